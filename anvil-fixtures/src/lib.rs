@@ -1,0 +1,1 @@
+//! A private anvil chain of real Uniswap and Balancer bytecode, with seeded traffic.

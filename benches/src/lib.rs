@@ -1,0 +1,1 @@
+//! Instances, baselines and benchmarks for the Walras solver and planner.

@@ -1,0 +1,1 @@
+//! The Walras per-block loop: simulation, submission, replay and reports.

@@ -1,0 +1,1 @@
+//! Optimal routing through constant function market makers by dual decomposition.

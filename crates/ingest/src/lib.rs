@@ -1,0 +1,1 @@
+//! Loads pools from an Ethereum node and follows them block by block.

@@ -1,0 +1,1 @@
+//! How the executor runs a list of swaps, and the gas that costs.

@@ -1,0 +1,45 @@
+//! One exact swap of a plan.
+
+use alloy_primitives::{Address, U256};
+use serde::Serialize;
+
+use crate::decimal;
+
+/// An exact-input swap with one pool, in raw token units.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Swap {
+    /// The pool's address.
+    pub pool: Address,
+    /// The token paid to the pool.
+    pub token_in: Address,
+    /// The token taken from the pool.
+    pub token_out: Address,
+    /// Exactly what the pool is paid.
+    #[serde(serialize_with = "decimal::serialize")]
+    pub amount_in: U256,
+    /// Exactly what the pool pays.
+    #[serde(serialize_with = "decimal::serialize")]
+    pub amount_out: U256,
+    /// How the pool is called.
+    #[serde(skip)]
+    pub protocol: Protocol,
+    /// Initialised ticks that the swap crosses; 0 outside Uniswap v3.
+    #[serde(skip)]
+    pub ticks_crossed: u32,
+    /// Tick bitmap word boundaries at which the swap stops without crossing a tick.
+    #[serde(skip)]
+    pub words_crossed: u32,
+}
+
+/// The family of contracts that a pool belongs to.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Protocol {
+    /// Uniswap v2 and its forks.
+    UniswapV2,
+    /// Uniswap v3.
+    UniswapV3,
+    /// A weighted pool in the Balancer v2 Vault.
+    Balancer,
+}

@@ -1,0 +1,1 @@
+//! Uniswap and Balancer pools in exact integers, and the Walras snapshot format.

@@ -1,0 +1,3 @@
+//! The Walras command line.
+
+fn main() {}
