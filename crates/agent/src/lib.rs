@@ -1,1 +1,4 @@
-//! The Walras per-block loop: simulation, submission, replay and reports.
+//! The per-block loop of Walras: plan, simulate, then log, mine on a fork or submit.
+
+pub mod executor;
+pub mod history;

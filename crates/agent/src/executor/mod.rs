@@ -1,0 +1,1 @@
+//! The executor contract: its code and its calldata.

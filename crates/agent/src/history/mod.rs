@@ -1,0 +1,1 @@
+//! Past blocks: the run database, replay and the report.
