@@ -1,0 +1,199 @@
+//! Weighted pools in the Balancer v2 Vault.
+
+mod power;
+
+use alloy_primitives::{Address, B256, I256, U256};
+
+use self::power::{ONE, pow_up};
+use crate::error::require;
+use crate::pool::{MAX_BALANCE, check_balances, deposit};
+use crate::{PoolError, Quote, SwapError};
+
+/// One swap may add at most 30% to the input balance.
+const MAX_IN_RATIO: u128 = ONE / 10 * 3;
+
+/// A weighted pool of 2 to 8 tokens. Every list follows the order of the pool's tokens.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct BalancerWeighted {
+    /// Cash plus managed balance, which is what sets the price; at most 112 bits each.
+    pub balances: Vec<u128>,
+    /// The weights, times 1e18.
+    pub weights: Vec<u64>,
+    /// The fee on the input, times 1e18.
+    pub swap_fee: u64,
+    /// The tokens' decimals: the pool computes as if each had 18.
+    pub decimals: Vec<u8>,
+    /// The part of each balance that is with an asset manager and cannot be paid out.
+    pub managed: Vec<u128>,
+    /// The factory's version, 1 to 4. The two-token factory is 1.
+    pub pool_version: u8,
+    /// The pool's name in the Vault, which a transaction needs.
+    pub pool_id: Option<B256>,
+    /// The Vault that holds the tokens.
+    pub vault: Option<Address>,
+}
+
+impl BalancerWeighted {
+    /// A version 1 pool that holds all its balances as cash.
+    pub fn new(balances: Vec<u128>, weights: Vec<u64>, swap_fee: u64, decimals: Vec<u8>) -> Self {
+        Self {
+            managed: vec![0; balances.len()],
+            balances,
+            weights,
+            swap_fee,
+            decimals,
+            pool_version: 1,
+            pool_id: None,
+            vault: None,
+        }
+    }
+
+    /// What the Vault can pay out of one token.
+    pub fn cash(&self, token: usize) -> u128 {
+        let of = |list: &[u128]| list.get(token).copied().unwrap_or(0);
+        of(&self.balances).saturating_sub(of(&self.managed))
+    }
+
+    /// The most of one token, fee included, that a single swap takes.
+    pub fn max_amount_in(&self, token: usize) -> U256 {
+        let balance = self.balances.get(token).copied().unwrap_or(0);
+        let one = U256::from(ONE);
+        let net = U256::from(balance) * U256::from(MAX_IN_RATIO) / one;
+        // After the fee is rounded up, ⌊γ·amount⌋ is left, which must stay below net + 1.
+        let kept = U256::from(ONE.saturating_sub(self.swap_fee.into()));
+        let most = ((net + U256::ONE) * one - U256::ONE).checked_div(kept).unwrap_or_default();
+        most.min(U256::from(MAX_BALANCE.saturating_sub(balance)))
+    }
+
+    /// Applies the Vault's `Swap` event.
+    pub fn apply_swap(
+        &mut self,
+        token_in: usize,
+        token_out: usize,
+        amount_in: U256,
+        amount_out: U256,
+    ) -> Result<(), PoolError> {
+        require!(token_in != token_out, "tokens", "a swap needs two different tokens");
+        let signed = |amount| I256::try_from(amount).unwrap_or(I256::MAX);
+        let (balance_in, _) = self.changed(token_in, signed(amount_in), I256::ZERO)?;
+        let (balance_out, _) = self.changed(token_out, -signed(amount_out), I256::ZERO)?;
+        (self.balances[token_in], self.balances[token_out]) = (balance_in, balance_out);
+        Ok(())
+    }
+
+    /// Applies one token's part of `PoolBalanceChanged`, where `cash` is the delta less the
+    /// protocol fee, or both deltas of `PoolBalanceManaged`.
+    pub fn apply_deltas(
+        &mut self,
+        token: usize,
+        cash: I256,
+        managed: I256,
+    ) -> Result<(), PoolError> {
+        (self.balances[token], self.managed[token]) = self.changed(token, cash, managed)?;
+        Ok(())
+    }
+
+    /// Applies a `SwapFeePercentageChanged` event.
+    pub fn set_swap_fee(&mut self, swap_fee: U256) -> Result<(), PoolError> {
+        check_swap_fee(swap_fee)?;
+        self.swap_fee = swap_fee.saturating_to();
+        Ok(())
+    }
+
+    /// The total and the managed balance of a token after these deltas.
+    fn changed(&self, token: usize, cash: I256, managed: I256) -> Result<(u128, u128), PoolError> {
+        let known = token < self.balances.len().min(self.managed.len());
+        require!(known, "tokens", "the pool has no token {token}");
+        let add = |field, held: u128, delta: I256| {
+            let sum = i128::try_from(delta).ok().and_then(|delta| held.checked_add_signed(delta));
+            sum.ok_or_else(|| PoolError::new(field, format!("{held} cannot change by {delta}")))
+        };
+        let managed = add("managed", self.managed[token], managed)?;
+        let total = add("balances", self.cash(token), cash)?.saturating_add(managed);
+        check_balances("balances", &[total])?;
+        Ok((total, managed))
+    }
+
+    pub(crate) fn validate(&self, tokens: usize) -> Result<(), PoolError> {
+        for (field, found) in [
+            ("balances", self.balances.len()),
+            ("weights", self.weights.len()),
+            ("managed", self.managed.len()),
+            ("decimals", self.decimals.len()),
+        ] {
+            require!(found == tokens, field, "expected {tokens}, one a token, found {found}");
+        }
+        check_balances("balances", &self.balances)?;
+        check_swap_fee(U256::from(self.swap_fee))?;
+        let covered = self.managed.iter().zip(&self.balances).all(|(part, whole)| part <= whole);
+        require!(covered, "managed", "is more than the balance");
+        require!(!self.weights.contains(&0), "weights", "a weight is 0");
+        // Recorded weights are sometimes rounded, and only their ratios enter a swap.
+        let sum: u128 = self.weights.iter().copied().map(u128::from).sum();
+        require!(sum.abs_diff(ONE) <= ONE / 100, "weights", "they sum to {sum}, not to 1e18");
+        let scalable = self.decimals.iter().all(|&decimals| decimals <= 18);
+        require!(scalable, "tokens", "a weighted pool cannot hold a token of over 18 decimals");
+        let version = self.pool_version;
+        require!((1..=4).contains(&version), "pool_version", "expected 1 to 4, found {version}");
+        Ok(())
+    }
+
+    /// `out = balance_out · (1 − (balance_in / (balance_in + γ·in))^(weight_in / weight_out))`,
+    /// with every rounding against the trader.
+    pub(crate) fn quote(
+        &self,
+        token_in: usize,
+        token_out: usize,
+        amount_in: U256,
+    ) -> Result<Quote, SwapError> {
+        let (balance_in, weight_in, scale_in) = self.side(token_in)?;
+        let (balance_out, weight_out, scale_out) = self.side(token_out)?;
+        deposit(balance_in, amount_in)?;
+        let one = U256::from(ONE);
+        let fee = (amount_in * U256::from(self.swap_fee)).div_ceil(one);
+        let net = amount_in.saturating_sub(fee) * scale_in;
+        let balance_in = U256::from(balance_in) * scale_in;
+        if net * one > balance_in * U256::from(MAX_IN_RATIO) {
+            return Err(SwapError::TooLarge);
+        }
+
+        let base = (balance_in * one).div_ceil(balance_in + net).saturating_to();
+        let exponent = weight_in * ONE / weight_out;
+        let power = pow_up(base, exponent, self.pool_version > 1).ok_or(SwapError::TooLarge)?;
+        let share = U256::from(ONE.saturating_sub(power));
+        let amount_out = U256::from(balance_out) * scale_out * share / one / scale_out;
+        if amount_out > U256::from(self.cash(token_out)) {
+            return Err(SwapError::NotEnoughCash);
+        }
+        Ok(Quote::new(amount_in, amount_out))
+    }
+
+    pub(crate) fn swap(
+        &mut self,
+        token_in: usize,
+        token_out: usize,
+        amount_in: U256,
+    ) -> Result<Quote, SwapError> {
+        let quote = self.quote(token_in, token_out, amount_in)?;
+        self.apply_swap(token_in, token_out, quote.amount_in, quote.amount_out)
+            .map_err(|_| SwapError::ImpossibleState)?;
+        Ok(quote)
+    }
+
+    /// A token's balance, its weight, and the factor that brings it to 18 decimals.
+    fn side(&self, token: usize) -> Result<(u128, u128, U256), SwapError> {
+        match (self.balances.get(token), self.weights.get(token), self.decimals.get(token)) {
+            (Some(0), ..) => Err(SwapError::NoLiquidity),
+            (Some(&balance), Some(&weight @ 1..), Some(&decimals @ ..=18)) => {
+                Ok((balance, weight.into(), U256::from(10_u64.pow(u32::from(18 - decimals)))))
+            }
+            _ => Err(SwapError::ImpossibleState),
+        }
+    }
+}
+
+fn check_swap_fee(swap_fee: U256) -> Result<(), PoolError> {
+    require!(swap_fee < U256::from(ONE), "swap_fee", "{swap_fee} is a fee of 100% or more");
+    Ok(())
+}
