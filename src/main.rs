@@ -1,3 +1,39 @@
-//! The Walras command line.
+//! The Walras command line: arguments, settings and printing. The work is in the library crates.
 
-fn main() {}
+mod cli;
+mod commands;
+mod error;
+mod logging;
+mod output;
+mod settings;
+mod signal;
+
+use std::process::ExitCode;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+
+use crate::cli::Cli;
+
+fn main() -> ExitCode {
+    let cli = match Cli::read() {
+        Ok(cli) => cli,
+        Err(status) => return status,
+    };
+    let log_format = cli.logs.format;
+    match run(cli) {
+        Ok(()) => ExitCode::SUCCESS,
+        // The reader, such as `head`, has all that it wanted.
+        Err(_) if output::is_closed() => ExitCode::SUCCESS,
+        Err(error) => error::report(&error, log_format),
+    }
+}
+
+fn run(cli: Cli) -> Result<()> {
+    cli.logs.install()?;
+    let runtime = tokio::runtime::Runtime::new().context("cannot start the async runtime")?;
+    let result = runtime.block_on(signal::unless_abandoned(cli.command.run()));
+    // A solve that nobody waits for any more must not hold up the exit.
+    runtime.shutdown_timeout(Duration::from_secs(2));
+    result
+}

@@ -3,7 +3,7 @@
 use alloy_primitives::{Address, U256};
 
 use crate::error::require;
-use crate::{BalancerWeighted, PoolError, SwapError, UniswapV2, UniswapV3};
+use crate::{BalancerWeighted, PoolError, SwapError, UniswapV2, UniswapV3, format_units};
 
 /// Uniswap states its fees in parts per million.
 pub(crate) const MILLION: u32 = 1_000_000;
@@ -83,6 +83,17 @@ impl Pool {
     /// The index of a token among the pool's.
     pub fn position(&self, token: &Address) -> Option<usize> {
         self.tokens.iter().position(|held| held == token)
+    }
+
+    /// The kind of pool and its fee for people, such as `Uniswap v3 0.05%`.
+    pub fn venue(&self) -> String {
+        let percent = |fee: u64, decimals| format_units(U256::from(fee), decimals);
+        let (name, fee) = match &self.state {
+            PoolState::UniswapV2(state) => ("Uniswap v2", percent(state.fee_ppm.into(), 4)),
+            PoolState::UniswapV3(state) => ("Uniswap v3", percent(state.fee_ppm.into(), 4)),
+            PoolState::BalancerWeighted(state) => ("Balancer", percent(state.swap_fee, 16)),
+        };
+        format!("{name} {fee}%")
     }
 
     /// What the contract pays for `amount_in` of one token in another, both given by index.

@@ -115,7 +115,7 @@ mod tests {
         #[test]
         fn a_step_agrees_with_a_literal_port_of_the_contract(
             tick in MIN_TICK..MAX_TICK,
-            distance in -60_000..60_000,
+            distance in -60_000..60_000_i32,
             (liquidity, liquidity_shift) in (any::<u128>(), 0..128_u32),
             (offered, offered_shift) in (any::<[u64; 4]>(), 1..256_usize),
             fee_ppm in prop::sample::select(vec![0, 100, 3000, 999_999]),

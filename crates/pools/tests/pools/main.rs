@@ -1,4 +1,4 @@
 //! Pools and their formats, through the crate's public interface.
-#![expect(clippy::unwrap_used, reason = "a test's helpers may panic")]
+#![allow(clippy::unwrap_used, reason = "a test's helpers may panic")]
 
 mod real_data;

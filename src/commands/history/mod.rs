@@ -1,0 +1,13 @@
+//! Commands about past blocks and finished runs.
+
+use anyhow::Result;
+use clap::Subcommand;
+
+#[derive(Debug, Subcommand)]
+pub(crate) enum Command {}
+
+impl Command {
+    pub(super) async fn run(self) -> Result<()> {
+        match self {}
+    }
+}

@@ -1,0 +1,78 @@
+//! What is wrong with the settings, in words that never quote an endpoint.
+
+use std::fmt::{self, Display};
+
+use config::ConfigError;
+
+use crate::error::hide_urls;
+
+/// A setting, and what is wrong with it.
+pub(super) struct Complaint {
+    pub(super) key: String,
+    cause: String,
+}
+
+impl From<ConfigError> for Complaint {
+    fn from(error: ConfigError) -> Self {
+        match error {
+            ConfigError::At { error, key, .. } => {
+                let inner = Self::from(*error);
+                Self { key: join(&key.unwrap_or_default(), &inner.key), cause: inner.cause }
+            }
+            ConfigError::Type { unexpected, expected, key, .. } => Self {
+                key: key.unwrap_or_default(),
+                cause: format!("expected {expected}, found {unexpected}"),
+            },
+            ConfigError::NotFound(key) => Self { key, cause: "is missing".to_owned() },
+            other => Self::from_serde(&other.to_string()),
+        }
+    }
+}
+
+impl Complaint {
+    /// serde reports a wrong name only as text, with that name and the right ones in backticks.
+    fn from_serde(message: &str) -> Self {
+        let mut names = message.split('`').skip(1).step_by(2);
+        let (written, known) = (names.next().unwrap_or_default(), names.collect::<Vec<_>>());
+        if message.starts_with("unknown field") {
+            let cause = format!("is not a setting; {}", suggest(written, &known));
+            Self { key: written.to_owned(), cause }
+        } else if message.starts_with("unknown variant") {
+            let cause = format!("`{written}` is not known; {}", suggest(written, &known));
+            Self { key: String::new(), cause }
+        } else {
+            Self { key: String::new(), cause: message.to_owned() }
+        }
+    }
+}
+
+impl Display for Complaint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let separator = if self.key.is_empty() { "" } else { ": " };
+        f.write_str(&hide_urls(&format!("{}{separator}{}", self.key, self.cause)))
+    }
+}
+
+fn join(outer: &str, inner: &str) -> String {
+    let dot = if outer.is_empty() || inner.is_empty() { "" } else { "." };
+    format!("{outer}{dot}{inner}")
+}
+
+fn suggest(written: &str, known: &[&str]) -> String {
+    let written = written.to_lowercase();
+    let likeness = |name: &str| strsim::jaro_winkler(&written, name);
+    let is_near = |name: &&&str| likeness(name) > 0.8 || strsim::osa_distance(&written, name) <= 1;
+    match known.iter().filter(is_near).max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
+        Some(name) => format!("did you mean `{name}`?"),
+        None => format!("expected one of {}", known.join(", ")),
+    }
+}
+
+/// A TOML parser's message without its excerpt of the file, whose lines have a `|` in the margin.
+pub(super) fn syntax(message: &str) -> String {
+    let is_excerpt = |line: &str| {
+        line.trim_start_matches(|c: char| c == ' ' || c.is_ascii_digit()).starts_with('|')
+    };
+    let lines: Vec<_> = message.lines().filter(|line| !is_excerpt(line)).collect();
+    hide_urls(&lines.join(": "))
+}

@@ -1,0 +1,49 @@
+//! Settings: the defaults, then the file, then `WALRAS_SECTION__KEY` variables, then flags.
+//!
+//! Each section is defined, with its defaults, in the crate that uses it.
+
+mod explain;
+mod layers;
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+use serde::Deserialize;
+
+use self::layers::Layers;
+
+/// Every section of the settings.
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Settings {
+    // The node and what to track on it.
+
+    // What to trade, and how.
+}
+
+/// The flags of every command that talks to a chain.
+#[derive(Debug, Args)]
+pub(crate) struct ChainArgs {
+    /// Settings in TOML. On mainnet --rpc alone is enough
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// The node: an http or ws URL, or an IPC path
+    // Plain text, since clap would quote a value that it refuses, key and all.
+    #[arg(long, value_name = "URL")]
+    rpc: Option<String>,
+}
+
+impl ChainArgs {
+    pub(crate) fn load(&self) -> Result<Settings> {
+        let mut layers = Layers::default();
+        if let Some(path) = &self.config {
+            layers.add_file(path)?;
+        }
+        layers.add_variables(std::env::vars_os())?;
+        if let Some(url) = &self.rpc {
+            layers.add_flag("--rpc", "rpc.url", url)?;
+        }
+        layers.read()
+    }
+}

@@ -1,0 +1,1 @@
+//! Quotes and the executor against real bytecode.

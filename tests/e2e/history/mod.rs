@@ -1,0 +1,1 @@
+//! Replay, the run database and the report.

@@ -1,0 +1,9 @@
+//! End-to-end tests: the `walras` binary and the libraries against real files, bytecode and anvil.
+#![allow(clippy::unwrap_used, reason = "a test's helpers may panic")]
+
+mod contracts;
+mod history;
+mod market;
+mod node;
+mod support;
+mod trade;

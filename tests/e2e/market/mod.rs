@@ -1,0 +1,1 @@
+//! The offline commands, and what all commands share.

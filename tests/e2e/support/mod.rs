@@ -1,0 +1,58 @@
+//! Runs the binary and reads what it printed.
+
+use std::env;
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
+
+use serde_json::Value;
+
+/// The binary, with none of the caller's own settings or keys in its environment.
+pub(crate) fn walras() -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_walras"));
+    let is_setting =
+        |name: &str| name.starts_with("WALRAS_") && (name.contains("__") || name.ends_with("_KEY"));
+    for (name, _) in env::vars_os().filter(|(name, _)| is_setting(&name.to_string_lossy())) {
+        command.env_remove(name);
+    }
+    command.env_remove("RUST_LOG").stdin(Stdio::null());
+    command
+}
+
+/// A file in the folder of real data.
+pub(crate) fn data(name: &str) -> PathBuf {
+    PathBuf::from(env::var_os("WALRAS_DATA").expect("WALRAS_DATA is not set")).join(name)
+}
+
+/// Runs a command to its end and checks how it ended.
+pub(crate) trait Finish {
+    /// The standard output of a command that must succeed.
+    fn succeeds(&mut self) -> String;
+
+    /// The error line of a command that must exit with `status`. Logs may come before it.
+    fn fails(&mut self, status: i32) -> String;
+
+    /// The output of a command that must succeed and print only JSON, one value a line.
+    #[track_caller]
+    fn json_lines(&mut self) -> Vec<Value> {
+        self.succeeds().lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    }
+}
+
+impl Finish for Command {
+    #[track_caller]
+    fn succeeds(&mut self) -> String {
+        let output = self.output().unwrap();
+        assert!(output.status.success(), "{self:?}: {}", String::from_utf8_lossy(&output.stderr));
+        String::from_utf8(output.stdout).unwrap()
+    }
+
+    #[track_caller]
+    fn fails(&mut self, status: i32) -> String {
+        let output = self.output().unwrap();
+        let errors = String::from_utf8(output.stderr).unwrap();
+        assert_eq!(output.status.code(), Some(status), "{self:?}: {errors}");
+        let last = errors.lines().last().unwrap_or_default();
+        assert!(last.starts_with("error: "), "{self:?} does not end in one error line: {errors}");
+        last.to_owned()
+    }
+}

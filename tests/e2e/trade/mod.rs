@@ -1,0 +1,1 @@
+//! The daemon, the dry run and the demo.
