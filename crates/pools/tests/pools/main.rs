@@ -1,4 +1,7 @@
 //! Pools and their formats, through the crate's public interface.
 #![allow(clippy::unwrap_used, reason = "a test's helpers may panic")]
 
+mod arbitrary;
+mod fuzz;
+mod properties;
 mod real_data;
