@@ -1,1 +1,44 @@
 //! A private anvil chain of real Uniswap and Balancer bytecode, with seeded traffic.
+//!
+//! A [`Chain`] starts empty, with a sample market, or as a copy of a snapshot. It mines only when
+//! told to. [`PoolSpec`] describes a pool to add, an [`Action`] changes one, [`Traffic`] sends
+//! seeded actions, and [`Chain::market`] reads the truth back from the contracts' getters.
+//!
+//! ```no_run
+//! # async fn example() -> Result<(), walras_fixtures::Error> {
+//! use walras_fixtures::{Chain, Traffic};
+//!
+//! let chain = Chain::with_market(1).await?;
+//! let block = Traffic::new(1).step(&chain).await?;
+//! assert_eq!(chain.market().await?.block(), Some(block));
+//! # Ok(()) }
+//! ```
+//!
+//! anvil and the protocols' bytecode are installed from npm on first use, into `walras` in the
+//! user's cache folder. An anvil on `PATH` is preferred.
+
+mod abi;
+mod action;
+mod anvil;
+mod chain;
+mod create;
+mod error;
+mod getters;
+mod npm;
+mod protocols;
+mod sample;
+mod spec;
+mod tokens;
+mod traffic;
+
+pub use action::{Action, Quirk};
+pub use anvil::Anvil;
+pub use chain::Chain;
+pub use create::Skipped;
+pub use error::Error;
+pub use protocols::Venue;
+pub use spec::{PoolSpec, Weighted};
+pub use tokens::{Metadata, TokenKind};
+pub use traffic::{Tally, Traffic};
+
+type Result<T> = std::result::Result<T, Error>;

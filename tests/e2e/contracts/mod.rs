@@ -1,1 +1,3 @@
 //! Quotes and the executor against real bytecode.
+
+mod fixtures;

@@ -1,0 +1,316 @@
+//! The private chain: starting it, sending to it and mining it.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use alloy::eips::BlockId;
+use alloy::primitives::{Address, B256, Bytes, TxKind, U64, U256, address};
+use alloy::providers::{Provider, RootProvider};
+use alloy::rpc::client::RpcClient;
+use alloy::rpc::json_rpc::RpcSend;
+use alloy::rpc::types::{TransactionReceipt, TransactionRequest};
+use alloy::signers::local::PrivateKeySigner;
+use alloy::sol_types::SolCall;
+use alloy::transports::http::reqwest;
+use serde_json::Value;
+use walras_pools::Token;
+
+use crate::npm::Packages;
+use crate::protocols::{Protocols, embedded};
+use crate::{Anvil, Error, Result, Venue};
+
+const MULTICALL: &str = include_str!("../contracts/bytecode/Multicall.runtime.hex");
+const MULTICALL_ADDRESS: Address = address!("0xca11bde05977b3631167028862be2a173976ca11");
+const IPC_NAME: &str = "anvil.ipc";
+
+pub(crate) const CHAIN_ID: u64 = 31337;
+const BLOCK_GAS: u64 = 60_000_000;
+/// The cap of EIP-7825.
+const TRANSACTION_GAS: u64 = 1 << 24;
+/// The limit of a block, and of a transaction in it, while a market is being built.
+const BULK_GAS: u64 = 1 << 40;
+const DEFAULT_BASE_FEE: u64 = 100_000_000;
+
+/// Who sends a transaction, which decides its place in the block. These are the last two of
+/// anvil's own accounts; the others are left to the user.
+#[derive(Clone, Copy)]
+pub(crate) enum Sender {
+    /// Outbids everyone.
+    First,
+    /// Pays only the base fee.
+    Last,
+}
+
+impl Sender {
+    fn address(self) -> Address {
+        match self {
+            Self::First => address!("0x23618e81e3f5cdf7f54c3d65f7fbc0abf5b21e8f"),
+            Self::Last => address!("0xa0ee7a142d267c1f36714e4a8f75612f20a79720"),
+        }
+    }
+}
+
+/// A private chain that holds WETH, Uniswap v2 and v3, and Balancer's Vault and weighted factories.
+///
+/// Blocks are mined only on request, and their timestamps are 12 seconds apart.
+#[derive(Debug)]
+pub struct Chain {
+    provider: RootProvider,
+    pub(crate) protocols: Protocols,
+    tokens: Mutex<Vec<Token>>,
+    base_fee: AtomicU64,
+    tickets: AtomicU32,
+    anvil: Anvil,
+}
+
+impl Chain {
+    /// A chain with the protocols and no pools. It has two v2 factories.
+    pub async fn start() -> Result<Self> {
+        Self::launch(None, 2).await
+    }
+
+    pub(crate) async fn launch(weth: Option<Address>, pair_factories: usize) -> Result<Self> {
+        let packages = Packages::install().await?;
+        let deployer = Sender::First.address();
+        let (protocols, deployments) = Protocols::plan(&packages, deployer, weth, pair_factories)?;
+        let anvil = Anvil::start_with(|scratch| {
+            let flags = ["--no-mining", "--no-request-size-limit", "--disable-min-priority-fee"];
+            let mut arguments = Vec::from(flags.map(OsString::from));
+            if cfg!(unix) {
+                arguments.extend(["--ipc".into(), scratch.join(IPC_NAME).into()]);
+            }
+            arguments
+        })
+        .await?;
+        let http = reqwest::Client::builder().no_proxy().build().map_err(Error::request)?;
+        let url = anvil.http_url().parse().map_err(Error::request)?;
+        let chain = Self {
+            provider: RootProvider::new(RpcClient::new_http_with_client(http, url)),
+            tokens: Mutex::new(vec![Token::new(protocols.weth, "WETH", 18)]),
+            protocols,
+            base_fee: AtomicU64::new(DEFAULT_BASE_FEE),
+            tickets: AtomicU32::new(0),
+            anvil,
+        };
+
+        chain.command("anvil_setLoggingEnabled", (false,)).await?;
+        chain.command("anvil_setBlockTimestampInterval", (12,)).await?;
+        chain.set_base_fee(DEFAULT_BASE_FEE).await?;
+        for rich in [deployer, Sender::Last.address(), chain.protocols.operator] {
+            chain.fund(rich).await?;
+        }
+        for hash in chain.mine_in_bulk(deployments).await? {
+            chain.confirm(hash).await?;
+        }
+        chain.move_weth().await?;
+        Ok(chain)
+    }
+
+    /// The endpoint over HTTP.
+    pub fn http_url(&self) -> String {
+        self.anvil.http_url()
+    }
+
+    /// The endpoint over a websocket.
+    pub fn ws_url(&self) -> String {
+        self.anvil.ws_url()
+    }
+
+    /// The endpoint as a socket file, on Unix.
+    pub fn ipc_path(&self) -> PathBuf {
+        self.anvil.scratch().join(IPC_NAME)
+    }
+
+    /// A connection, for anything that this type does not offer.
+    pub fn provider(&self) -> &RootProvider {
+        &self.provider
+    }
+
+    /// The factories.
+    pub fn venues(&self) -> &[Venue] {
+        &self.protocols.venues
+    }
+
+    /// A settings file for this chain, without the endpoint, that trades every token.
+    pub fn settings(&self) -> String {
+        let weth = self.protocols.weth;
+        let mut text =
+            format!("[chain]\nwrapped_native = \"{weth}\"\n\n[tokens]\nallow = \"all\"\n");
+        for venue in self.venues() {
+            text += "\n[[venues]]\nfrom_block = 0\n";
+            // Plain strings and integers are written alike in JSON and TOML.
+            if let Ok(Value::Object(fields)) = serde_json::to_value(venue) {
+                text.extend(fields.iter().map(|(key, value)| format!("{key} = {value}\n")));
+            }
+        }
+        text
+    }
+
+    /// The number of the newest block.
+    pub async fn block_number(&self) -> Result<u64> {
+        Ok(self.provider.get_block_number().await?)
+    }
+
+    /// Mines what is pending into one block, and returns its number.
+    pub async fn mine(&self) -> Result<u64> {
+        self.command("evm_mine", [(); 0]).await?;
+        self.set_base_fee(self.base_fee.load(Relaxed)).await?;
+        self.block_number().await
+    }
+
+    /// Whether each transaction is mined as it arrives.
+    pub async fn set_automine(&self, automine: bool) -> Result<()> {
+        self.command("evm_setAutomine", (automine,)).await
+    }
+
+    /// Holds the base fee of the blocks that [`Chain::mine`] makes. It starts at 0.1 gwei.
+    pub async fn set_base_fee(&self, wei: u64) -> Result<()> {
+        self.base_fee.store(wei, Relaxed);
+        self.command("anvil_setNextBlockBaseFeePerGas", (U64::from(wei),)).await
+    }
+
+    /// Takes back the newest blocks. Mining on from there makes a reorg.
+    pub async fn rollback(&self, depth: u64) -> Result<()> {
+        self.command("anvil_rollback", (depth,)).await?;
+        self.set_base_fee(self.base_fee.load(Relaxed)).await
+    }
+
+    /// Puts a contract that answers like Multicall3 at its usual address, and mines a block.
+    pub async fn install_multicall(&self) -> Result<u64> {
+        self.command("anvil_setCode", (MULTICALL_ADDRESS, embedded(MULTICALL)?)).await?;
+        self.mine().await
+    }
+
+    /// A new key with ether to spare.
+    pub async fn funded_key(&self) -> Result<PrivateKeySigner> {
+        let key = PrivateKeySigner::random();
+        self.fund(key.address()).await?;
+        Ok(key)
+    }
+
+    /// Mines a call, or with no `to` a deployment, from any address at all. It may revert.
+    pub async fn transact(
+        &self,
+        from: Address,
+        to: Option<Address>,
+        input: impl Into<Bytes>,
+    ) -> Result<TransactionReceipt> {
+        self.transact_with_gas(from, to, input, TRANSACTION_GAS).await
+    }
+
+    /// [`Chain::transact`] with a gas limit other than the protocol's cap.
+    pub async fn transact_with_gas(
+        &self,
+        from: Address,
+        to: Option<Address>,
+        input: impl Into<Bytes>,
+        gas: u64,
+    ) -> Result<TransactionReceipt> {
+        self.command("anvil_impersonateAccount", (from,)).await?;
+        self.fund(from).await?;
+        let mut request = TransactionRequest::default().from(from).input(input.into().into());
+        request.to = Some(to.map_or(TxKind::Create, TxKind::Call));
+        let hash = self.submit(Sender::Last, request.gas_limit(gas)).await?;
+        self.mine().await?;
+        self.receipt(hash).await
+    }
+
+    pub(crate) async fn command(&self, method: &'static str, params: impl RpcSend) -> Result<()> {
+        self.provider.raw_request::<_, Value>(method.into(), params).await?;
+        Ok(())
+    }
+
+    pub(crate) async fn view<C: SolCall>(
+        &self,
+        to: Address,
+        call: C,
+        block: BlockId,
+    ) -> Result<C::Return> {
+        let answer = self.provider.call(call_to(to, &call)).block(block).await?;
+        C::abi_decode_returns(&answer).map_err(Error::request)
+    }
+
+    pub(crate) async fn submit(
+        &self,
+        sender: Sender,
+        mut request: TransactionRequest,
+    ) -> Result<B256> {
+        let base_fee = u128::from(self.base_fee.load(Relaxed));
+        request.gas_price = Some(match sender {
+            Sender::First => base_fee.max(DEFAULT_BASE_FEE.into()) << 30,
+            Sender::Last => base_fee,
+        });
+        request.from.get_or_insert(sender.address());
+        request.gas.get_or_insert(TRANSACTION_GAS);
+        Ok(self.provider.raw_request("eth_sendTransaction".into(), (request,)).await?)
+    }
+
+    /// Mines any number of transactions of any size into one block.
+    pub(crate) async fn mine_in_bulk(
+        &self,
+        requests: Vec<TransactionRequest>,
+    ) -> Result<Vec<B256>> {
+        self.command("evm_setBlockGasLimit", (U64::from(BULK_GAS),)).await?;
+        let first_nonce = self.provider.get_transaction_count(Sender::First.address()).pending();
+        let mut hashes = Vec::with_capacity(requests.len());
+        for (nonce, request) in (first_nonce.await?..).zip(requests) {
+            let request = request.nonce(nonce).gas_limit(BULK_GAS >> 10);
+            hashes.push(self.submit(Sender::First, request).await?);
+        }
+        self.mine().await?;
+        self.command("evm_setBlockGasLimit", (U64::from(BLOCK_GAS),)).await?;
+        Ok(hashes)
+    }
+
+    pub(crate) async fn receipt(&self, hash: B256) -> Result<TransactionReceipt> {
+        let receipt = self.provider.get_transaction_receipt(hash).await?;
+        receipt.ok_or_else(|| Error::request(format!("transaction {hash} was not mined")))
+    }
+
+    /// Fails with the contract's reason if a mined transaction reverted.
+    pub(crate) async fn confirm(&self, hash: B256) -> Result<()> {
+        if self.receipt(hash).await?.status() {
+            return Ok(());
+        }
+        // Calling it again on the state that it left as it was brings out the reason.
+        if let Some(mined) = self.provider.get_transaction_by_hash(hash).await? {
+            let TransactionRequest { from, to, input, .. } = mined.into_request();
+            let again = TransactionRequest { from, to, input, ..Default::default() };
+            self.provider.call(again).latest().await?;
+        }
+        Err(Error::Reverted(format!("transaction {hash}")))
+    }
+
+    pub(crate) fn known_tokens(&self) -> MutexGuard<'_, Vec<Token>> {
+        self.tokens.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// A number that is never given twice, not even after a rollback.
+    pub(crate) fn ticket(&self) -> u32 {
+        self.tickets.fetch_add(1, Relaxed)
+    }
+
+    async fn fund(&self, account: Address) -> Result<()> {
+        self.command("anvil_setBalance", (account, U256::ONE << 160)).await
+    }
+
+    /// Copies WETH9, with its name, symbol and decimals, to the address that a snapshot gives it.
+    async fn move_weth(&self) -> Result<()> {
+        let Protocols { original_weth, weth, .. } = self.protocols;
+        if original_weth != weth {
+            let code = self.provider.get_code_at(original_weth).await?;
+            self.command("anvil_setCode", (weth, code)).await?;
+            for slot in (0..3).map(U256::from) {
+                let word = B256::from(self.provider.get_storage_at(original_weth, slot).await?);
+                self.command("anvil_setStorageAt", (weth, slot, word)).await?;
+            }
+        }
+        Ok(())
+    }
+}
+
+pub(crate) fn call_to(to: Address, call: &impl SolCall) -> TransactionRequest {
+    TransactionRequest::default().to(to).input(call.abi_encode().into())
+}
