@@ -2,6 +2,7 @@
 
 use alloy_primitives::{Address, U256};
 use serde::Serialize;
+use walras_pools::{Pool, PoolState, SwapError};
 
 use crate::decimal;
 
@@ -42,4 +43,34 @@ pub enum Protocol {
     UniswapV3,
     /// A weighted pool in the Balancer v2 Vault.
     Balancer,
+}
+
+impl Swap {
+    /// Sells up to `amount_in` to a pool, which is left as the swap leaves it.
+    pub fn make(
+        pool: &mut Pool,
+        token_in: Address,
+        token_out: Address,
+        amount_in: U256,
+    ) -> Result<Self, SwapError> {
+        let protocol = match pool.state {
+            PoolState::UniswapV2(_) => Protocol::UniswapV2,
+            PoolState::UniswapV3(_) => Protocol::UniswapV3,
+            PoolState::BalancerWeighted(_) => Protocol::Balancer,
+            _ => return Err(SwapError::UnknownPair),
+        };
+        let sides = pool.position(&token_in).zip(pool.position(&token_out));
+        let (from, to) = sides.ok_or(SwapError::UnknownPair)?;
+        let quote = pool.swap(from, to, amount_in)?;
+        Ok(Self {
+            pool: pool.address,
+            token_in,
+            token_out,
+            amount_in: quote.amount_in,
+            amount_out: quote.amount_out,
+            protocol,
+            ticks_crossed: quote.ticks_crossed,
+            words_crossed: quote.words_crossed,
+        })
+    }
 }

@@ -1,0 +1,91 @@
+//! Finds the swaps whose output can go straight to the next pool, and weighs them.
+
+use alloy_primitives::Address;
+use alloy_primitives::map::AddressMap;
+use smallvec::{SmallVec, smallvec};
+
+use crate::{Protocol, Swap};
+
+/// Each v3 pool in a path encloses all before it, so a long path would nest deeply.
+const MAX_HOPS: usize = 4;
+
+/// Uniswap swaps, by index, each of which is paid exactly the output of the one before.
+pub(super) type Path = SmallVec<[usize; MAX_HOPS]>;
+
+/// The swaps that pay a token and those that take it.
+#[derive(Default)]
+pub(super) struct Traders {
+    payers: SmallVec<[usize; 2]>,
+    takers: SmallVec<[usize; 2]>,
+}
+
+pub(super) fn traders(swaps: &[Swap]) -> AddressMap<Traders> {
+    let mut traders = AddressMap::<Traders>::default();
+    for (index, swap) in swaps.iter().enumerate() {
+        traders.entry(swap.token_out).or_default().payers.push(index);
+        traders.entry(swap.token_in).or_default().takers.push(index);
+    }
+    traders
+}
+
+/// Splits the Uniswap swaps into paths.
+pub(super) fn paths(swaps: &[Swap], traders: &AddressMap<Traders>) -> Vec<Path> {
+    // The Vault pays only one recipient and pulls its input, so it joins no path.
+    let mut placed: Vec<_> = swaps.iter().map(|swap| swap.protocol == Protocol::Balancer).collect();
+    let mut next = vec![None; swaps.len()];
+    let mut follows = vec![false; swaps.len()];
+    for (index, swap) in swaps.iter().enumerate().filter(|&(index, _)| !placed[index]) {
+        let mut takers = traders[&swap.token_out].takers.iter().copied();
+        next[index] = takers.find(|&taker| {
+            !placed[taker] && !follows[taker] && swaps[taker].amount_in == swap.amount_out
+        });
+        if let Some(taker) = next[index] {
+            follows[taker] = true;
+        }
+    }
+
+    // What is left after the swaps that follow no other are rings, which may start anywhere.
+    let starts = (0..swaps.len()).filter(|&index| !follows[index]).chain(0..swaps.len());
+    let mut paths: Vec<Path> = Vec::new();
+    for start in starts {
+        let mut hop = Some(start);
+        while let Some(index) = hop.filter(|&index| !placed[index]) {
+            placed[index] = true;
+            match paths.last_mut().filter(|path| index != start && path.len() < MAX_HOPS) {
+                Some(path) => path.push(index),
+                None => paths.push(smallvec![index]),
+            }
+            hop = next[index];
+        }
+    }
+    paths
+}
+
+/// Roughly what each swap moves, in the profit token, at the rates of the swaps themselves.
+pub(super) fn sizes(
+    swaps: &[Swap],
+    traders: &AddressMap<Traders>,
+    profit_token: Address,
+) -> Vec<f64> {
+    let mut sizes = vec![0.0; swaps.len()];
+    let mut prices = AddressMap::from_iter([(profit_token, 1.0)]);
+    let mut queue = std::collections::VecDeque::from([profit_token]);
+    while let Some(token) = queue.pop_front() {
+        let Some(Traders { payers, takers }) = traders.get(&token) else { continue };
+        for &index in payers.iter().chain(takers) {
+            let swap = &swaps[index];
+            let (known, other, amount) = if swap.token_out == token {
+                (swap.amount_out, swap.token_in, swap.amount_in)
+            } else {
+                (swap.amount_in, swap.token_out, swap.amount_out)
+            };
+            let size = prices[&token] * f64::from(known);
+            sizes[index] = size.max(sizes[index]);
+            prices.entry(other).or_insert_with(|| {
+                queue.push_back(other);
+                size / f64::from(amount).max(1.0)
+            });
+        }
+    }
+    sizes
+}

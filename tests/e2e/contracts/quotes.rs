@@ -1,0 +1,167 @@
+//! Seeded random swaps, quoted here and by the protocols' own bytecode.
+
+use alloy::primitives::{Address, U256};
+use rand::rngs::StdRng;
+use rand::seq::index::sample;
+use rand::{Rng, SeedableRng};
+use walras_fixtures::{Action, Chain, Error, PoolSpec, TokenKind, Weighted};
+use walras_pools::{Pool, PoolState, Quote, Token};
+
+#[tokio::test]
+async fn v2_swaps_match_the_bytecode() {
+    let (chain, tokens, mut random) = start(1).await;
+    let pairs = tokens.windows(2).map(|two| [&two[0], &two[1]]);
+    let specs = pairs.map(|two| PoolSpec::uniswap_v2(two.map(|it| (it, depth(&mut random)))));
+    add(&chain, &specs.collect::<Vec<_>>()).await;
+    let seen = compare(&chain, &mut random).await;
+    assert!(seen.matched.len() > 150 && seen.refused > 0, "{seen:?}");
+}
+
+#[tokio::test]
+async fn v3_swaps_match_the_bytecode_across_words_and_empty_ranges() {
+    let (chain, tokens, mut random) = start(2).await;
+    let specs = [100, 500, 3000, 10_000, 100, 500].into_iter().zip(tokens.windows(2));
+    let specs = specs.map(|(fee, two)| {
+        PoolSpec::empty_uniswap_v3(fee, [&two[0], &two[1]].map(|it| (it, depth(&mut random))))
+    });
+    add(&chain, &specs.collect::<Vec<_>>()).await;
+    for pool in chain.market().await.unwrap().pools() {
+        let PoolState::UniswapV3(state) = &pool.state else { panic!("{pool:?}") };
+        let (spacing, centre) = (state.tick_spacing, state.tick / state.tick_spacing);
+        // Islands of liquidity over several words, some ending on a word's first or last tick.
+        for island in -5..5 {
+            let lower = centre + island * 150 + random.random_range(0..40);
+            let lower = [lower, lower & !255, lower | 255][random.random_range(0..3)];
+            let upper = lower + random.random_range(1..200);
+            let (pool, liquidity) = (pool.address, random.random_range(1 << 40..1 << 64));
+            let (lower, upper) = (lower * spacing, upper * spacing);
+            chain.send(Action::Mint { pool, lower, upper, liquidity }).await.unwrap();
+        }
+        chain.mine().await.unwrap();
+    }
+
+    let seen = compare(&chain, &mut random).await;
+    let count = |kind: fn(&Quote) -> bool| seen.matched.iter().filter(|quote| kind(quote)).count();
+    assert!(count(|quote| quote.words_crossed > 0) > 30, "{seen:?}");
+    assert!(count(|quote| quote.ticks_crossed > 2) > 30, "{seen:?}");
+    assert!(seen.from_empty_range > 10 && seen.partial > 10, "{seen:?}");
+}
+
+#[tokio::test]
+async fn weighted_swaps_match_the_bytecode_of_every_version() {
+    // Equal weights, and ratios of 2 and 4, take a shortcut from version 2 on.
+    let weights: [&[u8]; 5] =
+        [&[50, 50], &[80, 20], &[99, 1], &[40, 20, 40], &[7, 13, 5, 25, 10, 19, 1, 20]];
+    for (seed, factory) in (3..).zip(Weighted::ALL) {
+        let (chain, tokens, mut random) = start(seed).await;
+        let fitting = weights.iter().filter(|it| factory != Weighted::TwoTokens || it.len() == 2);
+        let specs = fitting.map(|weights| {
+            let chosen = sample(&mut random, tokens.len(), weights.len()).into_iter().zip(*weights);
+            let held = chosen.map(|(token, &weight)| (&tokens[token], depth(&mut random), weight));
+            let held: Vec<_> = held.collect();
+            PoolSpec::weighted(factory, random.random_range(1..100_000), &held)
+        });
+        add(&chain, &specs.collect::<Vec<_>>()).await;
+        let seen = compare(&chain, &mut random).await;
+        assert!(seen.matched.len() > 80 && seen.refused > 0, "{factory:?}: {seen:?}");
+    }
+}
+
+#[derive(Debug, Default)]
+struct Seen {
+    matched: Vec<Quote>,
+    refused: usize,
+    partial: usize,
+    from_empty_range: usize,
+}
+
+async fn start(seed: u64) -> (Chain, Vec<Token>, StdRng) {
+    let chain = Chain::start().await.unwrap();
+    let kinds = [18, 6, 18, 8, 12, 18, 2, 18].map(|decimals| ("T", decimals, TokenKind::Plain));
+    let tokens = chain.add_tokens(&kinds).await.unwrap();
+    (chain, tokens, StdRng::seed_from_u64(seed))
+}
+
+async fn add(chain: &Chain, specs: &[PoolSpec]) {
+    let made = chain.add_pools(specs).await.unwrap();
+    assert!(made.iter().all(Result::is_ok), "{made:?}");
+    chain.mine().await.unwrap();
+}
+
+fn depth(random: &mut StdRng) -> f64 {
+    10_f64.powf(random.random_range(1.0..8.0))
+}
+
+/// Quotes ten swaps with each pool and makes the last, then compares the states; and so on.
+async fn compare(chain: &Chain, random: &mut StdRng) -> Seen {
+    let mut seen = Seen::default();
+    let market = chain.market().await.unwrap();
+    let mut pools: Vec<_> = market.pools().map(|pool| Pool::clone(pool)).collect();
+    for _ in 0..5 {
+        for pool in &mut pools {
+            let mut last = None;
+            for _ in 0..10 {
+                let sides = sample(random, pool.tokens.len(), 2);
+                let (from, to) = (sides.index(0), sides.index(1));
+                let amount = amount(pool, from, to, random);
+                last = compare_one(chain, pool, [from, to], amount, &mut seen).await.or(last);
+            }
+            if let Some((from, to, amount)) = last {
+                pool.swap(from, to, amount).unwrap();
+                let [token_in, token_out]: [Address; 2] = [pool.tokens[from], pool.tokens[to]];
+                let swap = Action::Swap { pool: pool.address, token_in, token_out, amount };
+                chain.send(swap).await.unwrap();
+            }
+        }
+        chain.mine().await.unwrap();
+        let after = chain.market().await.unwrap();
+        pools.iter().zip(after.pools()).for_each(|(ours, theirs)| assert_eq!(ours, &**theirs));
+    }
+    seen
+}
+
+/// Returns the swap if the pool accepts it.
+async fn compare_one(
+    chain: &Chain,
+    pool: &Pool,
+    [from, to]: [usize; 2],
+    offered: U256,
+    seen: &mut Seen,
+) -> Option<(usize, usize, U256)> {
+    let is_pair = matches!(pool.state, PoolState::UniswapV2(_));
+    let ours = pool.quote(from, to, offered).ok().filter(|it| !is_pair || !it.amount_out.is_zero());
+    let amount = ours.map_or(offered, |quote| quote.amount_in);
+    if amount.is_zero() {
+        return None;
+    }
+    match (ours, chain.quote(pool.address, pool.tokens[from], pool.tokens[to], amount).await) {
+        (Some(quote), Ok(theirs)) if theirs == (quote.amount_in, quote.amount_out) => {
+            let empty = matches!(&pool.state, PoolState::UniswapV3(state) if state.liquidity == 0);
+            seen.from_empty_range += usize::from(empty);
+            seen.partial += usize::from(amount < offered);
+            seen.matched.push(quote);
+            Some((from, to, amount))
+        }
+        (None, Err(Error::Reverted(_))) => {
+            seen.refused += 1;
+            None
+        }
+        (ours, theirs) => panic!("{amount} of {from} for {to}: {ours:?}, {theirs:?} in {pool:#?}"),
+    }
+}
+
+/// Dust, a sizeable share of what the pool can take, or right at that limit.
+fn amount(pool: &Pool, from: usize, to: usize, random: &mut StdRng) -> U256 {
+    let most = match &pool.state {
+        PoolState::UniswapV2(state) => U256::from(state.reserves[from]),
+        PoolState::BalancerWeighted(state) => state.max_amount_in(from),
+        _ => pool.quote(from, to, U256::ONE << 200).unwrap().amount_in,
+    };
+    match random.random_range(0..10) {
+        0 => U256::from(random.random_range(1..1000)),
+        1 => most + U256::from(random.random_range(0..2)),
+        2 => most * U256::from(2),
+        3..6 => (most >> random.random_range(0..40_usize)) + U256::ONE,
+        _ => most * U256::from(random.random::<u32>()) / U256::from(u32::MAX),
+    }
+}

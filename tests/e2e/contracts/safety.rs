@@ -1,0 +1,315 @@
+//! What the executor guarantees, against strangers, hostile tokens and a market that has moved.
+
+use alloy::primitives::{Address, Bytes, I256, U256};
+use alloy::providers::Provider;
+use alloy::sol_types::SolCall;
+use walras_agent::executor::{Revert, owner_of, runtime_code, withdraw_calldata};
+use walras_fixtures::{Action, Chain, PoolSpec, Quirk, TokenKind, Weighted};
+use walras_pools::Token;
+
+use super::rig::{Draft, OWNER, Rig, STRANGER, whole};
+
+alloy::sol! {
+    function execute(uint256 lastBlock, uint256 minProfit, address[] tokens, bytes program);
+    function uniswapV2Call(address sender, uint256 amount0, uint256 amount1, bytes program);
+    function pancakeCall(address sender, uint256 amount0, uint256 amount1, bytes program);
+    function uniswapV3SwapCallback(int256 amount0, int256 amount1, bytes program);
+    function swap(uint256 amount0, uint256 amount1, address to, bytes program);
+    function allowance(address holder, address spender) returns (uint256);
+    event Reentered(bool succeeded, bytes answer);
+}
+
+/// A token that is cheap in a v2 pair, dearer in a weighted pool and dearest in a v3 pool, and an
+/// executor that holds earlier profits in it and in WETH.
+struct Scene {
+    rig: Rig,
+    weth: Token,
+    token: Token,
+    v2: Address,
+    v3: Address,
+    weighted: Address,
+    /// Another pair, which no plan uses.
+    bystander: Address,
+}
+
+impl Scene {
+    async fn new(kind: TokenKind) -> Self {
+        let chain = Chain::start().await.unwrap();
+        let (weth, token) = (chain.weth(), chain.add_token("T", 18, kind).await.unwrap());
+        let pools = chain
+            .add_pools(&[
+                PoolSpec::uniswap_v2([(&weth, 1000.0), (&token, 1200.0)]),
+                PoolSpec::uniswap_v3(500, [(&weth, 1000.0), (&token, 1000.0)]),
+                PoolSpec::weighted(
+                    Weighted::V1,
+                    1000,
+                    &[(&weth, 1000.0, 50), (&token, 1100.0, 50)],
+                ),
+                PoolSpec::uniswap_v2([(&weth, 1000.0), (&token, 1000.0)]),
+            ])
+            .await
+            .unwrap();
+        let [v2, v3, weighted, bystander] = [0, 1, 2, 3].map(|index| pools[index].clone().unwrap());
+        let rig = Rig::on(chain).await;
+        for held in [&weth, &token] {
+            let gift = Action::Give { token: held.address, to: rig.executor, amount: savings() };
+            rig.chain.perform(gift).await.unwrap();
+        }
+        Self { rig, weth, token, v2, v3, weighted, bystander }
+    }
+
+    /// Buys the token in one pool and sells it in another. Returns the plan and its profit.
+    async fn cycle(&self, buy: Address, sell: Address) -> (Draft, U256) {
+        let mut draft = Draft::on(&self.rig.chain).await;
+        let stake = whole(&self.weth, "1");
+        let back = draft.sell(&self.weth, stake, &[(buy, &self.token), (sell, &self.weth)]);
+        (draft, back.saturating_sub(stake))
+    }
+
+    async fn misbehave(&self, quirk: Quirk) {
+        self.rig
+            .chain
+            .perform(Action::Misbehave { token: self.token.address, quirk })
+            .await
+            .unwrap();
+    }
+
+    /// Someone else buys a little of the token first.
+    async fn front_run(&self, pool: Address) {
+        let (token_in, token_out) = (self.weth.address, self.token.address);
+        self.rig
+            .chain
+            .perform(Action::Push { pool, token_in, token_out, ppm: 1000 })
+            .await
+            .unwrap();
+    }
+
+    /// The command that pays the executor's savings in WETH to a stranger.
+    fn theft(&self) -> Bytes {
+        [&[0][..], &self.weth.address[..], &STRANGER[..], &savings().to_be_bytes::<32>()]
+            .concat()
+            .into()
+    }
+
+    /// Every way in, each carrying the theft, with the error that a stranger must get.
+    fn break_ins(&self) -> Vec<(Vec<u8>, Revert)> {
+        let (one, executor) = (U256::ONE, self.rig.executor);
+        let run = executeCall::new((U256::MAX, U256::ZERO, vec![], self.theft()));
+        let v2 = uniswapV2CallCall::new((executor, one, one, self.theft()));
+        let fork = pancakeCallCall::new((executor, one, one, self.theft()));
+        let v3 = uniswapV3SwapCallbackCall::new((I256::ONE, I256::ONE, self.theft()));
+        let callbacks =
+            [v2.abi_encode(), fork.abi_encode(), v3.abi_encode(), vec![], vec![0xff; 200]];
+        let owned = [run.abi_encode(), withdraw_calldata(self.weth.address).to_vec()];
+        (owned.into_iter().map(|input| (input, Revert::NotOwner)))
+            .chain(callbacks.map(|input| (input, Revert::UnexpectedCallback)))
+            .collect()
+    }
+}
+
+fn savings() -> U256 {
+    U256::from(50_000_000_000_000_000_000_u128)
+}
+
+#[tokio::test]
+async fn a_deployment_leaves_the_code_that_simulations_use() {
+    let rig = Rig::on(Chain::start().await.unwrap()).await;
+    let code = rig.chain.provider().get_code_at(rig.executor).await.unwrap();
+    assert_eq!(code, runtime_code(OWNER));
+    assert_eq!(owner_of(&code), Some(OWNER));
+    assert_eq!(owner_of(&code[..code.len() - 1]), None);
+    assert_eq!(owner_of(&[]), None);
+}
+
+#[tokio::test]
+async fn an_idle_executor_lets_nobody_in() {
+    let scene = Scene::new(TokenKind::Plain).await;
+    // Pools that it has just called have no standing either.
+    let (draft, _) = scene.cycle(scene.v2, scene.v3).await;
+    scene.rig.execute(&draft.swaps, &draft.market).await.unwrap();
+    for caller in [STRANGER, scene.v2, scene.v3, scene.token.address, Address::ZERO] {
+        for (input, error) in scene.break_ins() {
+            assert_eq!(scene.rig.call(caller, input).await, Err(error), "{caller}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_hostile_token_cannot_get_in_mid_plan() {
+    let scene = Scene::new(TokenKind::Hostile).await;
+    let executor = scene.rig.executor;
+    let direct = scene.break_ins().into_iter().map(|(input, error)| (executor, input, Some(error)));
+    // A real pair can be made to call back: one outside the plan, or one of the plan's own.
+    let through = |pair, error| {
+        (pair, swapCall::new((U256::ONE, U256::ZERO, executor, scene.theft())).abi_encode(), error)
+    };
+    let pairs =
+        [through(scene.bystander, Some(Revert::UnexpectedCallback)), through(scene.v2, None)];
+
+    for (target, data, error) in direct.chain(pairs) {
+        scene.misbehave(Quirk::Reenter { target, data: data.into() }).await;
+        let Scene { v2, v3, weighted, .. } = scene;
+        for (buy, sell) in [(v2, v3), (weighted, v3), (v2, weighted)] {
+            let (draft, profit) = scene.cycle(buy, sell).await;
+            let before = scene.rig.holding(scene.weth.address).await;
+            let mined =
+                scene.rig.chain.transact(OWNER, Some(executor), draft.calldata(profit, u64::MAX));
+            let receipt = mined.await.unwrap();
+            assert_eq!(scene.rig.holding(scene.weth.address).await, before + profit);
+            assert_eq!(scene.rig.holding(scene.token.address).await, savings());
+
+            let logs = receipt.logs().iter().filter_map(|log| log.log_decode::<Reentered>().ok());
+            let attempts: Vec<_> = logs.map(|log| log.inner.data).collect();
+            assert!(!attempts.is_empty());
+            for Reentered { succeeded, answer } in attempts {
+                assert!(!succeeded);
+                assert!(error.as_ref().is_none_or(|error| *error == Revert::decode(&answer)));
+            }
+            scene.rig.chain.rollback(1).await.unwrap();
+        }
+    }
+}
+
+#[tokio::test]
+async fn the_pool_being_called_cannot_bring_another_program() {
+    let scene = Scene::new(TokenKind::Plain).await;
+    let (draft, _) = scene.cycle(scene.v2, scene.v3).await;
+    // In the v3 pool's place goes code that calls back with the bytes that follow it, and
+    // reverts with the answer.
+    let forged = uniswapV3SwapCallbackCall::new((I256::ONE, I256::ONE, scene.theft())).abi_encode();
+    let copy_and_call =
+        alloy::hex!("610100 6019 5f 39 5f 5f 610100 5f 5f 33 5a f1 3d 5f 5f 3e 3d 5f fd");
+    let mut code = [&copy_and_call[..], &forged].concat();
+    code[4] = copy_and_call.len() as u8;
+    let replace = (scene.v3, Bytes::from(code));
+    scene.rig.chain.provider().raw_request::<_, ()>("anvil_setCode".into(), replace).await.unwrap();
+
+    let refusal =
+        alloy::hex::encode_prefixed(&alloy::primitives::keccak256("UnexpectedCallback()")[..4]);
+    let error = scene.rig.execute(&draft.swaps, &draft.market).await.unwrap_err();
+    assert_eq!(error, Revert::SwapFailed { pool: scene.v3, reason: refusal });
+}
+
+#[tokio::test]
+async fn earlier_profits_never_cover_a_shortfall() {
+    let scene = Scene::new(TokenKind::Plain).await;
+    let (losing, _) = scene.cycle(scene.v3, scene.v2).await;
+    let missing = losing.swaps[0].amount_in - losing.swaps[1].amount_out;
+    let error = scene.rig.execute(&losing.swaps, &losing.market).await.unwrap_err();
+    assert_eq!(error, Revert::Shortfall { token: scene.weth.address, missing });
+
+    // This plan still gains WETH, but only by selling some of the saved token.
+    let (draft, _) = scene.cycle(scene.weighted, scene.v3).await;
+    scene.front_run(scene.weighted).await;
+    let (moved, _) = scene.cycle(scene.weighted, scene.v3).await;
+    let missing = draft.swaps[0].amount_out - moved.swaps[0].amount_out;
+    let error = scene.rig.execute(&draft.swaps, &draft.market).await.unwrap_err();
+    assert_eq!(error, Revert::Shortfall { token: scene.token.address, missing });
+}
+
+#[tokio::test]
+async fn not_even_the_owner_can_pay_out_a_token_that_is_not_checked() {
+    let scene = Scene::new(TokenKind::Plain).await;
+    let run = async |tokens, program| {
+        let call = executeCall::new((U256::MAX, U256::ZERO, tokens, program));
+        scene.rig.call(OWNER, call.abi_encode()).await.unwrap_err()
+    };
+    let (weth, token) = (scene.weth.address, scene.token.address);
+    assert_eq!(run(vec![token], scene.theft()).await, Revert::BadProgram);
+    let short = Revert::Shortfall { token: weth, missing: savings() };
+    assert_eq!(run(vec![token, weth], scene.theft()).await, short);
+    assert_eq!(run(vec![weth], scene.theft().slice(..60)).await, Revert::BadProgram);
+    assert_eq!(run(vec![weth], Bytes::from([9])).await, Revert::BadProgram);
+}
+
+#[tokio::test]
+async fn the_minimum_profit_and_the_last_block_hold_to_the_unit() {
+    let scene = Scene::new(TokenKind::Plain).await;
+    let (rig, (draft, profit)) = (&scene.rig, scene.cycle(scene.v2, scene.v3).await);
+    let greedy = draft.calldata(profit + U256::ONE, u64::MAX);
+    assert_eq!(rig.call(OWNER, greedy).await, Err(Revert::ProfitTooLow { profit }));
+
+    let head = rig.chain.block_number().await.unwrap();
+    assert_eq!(rig.call(OWNER, draft.calldata(profit, head - 1)).await, Err(Revert::Expired));
+    let mine = async |last_block| {
+        let mined =
+            rig.chain.transact(OWNER, Some(rig.executor), draft.calldata(profit, last_block));
+        mined.await.unwrap().status()
+    };
+    assert!(!mine(head).await);
+    assert!(mine(head + 2).await);
+    assert_eq!(rig.holding(scene.weth.address).await, savings() + profit);
+}
+
+#[tokio::test]
+async fn a_bad_token_reverts_the_whole_plan() {
+    let scene = Scene::new(TokenKind::Hostile).await;
+    let Scene { v2, v3, weighted, .. } = scene;
+    let plans = [scene.cycle(v2, v3).await.0, scene.cycle(weighted, v3).await.0];
+    let quirks = [
+        Quirk::Tax { ppm: 20_000 },
+        Quirk::Honeypot,
+        Quirk::Pause(true),
+        Quirk::Block(v3),
+        Quirk::ReturnFalse,
+    ];
+    for quirk in quirks {
+        scene.misbehave(quirk.clone()).await;
+        for draft in &plans {
+            match scene.rig.execute(&draft.swaps, &draft.market).await {
+                Err(Revert::TokenFailed { token, .. }) => assert_eq!(token, scene.token.address),
+                Err(Revert::SwapFailed { .. }) => {}
+                other => panic!("{quirk:?}: {other:?}"),
+            }
+        }
+        scene.rig.chain.rollback(1).await.unwrap();
+    }
+
+    scene.misbehave(Quirk::Rebase { ppm: 990_000 }).await;
+    let error = scene.rig.execute(&plans[0].swaps, &plans[0].market).await.unwrap_err();
+    assert_eq!(error, Revert::SwapFailed { pool: v2, reason: "UniswapV2: K".into() });
+}
+
+#[tokio::test]
+async fn a_token_like_usdt_trades_again_and_again_and_can_be_withdrawn() {
+    let scene = Scene::new(TokenKind::Tether).await;
+    let Scene { rig, v2, v3, weighted, .. } = &scene;
+    for (buy, sell) in [(v2, weighted), (v2, weighted), (weighted, v3), (v2, v3)] {
+        let (draft, profit) = scene.cycle(*buy, *sell).await;
+        assert_eq!(rig.execute(&draft.swaps, &draft.market).await.unwrap().profit, profit);
+    }
+    for token in [scene.token.address, scene.weth.address] {
+        let held = rig.holding(token).await;
+        rig.chain.transact(OWNER, Some(rig.executor), withdraw_calldata(token)).await.unwrap();
+        assert_eq!(rig.chain.balance(token, OWNER).await.unwrap(), held);
+        assert_eq!(rig.holding(token).await, U256::ZERO);
+    }
+    let not_a_token = rig.call(OWNER, withdraw_calldata(STRANGER)).await;
+    assert!(matches!(not_a_token, Err(Revert::TokenFailed { token: STRANGER, .. })));
+}
+
+#[tokio::test]
+async fn no_allowance_outlives_a_plan_that_pays_the_vault_less_than_planned() {
+    let scene = Scene::new(TokenKind::Tether).await;
+    let Scene { rig, weth, token, .. } = &scene;
+    let spec = PoolSpec::weighted(Weighted::V3, 1000, &[(weth, 1000.0, 50), (token, 1200.0, 50)]);
+    let cheap = rig.chain.add_pool(spec).await.unwrap();
+    let mut draft = Draft::on(&rig.chain).await;
+    let bought = [cheap, scene.v2].map(|pool| draft.sell(weth, whole(weth, "1"), &[(pool, token)]));
+    draft.sell(token, bought[0] + bought[1], &[(scene.weighted, weth)]);
+
+    // The first weighted pool now pays more, which leaves less for the executor to add.
+    let (token_in, token_out) = (token.address, weth.address);
+    rig.chain.perform(Action::Push { pool: cheap, token_in, token_out, ppm: 1000 }).await.unwrap();
+    let outcome = rig.execute(&draft.swaps, &draft.market).await.unwrap();
+    assert!(outcome.receipt.status() && rig.holding(token.address).await > savings());
+
+    let walras_pools::PoolState::BalancerWeighted(state) =
+        &draft.market.pool(&cheap).unwrap().state
+    else {
+        panic!("not a weighted pool")
+    };
+    let ask = allowanceCall { holder: rig.executor, spender: state.vault.unwrap() }.abi_encode();
+    let ask = alloy::rpc::types::TransactionRequest::default().to(token.address).input(ask.into());
+    assert_eq!(rig.chain.provider().call(ask).latest().await.unwrap(), Bytes::from([0; 32]));
+}
