@@ -1,1 +1,46 @@
 //! Loads pools from an Ethereum node and follows them block by block.
+//!
+//! A [`Node`] is the endpoints behind one transport that times out, retries and fails over. A
+//! [`Feed`] loads a market from it and then gives a [`ChainUpdate`] for each block, live or over a
+//! range of history. A pool in that market is exact at that block; one in doubt is left out.
+//!
+//! ```no_run
+//! use walras_ingest::{Feed, LiveOptions, Node, NodeSettings};
+//!
+//! # async fn follow() -> Result<(), walras_ingest::IngestError> {
+//! let mut settings = NodeSettings::default();
+//! settings.rpc.url = Some("ws://127.0.0.1:8546".to_owned());
+//! let node = Node::connect(settings).await?;
+//! let (mut market, mut feed) = Feed::live(&node, LiveOptions::default()).await?;
+//! while let Some(update) = feed.next().await? {
+//!     market.apply(&update.market);
+//! }
+//! # Ok(())
+//! # }
+//! ```
+//!
+//! The [`Tracker`] is the part that does no I/O: it turns a block's logs into changed pools.
+
+mod doctor;
+mod error;
+mod feed;
+mod follow;
+mod meters;
+mod node;
+mod read;
+mod rpc;
+mod settings;
+mod tracker;
+mod venues;
+
+pub use alloy::rpc::types::Header;
+pub use doctor::{Check, Verdict};
+pub use error::IngestError;
+pub use feed::{ChainUpdate, Feed, Link, LiveOptions};
+pub use follow::{Snapshot, TickWindows};
+pub use node::Node;
+pub use settings::{
+    Allow, ChainSettings, Discovery, IngestSettings, NodeSettings, RpcSettings, TickWindow,
+    TokenSettings, Venue,
+};
+pub use tracker::Tracker;

@@ -1,0 +1,94 @@
+//! Compares a few pools with the chain after each block, until all have had their turn.
+
+use std::sync::Arc;
+
+use alloy::eips::BlockNumHash;
+use alloy::primitives::Address;
+use tokio::task::JoinSet;
+use tracing::debug;
+use walras_pools::{Pool, PoolState};
+
+use super::Follower;
+use crate::rpc::Failure;
+use crate::tracker::Tracker;
+use crate::venues::{Kind, Reading, Ticks};
+use crate::{Node, meters};
+
+/// Runs beside the follower, so that it never delays a block.
+#[derive(Debug)]
+pub(super) struct Audit {
+    node: Node,
+    /// The pools whose turn is still to come in this round.
+    waiting: Vec<Address>,
+    last_block: BlockNumHash,
+    /// At most one task. It gives the pools that it could not compare, or those that differ.
+    running: JoinSet<Result<Vec<Address>, Vec<Address>>>,
+}
+
+impl Audit {
+    pub(super) fn new(node: &Node) -> Self {
+        let (waiting, running) = (Vec::new(), JoinSet::new());
+        Self { node: node.clone(), waiting, last_block: BlockNumHash::default(), running }
+    }
+
+    /// Starts on the next pools, unless the last ones are still being read.
+    pub(super) fn start(&mut self, follower: &Follower) {
+        let (count, block) = (self.node.settings().ingest.audit_pools, follower.at());
+        if count == 0 || !self.running.is_empty() || block == self.last_block {
+            return;
+        }
+        if self.waiting.is_empty() {
+            self.waiting.extend(follower.tracker.traded().map(|pool| pool.address));
+        }
+        let turn = self.waiting.drain(self.waiting.len().saturating_sub(count)..);
+        let pools: Vec<_> = turn.filter_map(|pool| follower.tracker.pool(&pool).cloned()).collect();
+        let node = self.node.clone();
+        self.last_block = block;
+        self.running.spawn(async move {
+            differing(&node, block, &pools).await.map_err(|failure| {
+                debug!("the audit of block {} failed: {failure}", block.number);
+                pools.iter().map(|pool| pool.address).collect()
+            })
+        });
+    }
+
+    /// Withholds the pools that a finished audit found to differ.
+    pub(super) fn collect(&mut self, tracker: &mut Tracker) {
+        match self.running.try_join_next() {
+            Some(Ok(Ok(differing))) => {
+                differing.into_iter().for_each(|pool| tracker.withhold(pool))
+            }
+            // They come again at the end of the round, if there is more of it.
+            Some(Ok(Err(skipped))) if !self.waiting.is_empty() => {
+                drop(self.waiting.splice(..0, skipped))
+            }
+            _ => {}
+        }
+    }
+}
+
+async fn differing(
+    node: &Node,
+    block: BlockNumHash,
+    pools: &[Arc<Pool>],
+) -> Result<Vec<Address>, Failure> {
+    let (pools, wanted): (Vec<_>, Vec<_>) = (pools.iter())
+        .filter_map(|pool| {
+            let range = match &pool.state {
+                PoolState::UniswapV3(state) => state.tick_range,
+                _ => None,
+            };
+            Some((pool, (pool.address, Kind::of(pool)?, Ticks::Exactly(range))))
+        })
+        .unzip();
+    let (readings, _) = node.reader().pools(block, &wanted, &node.scope().tokens).await?;
+    meters::audited(pools.len());
+    let mut differing = Vec::new();
+    for (ours, reading) in pools.into_iter().zip(readings) {
+        if !matches!(reading, Reading::Pool(theirs) if *theirs == **ours) {
+            meters::audit_mismatch(ours.address, block.number);
+            differing.push(ours.address);
+        }
+    }
+    Ok(differing)
+}

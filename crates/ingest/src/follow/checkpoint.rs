@@ -1,0 +1,201 @@
+//! A snapshot that also says how to go on from it.
+
+use std::ffi::OsString;
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+
+use alloy::eips::BlockNumHash;
+use alloy::primitives::{Address, B256, keccak256};
+use serde::{Deserialize, Serialize};
+use tracing::info;
+use walras_pools::Market;
+
+use super::{Follower, Search};
+use crate::settings::Scope;
+use crate::venues::Kind;
+use crate::{Header, IngestError, Node};
+
+const VERSION: u32 = 1;
+
+/// A market at one block, from which a live [`Feed`](crate::Feed) can resume.
+#[derive(Debug)]
+pub struct Snapshot {
+    market: Market,
+    checkpoint: Checkpoint,
+}
+
+/// The top-level field that a checkpoint adds to the snapshot format.
+#[derive(Debug, Serialize, Deserialize)]
+struct Extra<T> {
+    checkpoint: T,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+struct Checkpoint {
+    version: u32,
+    block_hash: B256,
+    /// An older block of the same chain. After a reorg, new pools are sought from there on.
+    ancestor: (u64, B256),
+    /// Hashes of the settings, and of the tokens and pools.
+    settings: B256,
+    checksum: B256,
+    /// Pools that are tracked but not in the market: thin, paused or not yet read.
+    idle: Vec<Idle>,
+    searches: Vec<Search>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+struct Idle {
+    address: Address,
+    #[serde(flatten)]
+    kind: Kind,
+}
+
+impl Snapshot {
+    /// The pools that may be traded.
+    pub fn market(&self) -> &Market {
+        &self.market
+    }
+
+    /// Fails where [`Snapshot::save`] would for want of a folder or a permission, without waiting
+    /// for a load.
+    pub fn check_path(path: &Path) -> Result<(), IngestError> {
+        let probe = || match Target::of(path)? {
+            Target::Device => Ok(()),
+            Target::File { draft, .. } => {
+                File::create(&draft).and_then(|_| fs::remove_file(&draft))
+            }
+        };
+        probe().map_err(|source| IngestError::Write { path: path.to_owned(), source })
+    }
+
+    /// Writes a snapshot file. Whatever happens meanwhile, the path holds the old file or the new.
+    pub fn save(&self, path: &Path) -> Result<(), IngestError> {
+        let checksum = checksum(&self.market);
+        let extra = Extra { checkpoint: Checkpoint { checksum, ..self.checkpoint.clone() } };
+        let write = || match Target::of(path)? {
+            Target::Device => self.market.write_with(File::create(path)?, &extra),
+            Target::File { path, draft } => {
+                let file = File::create(&draft)?;
+                (self.market.write_with(&file, &extra))
+                    .and_then(|()| file.sync_all())
+                    .and_then(|()| fs::rename(&draft, path))
+                    .inspect_err(|_| _ = fs::remove_file(&draft))
+            }
+        };
+        write().map_err(|source| IngestError::Write { path: path.to_owned(), source })
+    }
+
+    /// The error says why the file cannot be resumed from.
+    pub(super) fn read(path: &Path, scope: &Scope) -> Result<Self, String> {
+        let (market, extra) = Market::read_with::<Extra<Option<serde_json::Value>>>(path)
+            .map_err(|error| format!("it is damaged ({error})"))?;
+        if market.chain_id() != scope.chain_id {
+            return Err(format!("it is of chain {}, not {}", market.chain_id(), scope.chain_id));
+        }
+        let checkpoint = extra.checkpoint.ok_or("it is a snapshot that names no block hash")?;
+        if checkpoint["version"].as_u64().is_some_and(|version| version > VERSION.into()) {
+            return Err("a newer release wrote it: upgrade Walras to use it".to_owned());
+        }
+        let checkpoint: Checkpoint = serde_json::from_value(checkpoint)
+            .map_err(|error| walras_pools::printable(&format!("it is damaged ({error})")))?;
+        if checkpoint.settings != scope.fingerprint() {
+            return Err("it was written for other venues, tokens or filters".to_owned());
+        }
+        if checkpoint.checksum != checksum(&market) || market.block().is_none() {
+            return Err("it is damaged (its checksum does not match)".to_owned());
+        }
+        Ok(Self { market, checkpoint })
+    }
+}
+
+/// Does not depend on the order of the rows, nor on how the file spells them.
+fn checksum(market: &Market) -> B256 {
+    fn hash(row: &impl Serialize) -> B256 {
+        keccak256(serde_json::to_vec(row).unwrap_or_default())
+    }
+    let rows = market.tokens().iter().map(hash).chain(market.pools().map(hash));
+    rows.fold(hash(&market.block()), |sum, row| sum ^ row)
+}
+
+enum Target {
+    /// Such as `/dev/stdout`, which must not be replaced.
+    Device,
+    File {
+        path: PathBuf,
+        draft: PathBuf,
+    },
+}
+
+impl Target {
+    fn of(path: &Path) -> io::Result<Self> {
+        match fs::metadata(path) {
+            Ok(found) if found.is_dir() => Err(io::ErrorKind::IsADirectory.into()),
+            Ok(found) if !found.is_file() => Ok(Self::Device),
+            _ => {
+                // A link stays a link.
+                let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+                Ok(Self::File { draft: with_suffix(&path, ".partial"), path })
+            }
+        }
+    }
+}
+
+pub(super) fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
+    let mut name = OsString::from(path);
+    name.push(suffix);
+    name.into()
+}
+
+impl Follower {
+    pub(super) fn snapshot(&self) -> Snapshot {
+        let mut idle: Vec<_> =
+            self.tracker.idle().map(|(address, kind)| Idle { address, kind }).collect();
+        idle.sort_unstable_by_key(|pool| pool.address);
+        let ancestor = self.trail.front().copied().unwrap_or(self.at());
+        let checkpoint = Checkpoint {
+            version: VERSION,
+            block_hash: self.tip.hash,
+            ancestor: (ancestor.number, ancestor.hash),
+            settings: self.node.scope().fingerprint(),
+            // Left to whichever thread saves it.
+            checksum: B256::ZERO,
+            idle,
+            searches: self.searches.iter().cloned().collect(),
+        };
+        Snapshot { market: self.tracker.market(self.node.scope(), self.tip.number), checkpoint }
+    }
+
+    /// At the snapshot's block if the node's chain holds it, and otherwise at the head.
+    pub(super) async fn resume(
+        node: &Node,
+        Snapshot { market, checkpoint }: Snapshot,
+        head: &Header,
+        journal_blocks: usize,
+    ) -> Result<Self, IngestError> {
+        let saved = BlockNumHash::new(market.block().unwrap_or(0), checkpoint.block_hash);
+        info!(block = saved.number, pools = market.pools().len(), "resuming from the checkpoint");
+        let header = match node.reader().header(saved.number).await {
+            Err(failure) if !failure.is_missing() && !failure.is_refusal() => {
+                return Err(failure.into());
+            }
+            header => header.ok().filter(|header| header.hash == saved.hash),
+        };
+        let is_on_chain = header.is_some();
+        let mut follower =
+            Self::holding(node, header.unwrap_or(head.clone()), &market, journal_blocks);
+        let ancestor = Some(BlockNumHash::from(checkpoint.ancestor));
+        follower.trail =
+            ancestor.filter(|old| old.number < saved.number).into_iter().chain([saved]).collect();
+        follower.searches = checkpoint.searches.into();
+        checkpoint
+            .idle
+            .into_iter()
+            .for_each(|pool| follower.tracker.discover(pool.address, pool.kind));
+        if !is_on_chain {
+            follower.reload(head, "the node does not have the checkpoint's block").await?;
+        }
+        Ok(follower)
+    }
+}

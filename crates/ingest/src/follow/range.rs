@@ -1,0 +1,158 @@
+//! Walks a stretch of history.
+
+use std::time::Instant;
+
+use futures::stream::{self, BoxStream};
+use futures::{StreamExt, TryStreamExt};
+use tokio::sync::mpsc;
+use walras_pools::Market;
+
+use super::{Follower, Snapshot, Stretches, live};
+use crate::read::{Block, Kept, MOST_BLOCKS};
+use crate::rpc::{Backoff, Failure};
+use crate::{ChainUpdate, IngestError, Node};
+
+const BLOCKS_AHEAD: usize = 256;
+/// Goes at one task, each with the transport's own retries, before the run ends.
+const GOES: u32 = 5;
+
+type Fetched = Result<Block, IngestError>;
+
+impl Node {
+    /// The market at one block, or at the head.
+    pub async fn snapshot(&self, block: Option<u64>) -> Result<Snapshot, IngestError> {
+        let Some(block) = block else { return Box::pin(live::snapshot(self)).await };
+        self.check_range(block, block).await?;
+        Ok(Box::pin(load(self, block)).await?.snapshot())
+    }
+
+    /// The error for a node that cannot give something of a block, naming the first that it can.
+    async fn explain(&self, kept: Kept, block: u64, failure: Failure) -> IngestError {
+        let earliest =
+            async { self.reader().earliest(kept, block, self.reader().head().await?.number).await };
+        match earliest.await {
+            Ok(earliest) if earliest > block => {
+                IngestError::Pruned { missing: kept.name(), block, earliest }
+            }
+            _ => failure.into(),
+        }
+    }
+
+    /// Waits before another go at something of a past block, unless that is no use.
+    async fn pause(
+        &self,
+        backoff: &mut Backoff,
+        kept: Kept,
+        block: u64,
+        failure: Failure,
+    ) -> Result<(), IngestError> {
+        if failure.is_missing() || failure.is_refusal() {
+            let error = self.explain(kept, block, failure.clone()).await;
+            if failure.is_refusal() || matches!(error, IngestError::Pruned { .. }) {
+                return Err(error);
+            }
+        }
+        Ok(backoff.pause_after(failure, GOES).await?)
+    }
+}
+
+/// Blocks are fetched ahead but applied only on demand, so that ticks which are asked for after
+/// one block always come with the next, and a replay repeats.
+pub(crate) async fn range(
+    node: &Node,
+    from: u64,
+    to: u64,
+    stretches: Stretches,
+) -> Result<(Market, BoxStream<'static, Result<ChainUpdate, IngestError>>), IngestError> {
+    node.check_range(from, to).await?;
+    let mut follower = load(node, from).await?;
+    let (market, first) = follower.hand_over();
+    let (sender, blocks) = mpsc::channel(BLOCKS_AHEAD);
+    let node = node.clone();
+    tokio::spawn(async move {
+        tokio::select! {
+            Err(error) = fetch(&node, from + 1, to, &sender) => drop(sender.send(Err(error)).await),
+            () = sender.closed() => {}
+        }
+    });
+    let rest = stream::try_unfold(Walk { follower, blocks, stretches, to }, Walk::step);
+    Ok((market, stream::iter([Ok(first)]).chain(rest.into_stream()).fuse().boxed()))
+}
+
+struct Walk {
+    follower: Follower,
+    blocks: mpsc::Receiver<Fetched>,
+    stretches: Stretches,
+    to: u64,
+}
+
+impl Walk {
+    async fn step(mut self) -> Result<Option<(ChainUpdate, Self)>, IngestError> {
+        let tip = self.follower.at();
+        if tip.number >= self.to {
+            return Ok(None);
+        }
+        let block = self.blocks.recv().await;
+        let block =
+            block.ok_or_else(|| IngestError::Rpc("fetching blocks has stopped".to_owned()))??;
+        if block.header.parent_hash != tip.hash {
+            return Err(IngestError::Reorganised(tip.number));
+        }
+        let seen = Instant::now();
+        self.stretches.hand_to(&mut self.follower.tracker);
+        self.follower.apply(block);
+        settle(&mut self.follower).await?;
+        Ok(Some((self.follower.take_update(seen), self)))
+    }
+}
+
+async fn load(node: &Node, block: u64) -> Result<Follower, IngestError> {
+    let mut backoff = Backoff::default();
+    let header = loop {
+        match node.reader().header(block).await {
+            Ok(header) => break header,
+            Err(failure) => node.pause(&mut backoff, Kept::State, block, failure).await?,
+        }
+    };
+    let mut follower = Follower::new(node, header, 0);
+    settle(&mut follower).await?;
+    Ok(follower)
+}
+
+async fn settle(follower: &mut Follower) -> Result<(), IngestError> {
+    let mut backoff = Backoff::default();
+    while !follower.is_settled() {
+        match follower.work().await {
+            Ok(()) => backoff = Backoff::default(),
+            Err(failure) => {
+                follower
+                    .node
+                    .pause(&mut backoff, Kept::State, follower.tip.number, failure)
+                    .await?;
+            }
+        }
+    }
+    Ok(())
+}
+
+async fn fetch(
+    node: &Node,
+    mut next: u64,
+    to: u64,
+    sender: &mpsc::Sender<Fetched>,
+) -> Result<(), IngestError> {
+    let mut backoff = Backoff::default();
+    while next <= to {
+        match node.reader().blocks(next, to.min(next + MOST_BLOCKS - 1)).await {
+            Ok(blocks) => {
+                backoff = Backoff::default();
+                next += blocks.len() as u64;
+                for block in blocks {
+                    _ = sender.send(Ok(block)).await;
+                }
+            }
+            Err(failure) => node.pause(&mut backoff, Kept::Logs, next, failure).await?,
+        }
+    }
+    Ok(())
+}

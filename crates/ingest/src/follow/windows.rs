@@ -1,0 +1,86 @@
+//! More ticks for a Uniswap v3 pool, when a plan comes near the end of those that are loaded.
+
+use std::sync::Arc;
+
+use alloy::eips::BlockNumHash;
+use alloy::primitives::{Address, B256, U256};
+use tokio::sync::mpsc;
+use tracing::warn;
+use walras_pools::{Market, MarketUpdate, Pool, PoolState};
+
+use crate::Node;
+use crate::tracker::Tracker;
+use crate::venues::{self, Kind, Reading, Ticks};
+
+/// Widens the tick windows of a [`Feed`](crate::Feed)'s pools.
+#[derive(Debug, Clone)]
+pub struct TickWindows {
+    node: Node,
+    stretches: mpsc::UnboundedSender<(Address, [i32; 2])>,
+}
+
+/// The ranges that the follower must cover from its next block on.
+#[derive(Debug)]
+pub(crate) struct Stretches(mpsc::UnboundedReceiver<(Address, [i32; 2])>);
+
+impl TickWindows {
+    pub(crate) fn new(node: &Node) -> (Self, Stretches) {
+        let (stretches, receiver) = mpsc::unbounded_channel();
+        (Self { node: node.clone(), stretches }, Stretches(receiver))
+    }
+
+    /// Takes a plan's swaps as pool, token in and amount in. If one ends near the edge of its pool's
+    /// window, a better plan may lie beyond: this then gives the same block with that window three
+    /// times as wide, to apply and plan again. Otherwise it asks the node nothing and gives `None`.
+    pub async fn widen(
+        &self,
+        market: &Market,
+        block_hash: B256,
+        swaps: impl IntoIterator<Item = (Address, Address, U256)>,
+    ) -> Option<MarketUpdate> {
+        let window = self.node.scope().tick_window;
+        let mut wanted = Vec::new();
+        for (address, token_in, amount_in) in swaps {
+            if let Some(range) =
+                market.pool(&address).and_then(|pool| wider(pool, token_in, amount_in))
+            {
+                _ = self.stretches.send((address, range));
+                wanted.push((address, Kind::UniswapV3, Ticks::Around(window, Some(range))));
+            }
+        }
+        let block = BlockNumHash::new(market.block().filter(|_| !wanted.is_empty())?, block_hash);
+        let read = self.node.reader().pools(block, &wanted, &self.node.scope().tokens).await;
+        let (readings, _) =
+            read.inspect_err(|failure| warn!("cannot load more ticks: {failure}")).ok()?;
+        let pools = readings.into_iter().filter_map(|reading| match reading {
+            Reading::Pool(pool) => Some(Arc::from(pool)),
+            _ => None,
+        });
+        Some(MarketUpdate {
+            block: block.number,
+            pools: pools.collect(),
+            ..MarketUpdate::default()
+        })
+    }
+}
+
+impl Stretches {
+    pub(super) fn hand_to(&mut self, tracker: &mut Tracker) {
+        while let Ok((pool, range)) = self.0.try_recv() {
+            tracker.stretch(pool, range);
+        }
+    }
+}
+
+fn wider(pool: &Pool, token_in: Address, amount_in: U256) -> Option<[i32; 2]> {
+    let PoolState::UniswapV3(before) = &pool.state else { return None };
+    let ([low, high], token_in) = (before.tick_range?, pool.position(&token_in)?);
+    let mut after = pool.clone();
+    // An eighth more also runs into an edge that lies beyond a stretch with no liquidity.
+    let offered = amount_in.saturating_add(amount_in >> 3);
+    let is_filled = after.swap(token_in, 1 - token_in, offered).ok()?.amount_in == offered;
+    let is_near =
+        matches!(&after.state, PoolState::UniswapV3(state) if venues::is_near_edge(state));
+    let width = high.saturating_sub(low);
+    (is_near || !is_filled).then(|| [low.saturating_sub(width), high.saturating_add(width)])
+}

@@ -1,0 +1,61 @@
+//! Events that are both logged and counted.
+
+use alloy::primitives::Address;
+use metrics::{counter, gauge, histogram};
+use tracing::{debug, info, warn};
+
+use crate::rpc::{Failure, Fault};
+use crate::tracker::Census;
+
+const REORGS: &str = "walras_reorgs_total";
+const RELOADS: &str = "walras_reloads_total";
+const RPC_ERRORS: &str = "walras_rpc_errors_total";
+const AUDIT_MISMATCHES: &str = "walras_audit_mismatches_total";
+
+/// Shows the counters of rare events at zero, so that an alert can see their first rise.
+pub(crate) fn register() {
+    for name in [REORGS, RELOADS, AUDIT_MISMATCHES] {
+        counter!(name).increment(0);
+    }
+    for fault in Fault::ALL {
+        counter!(RPC_ERRORS, "kind" => fault.name()).increment(0);
+    }
+}
+
+pub(crate) fn rpc_request() {
+    counter!("walras_rpc_requests_total").increment(1);
+}
+
+pub(crate) fn rpc_error(failure: &Failure) {
+    debug!(kind = failure.fault.name(), "{failure}");
+    counter!(RPC_ERRORS, "kind" => failure.fault.name()).increment(1);
+}
+
+pub(crate) fn reorg(first_dropped: u64, depth: u64) {
+    info!(first_dropped, depth, "the chain was reorganised");
+    counter!(REORGS).increment(1);
+    histogram!("walras_reorg_depth_blocks").record(depth as f64);
+}
+
+pub(crate) fn reload(reason: &str) {
+    warn!("{reason}: reading every pool again");
+    counter!(RELOADS).increment(1);
+}
+
+pub(crate) fn audited(pools: usize) {
+    counter!("walras_audited_pools_total").increment(pools as u64);
+}
+
+pub(crate) fn audit_mismatch(pool: Address, block: u64) {
+    warn!(%pool, block, "the audit found a pool that differs from the chain: reading it again");
+    counter!(AUDIT_MISMATCHES).increment(1);
+}
+
+pub(crate) fn pools(census: Census) {
+    let Census { traded, thin, unread, paused } = census;
+    for (state, count) in
+        [("traded", traded), ("thin", thin), ("withheld", unread), ("paused", paused)]
+    {
+        gauge!("walras_pools", "state" => state).set(count as f64);
+    }
+}

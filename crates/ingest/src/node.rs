@@ -1,0 +1,109 @@
+//! A chain, as the settings and the endpoints present it.
+
+use std::sync::Arc;
+
+use alloy::primitives::Address;
+use alloy::providers::RootProvider;
+use alloy::rpc::client::RpcClient;
+
+use crate::read::Reader;
+use crate::rpc::Transport;
+use crate::settings::Scope;
+use crate::{Header, IngestError, NodeSettings, Venue};
+
+/// A connection to a chain, and what to track on it. Clones share everything.
+#[derive(Debug, Clone)]
+pub struct Node(Arc<Shared>);
+
+#[derive(Debug)]
+struct Shared {
+    settings: NodeSettings,
+    scope: Scope,
+    reader: Reader,
+    provider: RootProvider,
+}
+
+impl Node {
+    /// Reaches the endpoints and checks their chain. On mainnet a preset fills in the settings.
+    pub async fn connect(settings: NodeSettings) -> Result<Self, IngestError> {
+        settings.validate()?;
+        let transport = Transport::connect(&settings.rpc, settings.chain.id).await?;
+        Ok(Self(Arc::new(Shared {
+            scope: Scope::new(&settings, transport.chain_id())?,
+            provider: RootProvider::new(RpcClient::new(transport.clone(), false)),
+            reader: Reader::new(transport, settings.chain.multicall),
+            settings,
+        })))
+    }
+
+    /// The chain that every endpoint is on.
+    pub fn chain_id(&self) -> u64 {
+        self.0.scope.chain_id
+    }
+
+    /// The token that is worth one of the coin in which gas is paid.
+    pub fn wrapped_native(&self) -> Address {
+        self.0.scope.wrapped_native
+    }
+
+    /// The factories whose pools are tracked.
+    pub fn venues(&self) -> &[Venue] {
+        &self.0.scope.venues
+    }
+
+    /// A provider with the same time-outs, retries and failover, whose errors hold no key.
+    ///
+    /// A transaction whose answer was lost is sent again, and may then be refused as already known.
+    pub fn provider(&self) -> RootProvider {
+        self.0.provider.clone()
+    }
+
+    /// The newest block.
+    pub async fn head(&self) -> Result<Header, IngestError> {
+        Ok(self.reader().head().await?)
+    }
+
+    /// The block that now has this number.
+    pub async fn header(&self, number: u64) -> Result<Header, IngestError> {
+        Ok(self.reader().header(number).await?)
+    }
+
+    /// Refuses a range that is reversed or reaches past the head.
+    pub async fn check_range(&self, from: u64, to: u64) -> Result<(), IngestError> {
+        if from > to {
+            return Err(IngestError::Reversed { from, to });
+        }
+        let head = self.head().await?.number;
+        // That head may have come from a node that lags.
+        if to > head && (to - head > 64 || self.header(to).await.is_err()) {
+            return Err(IngestError::Future { block: to, head });
+        }
+        Ok(())
+    }
+
+    /// The URL or path of the endpoint in use, key included. Never print it.
+    pub fn secret_url(&self) -> &str {
+        self.transport().endpoint().secret_url()
+    }
+
+    /// The text without the key of any endpoint.
+    pub fn redact(&self, text: &str) -> String {
+        self.transport().endpoints().iter().fold(text.to_owned(), |text, at| at.redact(&text))
+    }
+
+    pub(crate) fn settings(&self) -> &NodeSettings {
+        &self.0.settings
+    }
+
+    pub(crate) fn scope(&self) -> &Scope {
+        &self.0.scope
+    }
+
+    pub(crate) fn reader(&self) -> &Reader {
+        &self.0.reader
+    }
+
+    pub(crate) fn transport(&self) -> &Transport {
+        self.0.reader.transport()
+    }
+}

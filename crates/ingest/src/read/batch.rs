@@ -1,0 +1,171 @@
+//! Many contract calls in few requests.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use alloy::eips::BlockNumHash;
+use alloy::primitives::{Address, Bytes};
+use alloy::sol;
+use alloy::sol_types::SolCall;
+use futures::future::BoxFuture;
+use futures::{FutureExt, StreamExt, TryStreamExt, stream};
+use serde_json::json;
+
+use super::{Reader, capped};
+use crate::rpc::{Failure, Limit};
+
+/// 2,500 reads of one word, which take under 20 million gas.
+pub(super) const MOST_MULTICALL_BYTES: u64 = 2500 * 33;
+const REQUESTS_AT_ONCE: usize = 4;
+/// How long Multicall3 is taken to stay missing.
+const BLOCKS_WITHOUT_MULTICALL: u64 = 1000;
+
+sol! {
+    struct Call3 { address target; bool allowFailure; bytes callData; }
+    struct Outcome { bool success; bytes returnData; }
+    function aggregate3(Call3[] calls) returns (Outcome[]);
+}
+
+/// A read of one contract.
+#[derive(Debug, Clone)]
+pub(super) struct Call {
+    pub(super) to: Address,
+    pub(super) data: Bytes,
+    /// The answer is cut or padded to this many bytes.
+    pub(super) wanted: usize,
+}
+
+/// `None` if the call failed, or returned less than a word.
+pub(super) type Answer = Option<Bytes>;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Via {
+    Multicall,
+    Capped,
+}
+
+impl Reader {
+    pub(super) async fn call_all(
+        &self,
+        block: BlockNumHash,
+        calls: &[Call],
+    ) -> Result<Vec<Answer>, Failure> {
+        let mut answers = vec![None; calls.len()];
+        if self.has_multicall(block) {
+            answers = self.in_chunks(Via::Multicall, block, calls).await?;
+        }
+        // Multicall3 lets one call burn the gas of those after it, so its failures prove nothing.
+        let failed = calls.iter().zip(&answers).filter(|(_, answer)| answer.is_none());
+        let failed: Vec<_> = failed.map(|(call, _)| call.clone()).collect();
+        let again = self.in_chunks(Via::Capped, block, &failed).await?;
+        for (gap, answer) in answers.iter_mut().filter(|answer| answer.is_none()).zip(again) {
+            *gap = answer;
+        }
+        Ok(answers)
+    }
+
+    fn has_multicall(&self, block: BlockNumHash) -> bool {
+        block.number >= self.multicall_from.load(Relaxed)
+    }
+
+    fn limit(&self, via: Via) -> &Limit {
+        match via {
+            Via::Multicall => &self.multicall_bytes,
+            Via::Capped => &self.capped_bytes,
+        }
+    }
+
+    async fn in_chunks(
+        &self,
+        via: Via,
+        block: BlockNumHash,
+        mut calls: &[Call],
+    ) -> Result<Vec<Answer>, Failure> {
+        // Each chunk is cut as late as possible, to the limit as it is known by then.
+        let requests = std::iter::from_fn(move || {
+            let (limit, mut size) = (self.limit(via).get(), 0);
+            let fits = calls.iter().take_while(|call| {
+                size += capped::size(call);
+                size <= limit
+            });
+            let chunk = calls.split_off(..fits.count().max(1))?;
+            Some(self.bisecting(via, block, chunk))
+        });
+        let answers = stream::iter(requests).buffered(REQUESTS_AT_ONCE);
+        answers.map_ok(|(answers, _)| answers).try_concat().boxed().await
+    }
+
+    /// The answers, and whether one request was enough.
+    fn bisecting<'a>(
+        &'a self,
+        via: Via,
+        block: BlockNumHash,
+        calls: &'a [Call],
+    ) -> BoxFuture<'a, Result<(Vec<Answer>, bool), Failure>> {
+        Box::pin(async move {
+            let (limit, size) = (self.limit(via), calls.iter().map(capped::size).sum());
+            if size <= limit.get() || calls.len() == 1 {
+                match self.request(via, block, calls).await {
+                    Ok(answers) => {
+                        limit.accepted(size);
+                        return Ok((answers, true));
+                    }
+                    Err(failure) if !failure.wants_less() => return Err(failure),
+                    Err(_) if calls.len() > 1 => {}
+                    Err(_) if via == Via::Multicall => return Ok((vec![None], false)),
+                    Err(failure) => return Err(failure),
+                }
+            }
+            let (first, second) = calls.split_at(calls.len() / 2);
+            let (mut answers, first_fits) = self.bisecting(via, block, first).await?;
+            let (more, second_fits) = self.bisecting(via, block, second).await?;
+            // Otherwise the cause may be one hostile contract, which says nothing about sizes.
+            if first_fits && second_fits {
+                limit.refused(size, None);
+            }
+            answers.extend(more);
+            Ok((answers, false))
+        })
+    }
+
+    async fn request(
+        &self,
+        via: Via,
+        block: BlockNumHash,
+        calls: &[Call],
+    ) -> Result<Vec<Answer>, Failure> {
+        let at = json!({ "blockHash": block.hash });
+        if via == Via::Capped {
+            let params = json!([{ "data": capped::program(calls) }, at]);
+            return self
+                .transport
+                .checked("eth_call", params, |out| capped::answers(calls, &out))
+                .await;
+        }
+        if !self.has_multicall(block) {
+            return Ok(vec![None; calls.len()]);
+        }
+        let wrap = |call: &Call| Call3 {
+            target: call.to,
+            allowFailure: true,
+            callData: call.data.clone(),
+        };
+        let data =
+            Bytes::from(aggregate3Call { calls: calls.iter().map(wrap).collect() }.abi_encode());
+        let params = json!([{ "to": self.multicall, "data": data }, at]);
+        let output: Bytes = self.transport.request("eth_call", params).await?;
+        let outcomes = aggregate3Call::abi_decode_returns(&output).unwrap_or_default();
+        if outcomes.len() != calls.len() {
+            self.multicall_from
+                .store(block.number.saturating_add(BLOCKS_WITHOUT_MULTICALL), Relaxed);
+            return Ok(vec![None; calls.len()]);
+        }
+        let answers = outcomes.into_iter().zip(calls).map(|(outcome, call)| {
+            let mut data = Vec::from(outcome.returnData);
+            (outcome.success && data.len() >= 32).then(|| {
+                data.resize(call.wanted, 0);
+                data.into()
+            })
+        });
+        Ok(answers.collect())
+    }
+}

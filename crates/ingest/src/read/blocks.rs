@@ -1,0 +1,181 @@
+//! Headers, and the logs that belong to them.
+
+use std::collections::HashMap;
+
+use alloy::primitives::{B256, Bloom, BloomInput, Log, U64};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::Reader;
+use crate::Header;
+use crate::rpc::{Failure, Fault};
+use crate::venues::TOPICS;
+
+/// The most blocks that are fetched together.
+pub(crate) const MOST_BLOCKS: u64 = 64;
+
+/// A block, with every log that could concern a pool, in order.
+#[derive(Debug)]
+pub(crate) struct Block {
+    pub(crate) header: Header,
+    pub(crate) logs: Vec<Log>,
+}
+
+pub(super) type RpcLog = alloy::rpc::types::Log;
+
+#[derive(Deserialize)]
+struct Receipt {
+    logs: Vec<RpcLog>,
+}
+
+impl Reader {
+    pub(crate) async fn head(&self) -> Result<Header, Failure> {
+        self.transport.request("eth_getBlockByNumber", json!(["latest", false])).await
+    }
+
+    pub(crate) async fn header(&self, number: u64) -> Result<Header, Failure> {
+        let (method, params) = header_request(number);
+        self.transport.checked(method, params, |header| numbered(header, number)).await
+    }
+
+    pub(crate) async fn parent(&self, child: &Header) -> Result<Header, Failure> {
+        let params = json!([child.parent_hash, false]);
+        let check = |parent: Header| match parent.hash == child.parent_hash {
+            true => numbered(parent, child.number.wrapping_sub(1)),
+            false => Err(Failure::malformed("it is another block than was asked for")),
+        };
+        self.transport.checked("eth_getBlockByHash", params, check).await
+    }
+
+    /// The logs are asked for by hash and by topic, which is one request for any number of pools.
+    pub(crate) async fn block(&self, header: Header) -> Result<Block, Failure> {
+        if header.gas_used == 0 && header.logs_bloom.is_zero() {
+            return Ok(Block { header, logs: Vec::new() });
+        }
+        let filter = json!([{ "blockHash": header.hash, "topics": [TOPICS] }]);
+        let logs =
+            match self.transport.checked("eth_getLogs", filter, |logs| own(&header, logs)).await {
+                Ok(logs) if is_credible(&header, &logs) => logs,
+                Ok(_) => self.every_log(&header).await?,
+                Err(failure) if failure.wants_less() => {
+                    self.receipts(&header).await.map_err(|_| failure)?
+                }
+                Err(failure) => return Err(failure),
+            };
+        Ok(Block { header, logs })
+    }
+
+    /// Blocks `from` to `to`, or as many from the start as one request for logs can cover. The
+    /// caller checks that each is the child of the one before.
+    pub(crate) async fn blocks(&self, from: u64, to: u64) -> Result<Vec<Block>, Failure> {
+        let (to, logs) = self.logs_from(from, to).await?;
+        let mut by_block: HashMap<Option<B256>, Vec<RpcLog>> = HashMap::new();
+        for log in logs {
+            by_block.entry(log.block_hash).or_default().push(log);
+        }
+        let mut blocks = Vec::new();
+        for header in self.headers(from, to).await? {
+            // A node that lags, or is on another fork, leaves a block out without a word.
+            let block = match own(&header, by_block.remove(&Some(header.hash)).unwrap_or_default())
+            {
+                Ok(logs) if is_credible(&header, &logs) => Block { header, logs },
+                _ => self.block(header).await?,
+            };
+            blocks.push(block);
+        }
+        Ok(blocks)
+    }
+
+    async fn logs_from(&self, from: u64, to: u64) -> Result<(u64, Vec<RpcLog>), Failure> {
+        loop {
+            let count = self.pool_log_blocks.get().min(to - from + 1);
+            let to = from + count - 1;
+            let filter = json!([{ "fromBlock": U64::from(from), "toBlock": U64::from(to), "topics": [TOPICS] }]);
+            match self.transport.request("eth_getLogs", filter).await {
+                Ok(logs) => {
+                    self.pool_log_blocks.accepted(count);
+                    return Ok((to, logs));
+                }
+                Err(failure) if !failure.wants_less() => return Err(failure),
+                Err(failure) if count > 1 => self.pool_log_blocks.refused(count, failure.hint()),
+                // If the block has logs of ours, they will be missed and asked for by hash.
+                Err(_) => return Ok((to, Vec::new())),
+            }
+        }
+    }
+
+    async fn headers(&self, mut from: u64, to: u64) -> Result<Vec<Header>, Failure> {
+        let mut headers = Vec::new();
+        while from <= to {
+            let count = self.batch_requests.get().min(to - from + 1);
+            let numbers = from..from + count;
+            let requests = numbers.clone().map(header_request).collect();
+            let batch = self.transport.batch(requests, |answers| {
+                let numbers = numbers.clone().enumerate();
+                numbers.map(|(at, number)| numbered(answers.get(at)?, number)).collect()
+            });
+            match batch.await {
+                Ok::<Vec<_>, _>(batch) => {
+                    self.batch_requests.accepted(count);
+                    headers.extend(batch);
+                    from += count;
+                }
+                Err(failure) if failure.wants_less() && count > 1 => {
+                    self.batch_requests.refused(count, None)
+                }
+                Err(failure) => return Err(failure),
+            }
+        }
+        Ok(headers)
+    }
+
+    /// With no filter, the logs can be checked against the header's bloom.
+    pub(super) async fn every_log(&self, header: &Header) -> Result<Vec<Log>, Failure> {
+        let filter = json!([{ "blockHash": header.hash }]);
+        match self.transport.checked("eth_getLogs", filter, |logs| complete(header, logs)).await {
+            Err(failure) if failure.wants_less() => {
+                self.receipts(header).await.map_err(|_| failure)
+            }
+            answer => answer,
+        }
+    }
+
+    async fn receipts(&self, header: &Header) -> Result<Vec<Log>, Failure> {
+        let check = |receipts: Vec<Receipt>| {
+            complete(header, receipts.into_iter().flat_map(|receipt| receipt.logs).collect())
+        };
+        self.transport.checked("eth_getBlockReceipts", json!([header.hash]), check).await
+    }
+}
+
+pub(super) fn header_request(number: u64) -> (&'static str, Value) {
+    ("eth_getBlockByNumber", json!([U64::from(number), false]))
+}
+
+fn numbered(header: Header, number: u64) -> Result<Header, Failure> {
+    let wrong = || Failure::malformed(format_args!("it is not block {number}"));
+    (header.number == number).then_some(header).ok_or_else(wrong)
+}
+
+/// An empty answer is believed only if the header rules out every topic of ours.
+fn is_credible(header: &Header, logs: &[Log]) -> bool {
+    let may_hold = |topic: &B256| header.logs_bloom.contains_input(BloomInput::Raw(&topic[..]));
+    !logs.is_empty() || !TOPICS.iter().any(may_hold)
+}
+
+/// The logs in their order and each once, if all are of this block.
+fn own(header: &Header, mut logs: Vec<RpcLog>) -> Result<Vec<Log>, Failure> {
+    if logs.iter().any(|log| log.block_hash != Some(header.hash) || log.log_index.is_none()) {
+        return Err(Failure::new(Fault::NotYet, "the logs are of another block"));
+    }
+    logs.sort_by_key(|log| (log.transaction_index, log.log_index));
+    logs.dedup();
+    Ok(logs.into_iter().map(|log| log.inner).collect())
+}
+
+fn complete(header: &Header, logs: Vec<RpcLog>) -> Result<Vec<Log>, Failure> {
+    let logs = own(header, logs)?;
+    let bloom: Bloom = logs.iter().collect();
+    let too_few = || Failure::new(Fault::NotYet, "the node gave too few logs for the block");
+    bloom.contains(&header.logs_bloom).then_some(logs).ok_or_else(too_few)
+}

@@ -1,0 +1,207 @@
+//! One attempt at one endpoint.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
+
+use alloy::primitives::U64;
+use alloy::rpc::json_rpc::{RequestPacket, ResponsePacket};
+use reqwest::header::RETRY_AFTER;
+use serde_json::json;
+use tokio::time::{sleep, timeout};
+
+use super::location::{Location, Protocol};
+use super::socket::{Socket, Subscription};
+use super::{Answers, Backoff, Failure, Fault, packet};
+use crate::{IngestError, RpcSettings, meters};
+
+const LARGEST_ANSWER: usize = 128 << 20;
+const LONGEST_RETRY_AFTER_SECONDS: u64 = 30;
+
+/// A node, or a provider's door to many.
+#[derive(Debug)]
+pub(crate) struct Endpoint {
+    location: Location,
+    wire: Wire,
+    timeout: Duration,
+    /// Whether its chain has been checked since it was last out of reach.
+    is_checked: AtomicBool,
+}
+
+#[derive(Debug)]
+enum Wire {
+    Http(reqwest::Client),
+    Socket(Socket),
+}
+
+impl Endpoint {
+    /// The main endpoint, then the fallbacks.
+    pub(super) fn all(settings: &RpcSettings) -> Result<Vec<Self>, IngestError> {
+        let url = settings.url.as_ref().ok_or_else(|| {
+            IngestError::Settings("no node is set: pass --rpc URL, or set rpc.url".to_owned())
+        })?;
+        let urls = [url].into_iter().chain(&settings.fallbacks).enumerate();
+        urls.map(|(index, url)| {
+            Self::new(url, Duration::from_secs_f64(settings.timeout_seconds)).map_err(|cause| {
+                IngestError::Settings(match index {
+                    0 => format!("rpc.url: {cause}"),
+                    _ => format!("rpc.fallbacks[{}]: {cause}", index - 1),
+                })
+            })
+        })
+        .collect()
+    }
+
+    fn new(url: &str, timeout: Duration) -> Result<Self, String> {
+        let location = Location::parse(url)?;
+        let http = |builder: reqwest::ClientBuilder| {
+            builder
+                .build()
+                .map(Wire::Http)
+                .map_err(|error| Failure::disconnected(&error).to_string())
+        };
+        let wire = match location.protocol {
+            // Plain HTTP must work on a machine that has no root certificates.
+            Protocol::Http => http(reqwest::Client::builder().tls_certs_only([]))?,
+            Protocol::Https => http(reqwest::Client::builder())?,
+            Protocol::WebSocket | Protocol::Ipc => Wire::Socket(Socket::default()),
+        };
+        Ok(Self { location, wire, timeout, is_checked: AtomicBool::new(false) })
+    }
+
+    pub(crate) fn name(&self) -> &str {
+        &self.location.name
+    }
+
+    pub(crate) fn secret_url(&self) -> &str {
+        &self.location.secret_url
+    }
+
+    pub(crate) fn redact(&self, text: &str) -> String {
+        self.location.redact(text)
+    }
+
+    pub(super) fn location(&self) -> &Location {
+        &self.location
+    }
+
+    /// The endpoint's chain. It gets less patience than later, since its URL may be a mistake.
+    pub(crate) async fn greet(&self) -> Result<u64, Failure> {
+        let mut backoff = Backoff::default();
+        loop {
+            let failure = match self.chain_id().await {
+                Ok(chain_id) => {
+                    self.is_checked.store(true, Relaxed);
+                    return Ok(chain_id);
+                }
+                Err(failure) => failure,
+            };
+            let retries = match failure.fault {
+                Fault::RateLimited => 8,
+                Fault::TimedOut => 1,
+                _ => 4,
+            };
+            if backoff.attempts() >= retries {
+                return Err(failure.of(&self.location, &chain_id_request()?));
+            }
+            sleep(backoff.next().max(failure.retry_after)).await;
+        }
+    }
+
+    /// New heads on a connection of their own, or `None` over HTTP.
+    pub(crate) async fn subscribe(&self) -> Result<Option<Subscription>, Failure> {
+        if let Wire::Http(_) = self.wire {
+            return Ok(None);
+        }
+        let request = packet(vec![("eth_subscribe", json!(["newHeads"]))])?;
+        let opened = self.attempt(Subscription::open(&self.location, &request)).await;
+        opened.map(Some).map_err(|failure| failure.of(&self.location, &request))
+    }
+
+    /// An answer that holds no error, from an endpoint that is on this chain.
+    pub(super) async fn send(
+        &self,
+        packet: &RequestPacket,
+        chain_id: u64,
+    ) -> Result<ResponsePacket, Failure> {
+        if !self.is_checked.load(Relaxed) {
+            let found = self.chain_id().await?;
+            if found != chain_id {
+                let message = format!("it is on chain {found}, not on chain {chain_id}");
+                return Err(Failure::new(Fault::Unreachable, message));
+            }
+            self.is_checked.store(true, Relaxed);
+        }
+        self.send_unchecked(packet).await
+    }
+
+    /// Makes the next request start afresh.
+    pub(super) fn disconnect(&self) {
+        self.is_checked.store(false, Relaxed);
+        if let Wire::Socket(socket) = &self.wire {
+            socket.close();
+        }
+    }
+
+    async fn chain_id(&self) -> Result<u64, Failure> {
+        let packet = chain_id_request()?;
+        let response = self.send_unchecked(&packet).await?;
+        Ok(Answers { packet: &packet, response }.get::<U64>(0)?.to())
+    }
+
+    async fn send_unchecked(&self, packet: &RequestPacket) -> Result<ResponsePacket, Failure> {
+        let answer = match &self.wire {
+            Wire::Http(client) => self.attempt(self.post(client, packet)).await,
+            Wire::Socket(socket) => self.attempt(socket.send(&self.location, packet)).await,
+        };
+        answer.inspect_err(|failure| {
+            let is_silent = failure.payload.is_none();
+            if is_silent && matches!(failure.fault, Fault::Unreachable | Fault::TimedOut) {
+                self.disconnect();
+            }
+        })
+    }
+
+    async fn attempt<T>(
+        &self,
+        answer: impl Future<Output = Result<T, Failure>>,
+    ) -> Result<T, Failure> {
+        meters::rpc_request();
+        timeout(self.timeout, answer).await.unwrap_or_else(|_| {
+            Err(Failure::new(Fault::TimedOut, format_args!("no answer in {:?}", self.timeout)))
+        })
+    }
+
+    async fn post(
+        &self,
+        client: &reqwest::Client,
+        packet: &RequestPacket,
+    ) -> Result<ResponsePacket, Failure> {
+        let disconnected = |error: reqwest::Error| Failure::disconnected(&error.without_url());
+        let request = client.post(&self.location.secret_url).json(packet);
+        let mut response = request.send().await.map_err(disconnected)?;
+        let mut body = Vec::new();
+        while let Some(chunk) = response.chunk().await.map_err(disconnected)? {
+            if body.len() + chunk.len() > LARGEST_ANSWER {
+                return Err(Failure::new(Fault::TooLarge, "the answer is too large to hold"));
+            }
+            body.extend_from_slice(&chunk);
+        }
+        let status = response.status();
+        let mut failure = match serde_json::from_slice::<ResponsePacket>(&body) {
+            Ok(answer) => match answer.as_error() {
+                Some(error) => Failure::refusal(status.as_u16(), error.clone()),
+                None => return Ok(answer),
+            },
+            Err(_) if status.is_success() => Failure::malformed("it is not JSON-RPC"),
+            Err(_) => Failure::status(status, &String::from_utf8_lossy(&body)),
+        };
+        let asked = response.headers().get(RETRY_AFTER).and_then(|v| v.to_str().ok()?.parse().ok());
+        failure.retry_after =
+            Duration::from_secs(asked.unwrap_or(0).min(LONGEST_RETRY_AFTER_SECONDS));
+        Err(failure)
+    }
+}
+
+fn chain_id_request() -> Result<RequestPacket, Failure> {
+    packet(vec![("eth_chainId", json!([]))])
+}

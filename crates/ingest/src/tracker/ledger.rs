@@ -1,0 +1,228 @@
+//! Pools by address, with a journal that can take whole blocks back.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::sync::Arc;
+
+use alloy::primitives::Address;
+use alloy::primitives::map::AddressMap;
+use walras_pools::Pool;
+
+use crate::venues::Kind;
+
+/// What is known of a pool.
+#[derive(Debug, Clone)]
+pub(super) enum Entry {
+    /// Exact, and in the market.
+    Traded(Arc<Pool>),
+    /// Below the minimum liquidity: its price is followed, but not its ticks.
+    Thin(Arc<Pool>),
+    /// New, or in doubt. Its logs are ignored until it has been read.
+    Unread(Kind),
+    Paused {
+        kind: Kind,
+        until: u64,
+    },
+}
+
+/// How many pools are in each state.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Census {
+    pub(crate) traded: usize,
+    pub(crate) thin: usize,
+    pub(crate) unread: usize,
+    pub(crate) paused: usize,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Ledger {
+    entries: AddressMap<Entry>,
+    /// Indices of the entries, which only [`Ledger::put`] writes.
+    unread: BTreeSet<Address>,
+    paused: BTreeMap<Address, u64>,
+    thin: usize,
+    /// For each recent block, the entries that it changed, as they were before it.
+    journal: VecDeque<AddressMap<Option<Entry>>>,
+    journal_blocks: usize,
+    /// For each entry touched since the last update, the pool that the market had then.
+    published: BTreeMap<Address, Option<Arc<Pool>>>,
+}
+
+impl Entry {
+    fn kind(&self) -> Option<Kind> {
+        match self {
+            Self::Traded(pool) | Self::Thin(pool) => Kind::of(pool),
+            Self::Unread(kind) | Self::Paused { kind, .. } => Some(*kind),
+        }
+    }
+
+    fn unread(&self) -> Option<Self> {
+        self.kind().map(Self::Unread)
+    }
+}
+
+impl Ledger {
+    pub(super) fn new(traded: impl Iterator<Item = Arc<Pool>>) -> Self {
+        let entries = traded.map(|pool| (pool.address, Entry::Traded(pool))).collect();
+        Self { entries, ..Self::default() }
+    }
+
+    pub(super) fn keep(&mut self, journal_blocks: usize) {
+        self.journal_blocks = journal_blocks;
+    }
+
+    /// Whatever changes from now on belongs to a new block, of this time.
+    pub(super) fn open_block(&mut self, timestamp: u64) {
+        self.journal.push_back(AddressMap::default());
+        if self.journal.len() > self.journal_blocks {
+            self.journal.pop_front();
+        }
+        // A pause runs out with no log.
+        let expired = self.paused.iter().filter(|&(_, &until)| until < timestamp);
+        for pool in expired.map(|(&pool, _)| pool).collect::<Vec<_>>() {
+            self.unread(pool);
+        }
+    }
+
+    pub(super) fn undoable(&self) -> usize {
+        self.journal.len()
+    }
+
+    pub(super) fn undo(&mut self) {
+        for (address, before) in self.journal.pop_back().unwrap_or_default() {
+            self.put(address, before);
+        }
+    }
+
+    pub(super) fn set(&mut self, address: Address, entry: Option<Entry>) {
+        self.remember(address);
+        self.put(address, entry);
+    }
+
+    /// A pool to change in place, and whether it is traded.
+    pub(super) fn pool_mut(&mut self, address: Address) -> Option<(&mut Pool, bool)> {
+        if !matches!(self.entries.get(&address)?, Entry::Traded(_) | Entry::Thin(_)) {
+            return None;
+        }
+        self.remember(address);
+        self.touch(address);
+        match self.entries.get_mut(&address)? {
+            Entry::Traded(pool) => Some((Arc::make_mut(pool), true)),
+            Entry::Thin(pool) => Some((Arc::make_mut(pool), false)),
+            _ => None,
+        }
+    }
+
+    /// The pool may be older than any block in the journal, so no undo removes it.
+    pub(super) fn discover(&mut self, address: Address, kind: Kind) {
+        if !self.entries.contains_key(&address) {
+            self.put(address, Some(Entry::Unread(kind)));
+        }
+    }
+
+    /// This block has changed the pool in a way that only its getters can tell.
+    pub(super) fn unread(&mut self, address: Address) {
+        if let Some(entry) = self.entries.get(&address) {
+            self.set(address, entry.unread());
+        }
+    }
+
+    pub(super) fn unread_vault(&mut self, vault: Address) {
+        let is_held = |entry: &Entry| matches!(entry.kind(), Some(Kind::BalancerWeighted { vault: own, .. }) if own == vault);
+        let held = self.entries.iter().filter(|(_, entry)| is_held(entry));
+        for pool in held.map(|(&pool, _)| pool).collect::<Vec<_>>() {
+            self.unread(pool);
+        }
+    }
+
+    /// The pool has been wrong since nobody knows when, so no undo may bring an old state back.
+    pub(super) fn doubt(&mut self, address: Address) {
+        self.unread(address);
+        for before in self.journal.iter_mut().filter_map(|block| block.get_mut(&address)) {
+            *before = before.as_ref().and_then(Entry::unread);
+        }
+    }
+
+    pub(super) fn doubt_all(&mut self) {
+        self.journal.clear();
+        for pool in self.entries.keys().copied().collect::<Vec<_>>() {
+            self.unread(pool);
+        }
+    }
+
+    /// The pools that differ from the last update's, and those that have left the market.
+    pub(super) fn take_changes(&mut self) -> (Vec<Arc<Pool>>, Vec<Address>) {
+        let (mut changed, mut removed) = (Vec::new(), Vec::new());
+        for (address, before) in std::mem::take(&mut self.published) {
+            match self.traded(&address) {
+                now if now == before.as_ref() => {}
+                Some(pool) => changed.push(pool.clone()),
+                None => removed.push(address),
+            }
+        }
+        (changed, removed)
+    }
+
+    pub(super) fn traded(&self, address: &Address) -> Option<&Arc<Pool>> {
+        match self.entries.get(address)? {
+            Entry::Traded(pool) => Some(pool),
+            _ => None,
+        }
+    }
+
+    pub(super) fn kind(&self, address: &Address) -> Option<Kind> {
+        self.entries.get(address)?.kind()
+    }
+
+    /// Every pool whose state is known, and whether it is traded.
+    pub(super) fn pools(&self) -> impl Iterator<Item = (&Arc<Pool>, bool)> {
+        self.entries.values().filter_map(|entry| match entry {
+            Entry::Traded(pool) => Some((pool, true)),
+            Entry::Thin(pool) => Some((pool, false)),
+            _ => None,
+        })
+    }
+
+    pub(super) fn unread_pools(&self) -> impl Iterator<Item = Address> {
+        self.unread.iter().copied()
+    }
+
+    pub(super) fn idle(&self) -> impl Iterator<Item = (Address, Kind)> {
+        let idle = self.entries.iter().filter(|(_, entry)| !matches!(entry, Entry::Traded(_)));
+        idle.filter_map(|(&address, entry)| Some((address, entry.kind()?)))
+    }
+
+    pub(super) fn census(&self) -> Census {
+        let (thin, unread, paused) = (self.thin, self.unread.len(), self.paused.len());
+        Census { traded: self.entries.len() - thin - unread - paused, thin, unread, paused }
+    }
+
+    fn remember(&mut self, address: Address) {
+        if let Some(block) = self.journal.back_mut() {
+            block.entry(address).or_insert_with(|| self.entries.get(&address).cloned());
+        }
+    }
+
+    fn touch(&mut self, address: Address) {
+        if !self.published.contains_key(&address) {
+            self.published.insert(address, self.traded(&address).cloned());
+        }
+    }
+
+    fn put(&mut self, address: Address, entry: Option<Entry>) {
+        self.touch(address);
+        match self.entries.remove(&address) {
+            Some(Entry::Thin(_)) => self.thin -= 1,
+            Some(Entry::Unread(_)) => _ = self.unread.remove(&address),
+            Some(Entry::Paused { .. }) => _ = self.paused.remove(&address),
+            Some(Entry::Traded(_)) | None => {}
+        }
+        let Some(entry) = entry else { return };
+        match entry {
+            Entry::Thin(_) => self.thin += 1,
+            Entry::Unread(_) => _ = self.unread.insert(address),
+            Entry::Paused { until, .. } => _ = self.paused.insert(address, until),
+            Entry::Traded(_) => {}
+        }
+        self.entries.insert(address, entry);
+    }
+}

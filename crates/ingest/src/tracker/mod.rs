@@ -1,0 +1,251 @@
+//! The state of every tracked pool, moved by logs and by readings. No I/O.
+
+mod ledger;
+mod liquidity;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use alloy::primitives::map::AddressMap;
+use alloy::primitives::{Address, Log};
+use tracing::warn;
+use walras_pools::{Market, MarketUpdate, Pool, PoolState, Token};
+
+pub(crate) use self::ledger::Census;
+use self::ledger::{Entry, Ledger};
+use self::liquidity::Threshold;
+use crate::settings::{Scope, TokenFilter};
+use crate::venues::{self, Kind, Reading, Ticks, VaultLog};
+use crate::{Header, TickWindow, Venue};
+
+/// Turns each block's logs into the pools that it changed.
+#[derive(Debug)]
+pub struct Tracker {
+    ledger: Ledger,
+    venues: Vec<Venue>,
+    vaults: Vec<Address>,
+    filter: TokenFilter,
+    window: TickWindow,
+    threshold: Option<Threshold>,
+    /// Pools that are exact but should be read with more ticks, and a range that those must cover.
+    cramped: BTreeMap<Address, Option<[i32; 2]>>,
+    tokens: AddressMap<Token>,
+    new_tokens: Vec<Token>,
+}
+
+impl Tracker {
+    /// Tracks the pools of a market.
+    pub fn new(market: &Market, venues: &[Venue]) -> Self {
+        let vault = |venue: &Venue| match venue {
+            Venue::BalancerWeighted { vault, .. } => Some(*vault),
+            _ => None,
+        };
+        Self {
+            ledger: Ledger::new(market.pools().cloned()),
+            venues: venues.to_vec(),
+            vaults: venues.iter().filter_map(vault).collect(),
+            filter: TokenFilter::default(),
+            window: TickWindow::Auto,
+            threshold: None,
+            cramped: BTreeMap::new(),
+            tokens: market.tokens().iter().map(|token| (token.address, token.clone())).collect(),
+            new_tokens: Vec::new(),
+        }
+    }
+
+    /// Applies the next block's logs, which must be in order and may be of any contract.
+    ///
+    /// A pool that one of its logs does not fit is removed. It takes a node to read such a pool
+    /// again, or a new one for the first time, which a [`Feed`](crate::Feed) does.
+    pub fn apply(&mut self, header: &Header, logs: &[Log]) -> MarketUpdate {
+        self.advance(header, logs);
+        self.take_update(header.number)
+    }
+
+    /// A tracker that keeps to the settings, and can undo this many blocks.
+    pub(crate) fn within(scope: &Scope, market: &Market, journal_blocks: usize) -> Self {
+        let mut tracker = Self::new(market, &scope.venues);
+        tracker.ledger.keep(journal_blocks);
+        tracker.filter = scope.tokens.clone();
+        tracker.window = scope.tick_window;
+        tracker.threshold = Threshold::new(scope.wrapped_native, scope.min_liquidity);
+        tracker
+    }
+
+    pub(crate) fn advance(&mut self, header: &Header, logs: &[Log]) {
+        self.ledger.open_block(header.timestamp);
+        for log in logs {
+            if self.vaults.contains(&log.address) {
+                match venues::vault_log(log) {
+                    Some(VaultLog::Pool(pool)) => self.change(pool, log),
+                    Some(VaultLog::EveryPool) => self.ledger.unread_vault(log.address),
+                    None => {}
+                }
+            } else if venues::CREATION_TOPICS.contains(&venues::topic(log)) {
+                if let Some((pool, kind)) = self.created(log) {
+                    self.ledger.set(pool, Some(Entry::Unread(kind)));
+                }
+            } else if venues::is_pause(log) {
+                self.ledger.unread(log.address);
+            } else {
+                self.change(log.address, log);
+            }
+        }
+    }
+
+    fn change(&mut self, address: Address, log: &Log) {
+        let Some((pool, is_traded)) = self.ledger.pool_mut(address) else { return };
+        // A Vault will register any contract as a pool, a Uniswap pool included.
+        if log.address != address && !matches!(pool.state, PoolState::BalancerWeighted(_)) {
+            return;
+        }
+        if let Err(error) = venues::apply(pool, log) {
+            warn!(pool = %address, "withholding a pool that one of its logs does not fit: {error}");
+            return self.ledger.doubt(address);
+        }
+        let is_deep = self.threshold.as_mut().is_some_and(|threshold| threshold.admits(pool));
+        match &pool.state {
+            PoolState::UniswapV3(state) if is_traded && venues::is_near_edge(state) => {
+                self.cramped.entry(address).or_insert(state.tick_range);
+            }
+            _ if is_deep && !is_traded => _ = self.cramped.entry(address).or_default(),
+            _ => {}
+        }
+    }
+
+    /// The pool that a log announces, if a configured factory wrote it and its tokens are allowed.
+    pub(crate) fn created(&self, log: &Log) -> Option<(Address, Kind)> {
+        self.venues.iter().find_map(|venue| {
+            let (pool, tokens) = venue.created(log)?;
+            self.filter.admits(&tokens).then(|| (pool, venue.kind()))
+        })
+    }
+
+    /// Notes a pool that was made at or before the current block.
+    pub(crate) fn discover(&mut self, pool: Address, kind: Kind) {
+        self.ledger.discover(pool, kind);
+    }
+
+    /// Takes a pool out of the market until it has been read again.
+    pub(crate) fn withhold(&mut self, pool: Address) {
+        self.ledger.doubt(pool);
+    }
+
+    /// Asks for a pool's ticks over this range at least.
+    pub(crate) fn stretch(&mut self, pool: Address, range: [i32; 2]) {
+        self.cramped.insert(pool, Some(range));
+    }
+
+    /// Forgets every state, but not which pools there are.
+    pub(crate) fn withhold_all(&mut self) {
+        self.ledger.doubt_all();
+    }
+
+    /// How many blocks [`Tracker::undo`] can take back.
+    pub(crate) fn undoable(&self) -> usize {
+        self.ledger.undoable()
+    }
+
+    pub(crate) fn undo(&mut self) {
+        self.ledger.undo();
+    }
+
+    /// Up to `most` of the pools that are waiting to be read.
+    pub(crate) fn wanted(&mut self, most: usize) -> Vec<(Address, Kind, Ticks)> {
+        if let Some(threshold) = &mut self.threshold
+            && self.ledger.unread_pools().next().is_none()
+        {
+            for pool in threshold.reconsider(&self.ledger) {
+                self.cramped.entry(pool).or_default();
+            }
+        }
+        self.cramped.retain(|pool, _| self.ledger.kind(pool).is_some());
+        let first =
+            if self.threshold.is_some() { Ticks::None } else { Ticks::Around(self.window, None) };
+        let unread = self.ledger.unread_pools().filter(|pool| !self.cramped.contains_key(pool));
+        let cramped =
+            self.cramped.iter().map(|(&pool, &cover)| (pool, Ticks::Around(self.window, cover)));
+        let wanted = unread.map(|pool| (pool, first)).chain(cramped).take(most);
+        wanted.filter_map(|(pool, ticks)| Some((pool, self.ledger.kind(&pool)?, ticks))).collect()
+    }
+
+    /// Takes in what the getters said, at the current block, of pools that were wanted.
+    pub(crate) fn record(
+        &mut self,
+        wanted: Vec<(Address, Kind, Ticks)>,
+        readings: Vec<Reading>,
+        tokens: Vec<Token>,
+    ) {
+        for ((address, kind, ticks), reading) in wanted.into_iter().zip(readings) {
+            self.cramped.remove(&address);
+            let entry = match reading {
+                Reading::Absent => None,
+                Reading::Paused { until } => Some(Entry::Paused { kind, until }),
+                Reading::Pool(pool) if ticks != Ticks::None => Some(Entry::Traded(pool.into())),
+                Reading::Pool(pool) => {
+                    if self.threshold.as_mut().is_some_and(|threshold| threshold.admits(&pool)) {
+                        self.cramped.insert(address, None);
+                    }
+                    Some(Entry::Thin(pool.into()))
+                }
+            };
+            self.ledger.set(address, entry);
+        }
+        for token in tokens {
+            if self.tokens.insert(token.address, token.clone()).as_ref() != Some(&token) {
+                self.new_tokens.push(token);
+            }
+        }
+    }
+
+    /// What has changed since this was last called.
+    pub(crate) fn take_update(&mut self, block: u64) -> MarketUpdate {
+        let (pools, removed) = self.ledger.take_changes();
+        MarketUpdate { block, tokens: std::mem::take(&mut self.new_tokens), pools, removed }
+    }
+
+    /// The pools that may be traded and their tokens, both in order of address.
+    pub(crate) fn market(&self, scope: &Scope, block: u64) -> Market {
+        let mut pools: Vec<_> = self.traded().cloned().collect();
+        pools.sort_unstable_by_key(|pool| pool.address);
+        let mut held: Vec<_> = pools.iter().flat_map(|pool| &pool.tokens).collect();
+        held.push(&scope.wrapped_native);
+        held.sort_unstable();
+        held.dedup();
+        let tokens = held.into_iter().filter_map(|token| self.tokens.get(token)).cloned().collect();
+        let mut market = Market::new(scope.chain_id, Some(block), scope.wrapped_native);
+        market.apply(&MarketUpdate { block, tokens, pools, removed: Vec::new() });
+        market
+    }
+
+    /// Makes a later update name any token that [`Tracker::market`] left out, once a pool holds it.
+    pub(crate) fn handed_over(&mut self, market: &Market) {
+        self.ledger.take_changes();
+        self.new_tokens = Vec::new();
+        self.tokens.retain(|address, _| market.token(address).is_some());
+    }
+
+    pub(crate) fn traded(&self) -> impl Iterator<Item = &Arc<Pool>> {
+        self.ledger.pools().filter_map(|(pool, is_traded)| is_traded.then_some(pool))
+    }
+
+    pub(crate) fn pool(&self, address: &Address) -> Option<&Arc<Pool>> {
+        self.ledger.traded(address)
+    }
+
+    /// Every pool of which the state is known, thin ones included.
+    pub(crate) fn known(&self) -> impl Iterator<Item = &Arc<Pool>> {
+        self.ledger.pools().map(|(pool, _)| pool)
+    }
+
+    /// The pools that are tracked but not in the market.
+    pub(crate) fn idle(&self) -> impl Iterator<Item = (Address, Kind)> {
+        self.ledger.idle()
+    }
+
+    pub(crate) fn census(&self) -> Census {
+        self.ledger.census()
+    }
+}

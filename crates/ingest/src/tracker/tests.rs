@@ -1,0 +1,1 @@
+//! Logs of every sort, applied without a node.
