@@ -25,6 +25,7 @@ pub(crate) fn bad_input(message: impl Display) -> anyhow::Error {
 fn is_bad_input(error: &(dyn Error + 'static)) -> bool {
     error.is::<BadInput>()
         || error.is::<walras_pools::InputError>()
+        || error.downcast_ref().is_some_and(walras_ingest::IngestError::is_bad_input)
         || error.is::<walras_pools::TokenError>()
 }
 

@@ -10,6 +10,9 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 use serde::Deserialize;
+use walras_ingest::{
+    ChainSettings, IngestSettings, NodeSettings, RpcSettings, TokenSettings, Venue,
+};
 
 use self::layers::Layers;
 
@@ -18,8 +21,24 @@ use self::layers::Layers;
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Settings {
     // The node and what to track on it.
+    pub(crate) rpc: RpcSettings,
+    pub(crate) chain: ChainSettings,
+    pub(crate) tokens: TokenSettings,
+    pub(crate) venues: Vec<Venue>,
+    pub(crate) ingest: IngestSettings,
 
     // What to trade, and how.
+}
+
+impl Settings {
+    /// The sections that say which node to read, and what to track on it.
+    pub(crate) fn node(&self) -> NodeSettings {
+        let mut node = NodeSettings::default();
+        (node.rpc, node.chain) = (self.rpc.clone(), self.chain.clone());
+        (node.tokens, node.venues) = (self.tokens.clone(), self.venues.clone());
+        node.ingest = self.ingest.clone();
+        node
+    }
 }
 
 /// The flags of every command that talks to a chain.
