@@ -2,6 +2,7 @@
 pragma solidity 0.8.30;
 
 /// @title What the executor calls on the Balancer v2 Vault
+/// @notice The names are shorter than the Vault's own, and the types the same.
 interface IVault {
     struct Step {
         bytes32 poolId;
@@ -18,7 +19,14 @@ interface IVault {
         bool toInternalBalance;
     }
 
-    /// @notice Makes the swaps in order and settles only their net. Kind 0 is exact input.
+    /// @notice Makes the swaps in order and settles only their net.
+    /// @param kind 0 for exact input.
+    /// @param steps The swaps, whose assets are indices.
+    /// @param assets The tokens.
+    /// @param funds Who pays and who is paid.
+    /// @param limits The most that the sender pays of each token.
+    /// @param deadline The last timestamp that may include the call.
+    /// @return paid What the sender paid of each token; negative if it received.
     function batchSwap(
         uint8 kind,
         Step[] calldata steps,
