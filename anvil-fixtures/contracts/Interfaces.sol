@@ -37,6 +37,7 @@ interface IRangePool {
     function swap(address to, bool zeroForOne, int256 amount, uint160 limit, bytes calldata data)
         external
         returns (int256 paid0, int256 paid1);
+    function flash(address to, uint256 amount0, uint256 amount1, bytes calldata data) external;
     function fee() external view returns (uint24);
     function tickSpacing() external view returns (int24);
     function slot0() external view returns (uint160 price, int24 tick);

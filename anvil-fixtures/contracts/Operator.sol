@@ -38,6 +38,19 @@ contract Operator is Registry {
         IWeightedPool(collector).setSwapFeePercentage(0.5e18);
     }
 
+    /// @notice Fills the slots that a pool's first trade fills, so that later ones cost the gas that
+    /// they do in a pool with a past. No price, reserve or liquidity changes.
+    function season() external {
+        for (uint256 i = 0; i < pools.length; ++i) {
+            Kind kind = entries[pools[i]].kind;
+            if (kind == Kind.UniswapV2) {
+                IPair(pools[i]).sync();
+            } else if (kind == Kind.UniswapV3 && IRangePool(pools[i]).liquidity() != 0) {
+                IRangePool(pools[i]).flash(address(this), 0, 0, "");
+            }
+        }
+    }
+
     function createPair(uint32 ticket, address[] calldata tokens, uint256[] calldata reserves) external {
         uint256 i = 0;
         while (i + 1 < pairFactories.length && pairFactories[i].getPair(tokens[0], tokens[1]) != address(0)) ++i;
@@ -148,6 +161,10 @@ contract Operator is Registry {
 
     function uniswapV3MintCallback(uint256 owed0, uint256 owed1, bytes calldata) external {
         _payCaller(int256(owed0), int256(owed1));
+    }
+
+    function uniswapV3FlashCallback(uint256, uint256, bytes calldata) external {
+        _payCaller(1, 1);
     }
 
     function uniswapV3SwapCallback(int256 owed0, int256 owed1, bytes calldata) external {

@@ -22,6 +22,7 @@ alloy::sol! {
         function list(uint256 start, uint256 most) returns (Entry[] page);
         function read(address pool) returns (State state);
         function chargeProtocolFees();
+        function season();
         function createPair(uint32 ticket, address[] tokens, uint256[] reserves);
         function createRangePool(
             uint32 ticket, address[] tokens, uint24 fee, int24 spacing, uint160 price,

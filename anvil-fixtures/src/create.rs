@@ -46,9 +46,17 @@ impl Chain {
         let skipped = made
             .filter_map(|(pool, made)| Some(Skipped { pool: pool.address, reason: made.err()? }))
             .collect();
+        chain.season().await?;
         // Calls may use as much gas as the newest block could, and that one had no usual limit.
         chain.mine().await?;
         Ok((chain, skipped))
+    }
+
+    /// Gives every Uniswap pool the storage of one that has traded, and mines a block. No quote
+    /// changes, but a first swap no longer costs up to 34,200 gas more than later ones.
+    pub async fn season(&self) -> Result<()> {
+        let request = call_to(self.protocols.operator, &Operator::seasonCall {});
+        self.confirm(self.mine_in_bulk(vec![request]).await?[0]).await
     }
 
     /// Makes a pool, and mines a block.

@@ -72,6 +72,7 @@ impl Chain {
         for made in chain.add_pools(&specs(&tokens, seed)).await? {
             made.map_err(Error::Reverted)?;
         }
+        chain.season().await?;
         chain.mine().await?;
         Ok(chain)
     }

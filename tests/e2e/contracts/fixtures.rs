@@ -65,7 +65,7 @@ async fn a_recreated_market_quotes_as_its_original() {
 #[tokio::test]
 #[ignore = "needs WALRAS_DATA"]
 async fn real_data_is_recreated_but_for_the_pools_that_it_names() {
-    let market = Market::read(&data("mixed-2023.json")).unwrap();
+    let market = Market::read(data("mixed-2023.json")).unwrap();
     let reasons = recreate(&market).await;
     let count = |words| reasons.iter().filter(|reason| reason.contains(words)).count();
     assert_eq!(count("fee is 2500 ppm"), 7, "{reasons:#?}");
