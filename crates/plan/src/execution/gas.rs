@@ -2,8 +2,8 @@
 
 use alloy_primitives::Address;
 
-use super::Schedule;
-use super::meter::Meter;
+use super::meter::{FILL_SLOT, Meter};
+use super::prices::{Prices, Work};
 use crate::{Protocol, Swap};
 
 /// Predicts the gas that a receipt will show. The default is fitted to receipts.
@@ -14,20 +14,28 @@ pub struct GasModel {
     uniswap_v3: u64,
     balancer: u64,
     tick: u64,
-    /// Whether a finished plan is priced step by step, rather than by the figures above.
-    metered: bool,
+    /// With these, a finished plan is priced step by step, rather than by the figures above.
+    prices: Option<Prices>,
 }
 
 impl Default for GasModel {
     fn default() -> Self {
-        Self { tick: 30_000, metered: true, ..Self::flat(48_000, 50_000, 65_000, 70_000) }
+        Self::metered(Prices::FITTED)
     }
 }
 
 impl GasModel {
     /// A model that charges once for the transaction and once for each swap, by protocol.
     pub fn flat(transaction: u64, uniswap_v2: u64, uniswap_v3: u64, balancer: u64) -> Self {
-        Self { transaction, uniswap_v2, uniswap_v3, balancer, tick: 0, metered: false }
+        Self { transaction, uniswap_v2, uniswap_v3, balancer, tick: 0, prices: None }
+    }
+
+    /// A model fitted to mined plans, each given as its swaps, its profit token and the gas that
+    /// it used in an executor that held nothing. What they do not show stays as in the default.
+    pub fn fit<'a>(receipts: impl IntoIterator<Item = (&'a [Swap], Address, u64)>) -> Self {
+        let sample = |(swaps, token, used)| Meter::read(&Prices::FITTED, swaps, token).sample(used);
+        let samples: Vec<_> = receipts.into_iter().map(sample).collect();
+        Self::metered(Prices::FITTED.fitted(&samples))
     }
 
     /// The gas of a transaction before its first swap.
@@ -52,15 +60,31 @@ impl GasModel {
 
     /// The gas limit that a finished plan needs, which is what a cap on transactions applies to.
     ///
-    /// It is well above the estimate: refunds come only at the end, each open call keeps back 1/64,
-    /// and storage that was never written costs more.
+    /// It is above the estimate: refunds come only at the end, each open call keeps back 1/64, and
+    /// storage that was never written costs more. Only a simulation knows what real tokens cost.
     pub fn limit(&self, swaps: &[Swap], profit_token: Address) -> u64 {
         self.meter(swaps, profit_token).map_or_else(|| self.sum(swaps), |meter| meter.limit())
     }
 
-    fn meter(&self, swaps: &[Swap], profit_token: Address) -> Option<Meter> {
-        let read = || Meter::read(&Schedule::new(swaps, profit_token), swaps, profit_token);
-        (self.metered && !swaps.is_empty()).then(read)
+    fn metered(prices: Prices) -> Self {
+        let sum = |works: &[Work]| works.iter().map(|&work| prices[work]).sum::<u64>();
+        // About every second swap brings a token of its own and is paid by the executor. The
+        // others are paid by the swap before.
+        let share = sum(&[Work::Token, Work::Payment]) / 2;
+        let settlement = sum(&[Work::Batch, Work::BatchInput, Work::BatchOutput]) / 2;
+        Self {
+            transaction: sum(&[Work::Transaction, Work::Token, Work::Holding]) + FILL_SLOT as u64,
+            uniswap_v2: prices[Work::UniswapV2] + share,
+            uniswap_v3: prices[Work::UniswapV3] + share,
+            balancer: sum(&[Work::WeightedPool, Work::WeightedSwap]) + settlement,
+            tick: prices[Work::Tick],
+            prices: Some(prices),
+        }
+    }
+
+    fn meter(&self, swaps: &[Swap], profit_token: Address) -> Option<Meter<'_>> {
+        let prices = self.prices.as_ref().filter(|_| !swaps.is_empty())?;
+        Some(Meter::read(prices, swaps, profit_token))
     }
 
     fn sum(&self, swaps: &[Swap]) -> u64 {

@@ -6,6 +6,7 @@
 mod gas;
 mod meter;
 mod paths;
+mod prices;
 mod schedule;
 
 pub use gas::GasModel;

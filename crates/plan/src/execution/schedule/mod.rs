@@ -3,7 +3,7 @@
 //! A Uniswap pool pays first and collects in its callback, so an open swap is a loan of its output.
 //! Swaps run as soon as they can be paid for. When none can, the largest is opened as a loan. If no
 //! token's net is negative this always ends: with every swap open, every debt can be paid. Loans
-//! are kept few because each call keeps back 1/64 of the gas from all that it encloses.
+//! are kept few and short, because each call keeps back 1/64 of the gas from all that it encloses.
 
 use alloy_primitives::map::{AddressMap, AddressSet};
 use alloy_primitives::{Address, U256};
@@ -135,7 +135,11 @@ impl<'a> Scheduler<'a> {
     fn run(&mut self) {
         let mut candidates = 0..self.paths.len();
         loop {
-            if self.run_affordable_path() || self.run_whole_batch() || self.repay_innermost() {
+            if self.repay_innermost(Self::largest_need)
+                || self.run_affordable_path()
+                || self.run_whole_batch()
+                || self.repay_innermost(|_, _| U256::ZERO)
+            {
                 continue;
             }
             if self.loans.len() >= LOANS_BEFORE_SPLITTING && self.run_part_of_batch() {
@@ -222,16 +226,24 @@ impl<'a> Scheduler<'a> {
         self.receive(self.swaps[swap].token_out, self.swaps[swap].amount_out);
     }
 
-    fn repay_innermost(&mut self) -> bool {
-        let owed = |&path: &usize| Some((path, self.input(path)));
-        match self.loans.last().and_then(owed) {
-            Some((path, input)) if input.amount_in <= self.holding(&input.token_in) => {
-                self.loans.pop();
-                self.repay(path);
-                true
-            }
-            _ => false,
+    /// Repays the innermost loan if that leaves `reserve` of the token owed.
+    fn repay_innermost(&mut self, reserve: fn(&Self, &Address) -> U256) -> bool {
+        let Some(&path) = self.loans.last() else { return false };
+        let Swap { token_in, amount_in, .. } = self.input(path);
+        let is_covered =
+            amount_in.saturating_add(reserve(self, token_in)) <= self.holding(token_in);
+        if is_covered {
+            self.loans.pop();
+            self.repay(path);
         }
+        is_covered
+    }
+
+    /// The most of a token that any one step to come takes.
+    fn largest_need(&self, token: &Address) -> U256 {
+        let path = self.waiting.get(token).and_then(|queue| queue.last());
+        let batch = self.batch_flows.iter().find(|flow| flow.0 == *token).map(|flow| flow.1);
+        path.map(|&path| self.input(path).amount_in).max(batch).unwrap_or_default()
     }
 
     fn repay(&mut self, path: usize) {
@@ -285,3 +297,6 @@ impl<'a> Scheduler<'a> {
         self.held.insert(token, self.holding(&token).saturating_sub(amount));
     }
 }
+
+#[cfg(test)]
+mod tests;
