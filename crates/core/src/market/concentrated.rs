@@ -1,0 +1,290 @@
+//! Uniswap v3 as an aggregate market of bounded products.
+
+use std::sync::Arc;
+
+use super::reserves::ROUNDING;
+use super::{Market, Spot, fade};
+use crate::Error;
+use crate::error::{check, check_amounts, check_gamma, check_length, check_positive};
+
+/// Ranges of constant product liquidity that share one price, as in Uniswap v3.
+///
+/// The table of ranges does not depend on the price, so a clone or a new price copies none of it.
+///
+/// ```
+/// use walras_core::Market;
+/// use walras_core::market::{Concentrated, Range};
+///
+/// let range = Range { sqrt_prices: [1.0, 3.0], liquidity: 6.0 };
+/// let pool = Concentrated::new(&[range], 2.0, 1.0)?;
+/// let mut trade = [0.0; 2];
+/// pool.arbitrage(&[100.0, 1.0], &mut trade);
+/// assert!((trade[0] - 1.0).abs() < 1e-12 && (trade[1] + 6.0).abs() < 1e-12);
+/// # Ok::<(), walras_core::Error>(())
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+pub struct Concentrated {
+    /// The ladder met while taking asset 0, then its mirror image, met while taking asset 1.
+    rungs: Arc<[Rung]>,
+    sqrt_price: f64,
+    pub(crate) gamma: f64,
+}
+
+/// Liquidity between two prices of asset 0 in asset 1.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Range {
+    /// The square roots of the lower and the upper price.
+    pub sqrt_prices: [f64; 2],
+    /// `L = √(xy)` of the virtual reserves.
+    pub liquidity: f64,
+}
+
+/// A range as a trade meets it. Its ends are roots of the price of the output in the input.
+///
+/// Both sums run from the end where they are small, so that they never exceed what the pool holds.
+#[derive(Debug, Clone, Copy, PartialEq)]
+struct Rung {
+    start: f64,
+    end: f64,
+    liquidity: f64,
+    /// The input that fills all earlier rungs.
+    paid: f64,
+    /// The output of all later rungs.
+    left: f64,
+}
+
+/// The trades in one direction from the current price.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Ladder<'a> {
+    rungs: &'a [Rung],
+    root: f64,
+}
+
+/// A trade along a ladder, before the fee.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Climb {
+    pub(crate) paid: f64,
+    pub(crate) taken: f64,
+    /// The rise in output per unit of log price, with nearby ranges faded in.
+    pub(crate) slope: f64,
+}
+
+impl Concentrated {
+    /// A market at `sqrt_price`. Ranges rise and do not overlap; they may be empty or leave gaps.
+    pub fn new(ranges: &[Range], sqrt_price: f64, gamma: f64) -> Result<Self, Error> {
+        check_positive("the root of the price", sqrt_price)?;
+        check_gamma(gamma)?;
+        let mut floor = 0.0;
+        for &Range { sqrt_prices: [low, high], liquidity } in ranges {
+            check_amounts("a range's liquidity", &[liquidity])?;
+            check_positive("the start of a range", low)?;
+            check_positive("the end of a range", high)?;
+            check(floor <= low, "the start of a range", low, "at least the end of the last")?;
+            check(low <= high, "the end of a range", high, "at least its start")?;
+            floor = high;
+        }
+        let is_filled = |range: &&Range| range.liquidity > 0.0 && range.start() < range.end();
+        let filled = || ranges.iter().filter(is_filled);
+        let rung = |start, end, liquidity| Rung { start, end, liquidity, paid: 0.0, left: 0.0 };
+        let up = filled().map(|range| rung(range.start(), range.end(), range.liquidity));
+        let down = filled().rev().map(|r| rung(1.0 / r.end(), 1.0 / r.start(), r.liquidity));
+        let mut rungs: Vec<_> = up.chain(down).collect();
+        let half = rungs.len() / 2;
+        let (up, down) = rungs.split_at_mut(half);
+        sum_up(up);
+        sum_up(down);
+        Ok(Self { rungs: rungs.into(), sqrt_price, gamma })
+    }
+
+    /// The square root of the price of asset 0 in asset 1.
+    pub fn sqrt_price(&self) -> f64 {
+        self.sqrt_price
+    }
+
+    /// The same ranges at another price.
+    pub fn at_sqrt_price(&self, sqrt_price: f64) -> Result<Self, Error> {
+        check_positive("the root of the price", sqrt_price)?;
+        Ok(Self { sqrt_price, ..self.clone() })
+    }
+
+    /// Adds a position, or with negative liquidity removes one.
+    pub fn update_liquidity(&mut self, position: Range) -> Result<(), Error> {
+        let [low, high] = position.sqrt_prices;
+        check(low < high, "the end of a range", high, "above its start")?;
+        let rungs = &self.rungs[..self.rungs.len() / 2];
+        let mut ends: Vec<_> = rungs.iter().flat_map(|rung| [rung.start, rung.end]).collect();
+        ends.extend([low, high]);
+        ends.sort_by(f64::total_cmp);
+        ends.dedup();
+        let range = |ends: &[f64]| {
+            let rung = rungs.get(rungs.partition_point(|rung| rung.end <= ends[0]));
+            let held = rung.filter(|rung| rung.start <= ends[0]).map_or(0.0, |rung| rung.liquidity);
+            let sum = held + if (low..high).contains(&ends[0]) { position.liquidity } else { 0.0 };
+            let liquidity = if sum.abs() <= ROUNDING * held { 0.0 } else { sum };
+            Range { sqrt_prices: [ends[0], ends[1]], liquidity }
+        };
+        let ranges: Vec<_> = ends.windows(2).map(range).collect();
+        *self = Self::new(&ranges, self.sqrt_price, self.gamma)?;
+        Ok(())
+    }
+
+    pub(crate) fn is_open(&self) -> bool {
+        !self.rungs.is_empty()
+    }
+
+    pub(crate) fn ladder(&self, taken: usize) -> Ladder<'_> {
+        let (up, down) = self.rungs.split_at(self.rungs.len() / 2);
+        let (rungs, root) =
+            if taken == 0 { (up, self.sqrt_price) } else { (down, 1.0 / self.sqrt_price) };
+        Ladder { rungs: &rungs[rungs.partition_point(|rung| rung.end <= root)..], root }
+    }
+
+    /// `ν₀/ν₁` over the pool's price.
+    pub(crate) fn mispricing(&self, prices: [f64; 2]) -> f64 {
+        prices[0] / prices[1] / (self.sqrt_price * self.sqrt_price)
+    }
+}
+
+impl Market for Concentrated {
+    fn assets(&self) -> usize {
+        2
+    }
+
+    fn arbitrage(&self, prices: &[f64], trade: &mut [f64]) {
+        trade.fill(0.0);
+        let ratio = self.mispricing([prices[0], prices[1]]);
+        let (taken, ratio) = if ratio > 1.0 { (0, ratio) } else { (1, 1.0 / ratio) };
+        if self.gamma * ratio > 1.0 {
+            let climb = self.ladder(taken).climb((self.gamma * ratio).sqrt() - 1.0, 1.0);
+            (trade[1 - taken], trade[taken]) = (-climb.paid / self.gamma, climb.taken);
+        }
+    }
+
+    fn spot(&self, asset: usize) -> Option<Spot> {
+        // The pool's own price may lie anywhere in an empty range, far from any that it trades at.
+        let ratio = match self.spread()? {
+            _ if !self.is_open() || asset > 1 => return None,
+            [0.0, ask] => ask * self.gamma,
+            [bid, f64::INFINITY] => bid / self.gamma,
+            [bid, ask] => bid.sqrt() * ask.sqrt(),
+        };
+        // A constant product pays half of its reserve as the root of its price doubles.
+        let ladder = self.ladder(asset);
+        let reserve = 2.0 * ladder.climb(2.0 * ladder.first_root() / ladder.root - 1.0, 1.0).taken;
+        Some(Spot { price: [ratio, 1.0][asset], reserve })
+    }
+
+    fn spread(&self) -> Option<[f64; 2]> {
+        let cost = |taken| self.ladder(taken).first_root().powi(2) / self.gamma;
+        Some([1.0 / cost(1), cost(0)])
+    }
+
+    /// Moves the price as far as the input takes it. Fees are not added to the liquidity.
+    fn swap(&mut self, trade: &[f64]) -> Result<(), Error> {
+        check_length("amounts", 2, trade.len())?;
+        let taken = usize::from(trade[1] > trade[0]);
+        let ladder = self.ladder(taken);
+        let rise = ladder.rise_for(-self.gamma * trade[1 - taken]);
+        let most = ladder.climb(rise, 1.0).taken * (1.0 + 1e-9);
+        if !(trade[taken] <= most && (f64::MIN..=0.0).contains(&trade[1 - taken])) {
+            return Err(Error::TradeRefused);
+        }
+        self.sqrt_price *= if taken == 0 { 1.0 + rise } else { 1.0 / (1.0 + rise) };
+        Ok(())
+    }
+}
+
+impl Range {
+    fn start(&self) -> f64 {
+        self.sqrt_prices[0]
+    }
+
+    fn end(&self) -> f64 {
+        self.sqrt_prices[1]
+    }
+}
+
+impl Rung {
+    /// The input and the output as the root moves from `from` by `width`.
+    #[inline]
+    fn cross(&self, from: f64, width: f64) -> (f64, f64) {
+        let paid = self.liquidity * width;
+        (paid, paid / (from * (from + width)))
+    }
+}
+
+impl Ladder<'_> {
+    fn first_root(&self) -> f64 {
+        self.rungs.first().map_or(f64::INFINITY, |first| first.start.max(self.root))
+    }
+
+    /// The trade that multiplies the root by `1 + rise`. The rise is never added to 1 before it is
+    /// compared, so that the trade stays smooth in a pool whose depth dwarfs it.
+    #[inline]
+    pub(crate) fn climb(&self, rise: f64, softness: f64) -> Climb {
+        let Some(first) = self.rungs.first() else { return Climb::default() };
+        let beyond = |root: f64| (self.root - root) + self.root * rise;
+        let slope_at = |rung: &Rung, root: f64| {
+            0.5 * rung.liquidity / root * fade(softness, 2.0 * (beyond(root) / root).abs())
+        };
+        let from = self.first_root();
+        if beyond(from) <= 0.0 {
+            return Climb { slope: slope_at(first, from), ..Climb::default() };
+        }
+
+        // Most trades end near the price, so the search gallops out from it.
+        let is_entered = |rung: &Rung| beyond(rung.start) > 0.0;
+        let mut reach = 1;
+        while self.rungs.get(reach).is_some_and(is_entered) {
+            reach *= 2;
+        }
+        let last = reach / 2
+            + self.rungs[reach / 2 + 1..reach.min(self.rungs.len())].partition_point(is_entered);
+        let rung = &self.rungs[last];
+        let start = rung.start.max(from);
+        let (mut paid, mut taken) = rung.cross(start, beyond(start).min(rung.end - start));
+        let mut slope = if beyond(rung.end) < 0.0 {
+            0.5 * rung.liquidity / (start + beyond(start))
+        } else {
+            slope_at(rung, rung.end)
+        };
+        if let Some(next) = self.rungs.get(last + 1) {
+            slope = slope.max(slope_at(next, next.start));
+        }
+        if last > 0 {
+            let (first_paid, first_taken) = first.cross(from, first.end - from);
+            let previous = &self.rungs[last - 1];
+            paid += first_paid + (rung.paid - self.rungs[1].paid);
+            taken += first_taken + (first.left - previous.left);
+            slope = slope.max(slope_at(previous, previous.end));
+        }
+        Climb { paid, taken, slope }
+    }
+
+    /// The rise that an input pays for, up to the end of the liquidity.
+    fn rise_for(&self, mut paid: f64) -> f64 {
+        let mut rise = 0.0;
+        for rung in self.rungs {
+            if paid <= 0.0 {
+                break;
+            }
+            let start = rung.start.max(self.root);
+            let width = (paid / rung.liquidity).min(rung.end - start);
+            rise = ((start - self.root) + width) / self.root;
+            paid -= rung.liquidity * (rung.end - start);
+        }
+        rise
+    }
+}
+
+fn sum_up(rungs: &mut [Rung]) {
+    let (mut paid, mut left) = (0.0, 0.0);
+    for rung in rungs.iter_mut() {
+        rung.paid = paid;
+        paid += rung.liquidity * (rung.end - rung.start);
+    }
+    for rung in rungs.iter_mut().rev() {
+        rung.left = left;
+        left += rung.cross(rung.start, rung.end - rung.start).1;
+    }
+}

@@ -1,0 +1,137 @@
+//! The markets that are evaluated one by one. Each is a clique of edges in the Hessian.
+
+use smallvec::SmallVec;
+
+use super::flat::Ramp;
+use super::{Price, Total};
+use crate::market::{AnyMarket, Kind, Weighted, fade};
+use crate::{Market, PerAsset};
+
+pub(super) struct Basket<'a> {
+    pub(super) ends: SmallVec<[u32; 8]>,
+    pub(super) flows: PerAsset,
+    form: Form<'a>,
+}
+
+enum Form<'a> {
+    Weighted { market: &'a Weighted, start: PerAsset, levels: PerAsset },
+    Flat([Ramp; 2]),
+    Other { market: &'a dyn Market, start: PerAsset },
+}
+
+impl<'a> Basket<'a> {
+    pub(super) fn new(market: &'a AnyMarket, ends: SmallVec<[u32; 8]>, start: PerAsset) -> Self {
+        let form = match &market.0 {
+            Kind::Weighted(market) => {
+                Form::Weighted { levels: market.levels(&start), market, start }
+            }
+            Kind::Flat(market) => Form::Flat([0, 1].map(|taken| Ramp::new(market, &start, taken))),
+            _ => Form::Other { market: market.get(), start },
+        };
+        Self { flows: PerAsset::from_elem(0.0, ends.len()), ends, form }
+    }
+
+    /// Its edges, as pairs of assets.
+    pub(super) fn edges(&self) -> impl Iterator<Item = [usize; 2]> + use<> {
+        clique(self.ends.len())
+    }
+
+    /// Adds the best trade to `totals` and writes the weights of its edges. Returns how many those
+    /// are, and the rounding to expect in the trade beyond that of the prices.
+    pub(super) fn evaluate(
+        &mut self,
+        prices: &[Price],
+        softness: f64,
+        totals: &mut [Total],
+        weights: &mut [f64],
+    ) -> (usize, f64) {
+        let prices = self.prices(prices);
+        let weights = &mut weights[..prices.len() * (prices.len() - 1) / 2];
+        let mut noise = 0.0;
+        match &mut self.form {
+            Form::Weighted { market, start, levels } => {
+                let levels: PerAsset = levels
+                    .iter()
+                    .zip(&prices)
+                    .map(|(level, price)| level + (price.offset - prices[0].offset))
+                    .collect();
+                let pivot = market.pivot(&levels);
+                let mut shares = PerAsset::new();
+                for (asset, &level) in levels.iter().enumerate() {
+                    self.flows[asset] =
+                        start[asset] * market.received(asset, market.growth(pivot, level));
+                    let distance = (pivot - level).min(level + market.band - pivot);
+                    shares.push(market.weights[asset] * fade(softness, distance));
+                }
+                // Every asset that moves ends at the same value for each unit of its weight.
+                let first = prices[0].scale * start[0] * market.reserves[0] / market.weights[0];
+                let depth = first * pivot.exp() / shares.iter().sum::<f64>();
+                for ([a, b], weight) in clique(prices.len()).zip(&mut *weights) {
+                    *weight = depth * shares[a] * shares[b];
+                }
+            }
+            Form::Flat(ramps) => {
+                self.flows.fill(0.0);
+                weights[0] = ramps
+                    .iter_mut()
+                    .map(|ramp| ramp.respond(&prices, softness, &mut self.flows))
+                    .sum();
+            }
+            Form::Other { market, start } => {
+                let prices: PerAsset =
+                    prices.iter().zip(&*start).map(|(price, start)| price.scale * start).collect();
+                market.arbitrage(&prices, &mut self.flows);
+                self.flows.iter_mut().zip(&*start).for_each(|(flow, start)| *flow *= start);
+                difference(*market, prices, softness, weights);
+                noise = 1e-14 * weights.iter().sum::<f64>();
+            }
+        }
+        for (&end, flow) in self.ends.iter().zip(&self.flows) {
+            totals[end as usize].flow += flow;
+        }
+        for (edge, weight) in self.edges().zip(&*weights) {
+            edge.into_iter()
+                .for_each(|asset| totals[self.ends[asset] as usize].curvature += weight);
+        }
+        (weights.len(), noise)
+    }
+
+    pub(super) fn ramps(&self) -> &[Ramp] {
+        if let Form::Flat(ramps) = &self.form { ramps } else { &[] }
+    }
+
+    pub(super) fn recentre(&mut self, prices: &[Price]) {
+        let prices = self.prices(prices);
+        if let Form::Flat(ramps) = &mut self.form {
+            ramps.iter_mut().for_each(|ramp| ramp.recentre(&prices));
+        }
+    }
+
+    fn prices(&self, all: &[Price]) -> SmallVec<[Price; 8]> {
+        self.ends.iter().map(|&end| all[end as usize]).collect()
+    }
+}
+
+fn clique(assets: usize) -> impl Iterator<Item = [usize; 2]> {
+    (1..assets).flat_map(|later| (0..later).map(move |earlier| [earlier, later]))
+}
+
+/// The weights of a market's edges by central differences. The step follows the softness, so a
+/// market that is about to trade counts as the closed forms do.
+fn difference(market: &dyn Market, mut prices: PerAsset, softness: f64, weights: &mut [f64]) {
+    let step = softness.clamp(1e-7, 0.5);
+    let mut trades = [prices.clone(), prices.clone()];
+    let mut next = weights.iter_mut();
+    for later in 1..prices.len() {
+        let price = prices[later];
+        for (trade, factor) in trades.iter_mut().zip([1.0 / (1.0 + step), 1.0 + step]) {
+            prices[later] = price * factor;
+            market.arbitrage(&prices, trade);
+        }
+        prices[later] = price;
+        for (earlier, weight) in (0..later).zip(&mut next) {
+            let fall = prices[earlier] * (trades[0][earlier] - trades[1][earlier]);
+            *weight = (fall / (2.0 * step.ln_1p())).max(0.0);
+        }
+    }
+}

@@ -1,0 +1,303 @@
+//! The dual function `g(ν) = Ū(ν) + Σ arbᵢ(ν)` of a presolved problem.
+//!
+//! A price is `ν = ν⁰eˣ`, and the offset `x` is what is solved for. Amounts are values at the
+//! starting prices `ν⁰`. In `x` the gradient is each token's imbalance in value, and the Hessian is
+//! nearly a graph Laplacian: a market is an edge whose weight is its depth at the margin.
+
+mod baskets;
+mod flat;
+mod ladders;
+mod lanes;
+mod pairs;
+mod utility;
+
+use self::baskets::Basket;
+use self::ladders::Ladders;
+use self::pairs::Pairs;
+use self::utility::Utility;
+use super::presolve::Presolved;
+use crate::market::Kind;
+use crate::{Network, Objective, Solution};
+
+/// Offsets stay in a range where no value overflows.
+const OFFSETS: [f64; 2] = [-200.0, 100.0];
+
+pub(super) struct Dual<'a> {
+    presolved: &'a Presolved,
+    /// The network's number for each token that is solved for.
+    tokens: Vec<u32>,
+    /// The network's number for each market: the pairs, the ladders, then the baskets.
+    markets: Vec<u32>,
+    utility: Utility<'a>,
+    pairs: Pairs,
+    ladders: Vec<Ladders<'a>>,
+    baskets: Vec<Basket<'a>>,
+    /// The bounds on each offset.
+    pub(super) lower: Vec<f64>,
+    pub(super) upper: Vec<f64>,
+    /// The bounds on each `eˣ`.
+    scale_bounds: Vec<[f64; 2]>,
+    /// The tokens at the ends of each edge, in the order of the markets.
+    pub(super) edges: Vec<[u32; 2]>,
+
+    // The rest describes the last evaluation.
+    pub(super) prices: Vec<Price>,
+    pub(super) totals: Vec<Total>,
+    pub(super) weights: Vec<f64>,
+    softness: f64,
+    /// `Ū` plus the value of the trades.
+    worth: f64,
+    imbalance: f64,
+    noise: f64,
+    /// What the ramps of flat markets charge, and what they forgo.
+    charge: f64,
+    regret: f64,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Price {
+    pub(super) offset: f64,
+    /// `e^offset`.
+    scale: f64,
+}
+
+/// One token's sums.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Total {
+    /// What is left over. Once an evaluation ends it is in current value, and so is the gradient.
+    pub(super) flow: f64,
+    /// The diagonal of the Laplacian.
+    pub(super) curvature: f64,
+}
+
+impl<'a> Dual<'a> {
+    pub(super) fn new(
+        network: &'a Network,
+        objective: &'a dyn Objective,
+        presolved: &'a Presolved,
+    ) -> Self {
+        let start = &presolved.prices;
+        let tokens: Vec<_> =
+            (0..start.len() as u32).filter(|&token| start[token as usize] > 0.0).collect();
+        let mut numbers = vec![0; start.len()];
+        for (number, &token) in tokens.iter().enumerate() {
+            numbers[token as usize] = number as u32;
+        }
+
+        let count = presolved.markets.len();
+        let (mut pairs, mut ladders, mut baskets) =
+            (Pairs::with_capacity(count), Vec::new(), Vec::new());
+        let (mut markets, mut edges) = (Vec::with_capacity(count), Vec::with_capacity(count));
+        let (mut with_ladders, mut with_baskets) = (Vec::new(), Vec::new());
+        for &market in &presolved.markets {
+            let entry = &network.entries[market as usize];
+            let both = [entry.tokens[0] as usize, entry.tokens[1] as usize];
+            let (ends, prices) = (both.map(|token| numbers[token]), both.map(|token| start[token]));
+            match &entry.market.0 {
+                Kind::Pair(pair) => {
+                    pairs.push(pair, ends, prices);
+                    markets.push(market);
+                    edges.push(ends);
+                }
+                Kind::Concentrated(ranges) => {
+                    ladders.push(Ladders::new(ranges, ends, prices));
+                    with_ladders.push((market, ends));
+                }
+                _ => {
+                    let ends = entry.tokens().map(|token| numbers[token]).collect();
+                    let prices = entry.tokens().map(|token| start[token]).collect();
+                    baskets.push(Basket::new(&entry.market, ends, prices));
+                    with_baskets.push(market);
+                }
+            }
+        }
+        pairs.finish();
+        markets.extend(with_ladders.iter().map(|&(market, _)| market).chain(with_baskets));
+        edges.extend(with_ladders.iter().map(|&(_, ends)| ends));
+        for basket in &baskets {
+            edges.extend(basket.edges().map(|assets| assets.map(|asset| basket.ends[asset])));
+        }
+
+        let scale_bounds: Vec<_> = (tokens.iter().map(|&token| token as usize))
+            .map(|token| presolved.bounds[token].map(|bound| bound / start[token]))
+            .collect();
+        let offsets = |side: usize| -> Vec<_> {
+            let offset = |bounds: &[f64; 2]| match bounds[side] {
+                0.0 | f64::INFINITY => OFFSETS[side],
+                bound => bound.ln().clamp(OFFSETS[0], OFFSETS[1]),
+            };
+            scale_bounds.iter().map(offset).collect()
+        };
+        Self {
+            presolved,
+            markets,
+            utility: Utility::new(objective, start, &tokens),
+            pairs,
+            ladders,
+            baskets,
+            lower: offsets(0),
+            upper: offsets(1),
+            scale_bounds,
+            prices: vec![Price { offset: 0.0, scale: 1.0 }; tokens.len()],
+            totals: vec![Total::default(); tokens.len()],
+            weights: vec![0.0; edges.len()],
+            edges,
+            tokens,
+            softness: 0.0,
+            worth: 0.0,
+            imbalance: 0.0,
+            noise: 0.0,
+            charge: 0.0,
+            regret: 0.0,
+        }
+    }
+
+    /// Moves to these offsets, cut to their bounds, and evaluates there.
+    pub(super) fn move_to(&mut self, offsets: impl Iterator<Item = f64>, softness: f64) {
+        let bounds = self.lower.iter().zip(&self.upper);
+        for ((price, offset), (&lower, &upper)) in self.prices.iter_mut().zip(offsets).zip(bounds) {
+            let offset = offset.max(lower).min(upper);
+            if offset != price.offset {
+                *price = Price { offset, scale: offset.exp() };
+            }
+        }
+        self.evaluate(softness);
+    }
+
+    /// Finds every market's best trade. Markets that rest count in the Hessian by `softness`.
+    pub(super) fn evaluate(&mut self, softness: f64) {
+        let (prices, totals) = (&self.prices[..], &mut self.totals[..]);
+        totals.fill(Total::default());
+        let pairs = self.markets.len() - self.ladders.len() - self.baskets.len();
+        let (of_pairs, rest) = self.weights.split_at_mut(pairs);
+        let (of_ladders, mut rest) = rest.split_at_mut(self.ladders.len());
+        self.pairs.evaluate(prices, softness, totals, of_pairs);
+        ladders::evaluate(&mut self.ladders, prices, softness, totals, of_ladders);
+        (self.softness, self.noise, self.charge, self.regret) = (softness, 0.0, 0.0, 0.0);
+        for basket in &mut self.baskets {
+            let (edges, noise) = basket.evaluate(prices, softness, totals, rest);
+            rest = &mut rest[edges..];
+            self.noise += noise;
+            for ramp in basket.ramps() {
+                self.charge += ramp.charge();
+                self.regret += ramp.regret();
+            }
+        }
+        self.worth =
+            prices.iter().zip(&*totals).map(|(price, total)| price.scale * total.flow).sum();
+        self.worth += self.utility.evaluate(prices, &self.upper, totals);
+
+        self.imbalance = 0.0;
+        for ((price, total), [lower, upper]) in prices.iter().zip(totals).zip(&self.scale_bounds) {
+            // A surplus is still worth the lowest price. A shortfall is bought at the current one,
+            // unless the objective sells it at its highest.
+            let over = (price.scale - lower) * total.flow;
+            let short = -price.scale.min(upper - price.scale) * total.flow;
+            self.imbalance += if total.flow > 0.0 { over } else { short }.abs();
+            total.flow *= price.scale;
+            if lower < upper {
+                self.noise += 1e-15 * total.curvature * (price.offset.abs() + 1e-3);
+            }
+        }
+    }
+
+    /// The function that is minimised: the dual, with flat markets made into ramps.
+    pub(super) fn value(&self) -> f64 {
+        self.worth - self.charge
+    }
+
+    /// How far the value has moved from `earlier`. Near the optimum the difference drowns in
+    /// rounding, and the change that the slopes at both ends imply is returned instead.
+    pub(super) fn change_from(&self, earlier: f64, by_slopes: f64) -> f64 {
+        let change = self.value() - earlier;
+        if change.abs() <= 1e-10 * earlier.abs() { by_slopes } else { change }
+    }
+
+    /// The dual itself.
+    pub(super) fn bound(&self) -> f64 {
+        self.worth + self.regret
+    }
+
+    /// The imbalance that rounding alone can cause.
+    pub(super) fn noise(&self) -> f64 {
+        self.noise
+    }
+
+    /// How far below the bound the trades are, to first order.
+    pub(super) fn gap(&self) -> f64 {
+        self.imbalance + self.regret
+    }
+
+    /// The gap, plus the gain of the trades that would have to go if no shortfall could be bought.
+    /// This catches a token whose price is so low that any shortfall of it looks free.
+    pub(super) fn full_gap(&self) -> f64 {
+        let mut uses = vec![[0.0; 2]; self.tokens.len()];
+        self.for_each_trade(|_, ends, flows| {
+            let values =
+                ends.iter().zip(flows).map(|(&end, flow)| flow * self.prices[end as usize].scale);
+            let gain: f64 = values.clone().sum();
+            for (&end, value) in ends.iter().zip(values) {
+                let [paid, gained] = &mut uses[end as usize];
+                *paid += (-value).max(0.0);
+                *gained += if value < 0.0 { gain } else { 0.0 };
+            }
+        });
+        let at_risk = uses.iter().enumerate().map(|(token, [paid, gained])| {
+            let short = -self.totals[token].flow;
+            let is_capped =
+                self.prices[token].offset >= self.upper[token] && self.upper[token] < OFFSETS[1];
+            if short > 0.0 && !is_capped { (short / paid).min(1.0) * gained.max(0.0) } else { 0.0 }
+        });
+        self.gap() + at_risk.sum::<f64>()
+    }
+
+    /// Moves the ramps of flat markets on, once they are what keeps the gap open.
+    pub(super) fn recentre(&mut self) -> bool {
+        let is_due = self.regret > 0.0 && self.imbalance <= self.regret;
+        if is_due {
+            self.baskets.iter_mut().for_each(|basket| basket.recentre(&self.prices));
+            self.evaluate(self.softness);
+        }
+        is_due
+    }
+
+    /// The prices by the network's numbers.
+    pub(super) fn prices(&self) -> Vec<f64> {
+        let mut all = self.presolved.prices.clone();
+        for (&token, price) in self.tokens.iter().zip(&self.prices) {
+            let [lower, upper] = self.presolved.bounds[token as usize];
+            all[token as usize] = (all[token as usize] * price.scale).clamp(lower, upper);
+        }
+        all
+    }
+
+    pub(super) fn write_trades(&self, solution: &mut Solution) {
+        let units: Vec<_> =
+            self.tokens.iter().map(|&token| 1.0 / self.presolved.prices[token as usize]).collect();
+        self.for_each_trade(|market, ends, flows| {
+            let amounts = &mut solution.amounts[solution.starts[market as usize] as usize..];
+            for ((amount, &end), flow) in amounts.iter_mut().zip(ends).zip(flows) {
+                *amount = flow * units[end as usize];
+                solution.net[self.tokens[end as usize] as usize] += *amount;
+            }
+        });
+    }
+
+    #[inline]
+    fn for_each_trade(&self, mut visit: impl FnMut(u32, &[u32], &[f64])) {
+        let (two_sided, of_baskets) =
+            self.markets.split_at(self.markets.len() - self.baskets.len());
+        let pairs = two_sided.len() - self.ladders.len();
+        for (index, (&market, ends)) in two_sided.iter().zip(&self.edges).enumerate() {
+            let flows = if index < pairs {
+                self.pairs.flows(index)
+            } else {
+                self.ladders[index - pairs].flows
+            };
+            visit(market, ends, &flows);
+        }
+        for (&market, basket) in of_baskets.iter().zip(&self.baskets) {
+            visit(market, &basket.ends, &basket.flows);
+        }
+    }
+}

@@ -1,0 +1,218 @@
+//! Product and weighted markets of two assets, evaluated many at a time.
+//!
+//! The loops over a block have no branches and a fixed length. They are compiled once for each
+//! instruction set, and the best that the processor has is chosen at run time.
+
+use pulp::{Arch, Simd, WithSimd};
+use rayon::prelude::*;
+
+use super::lanes::{exp_and_exp_m1, ln};
+use super::{Price, Total};
+use crate::market::{Product, fade};
+
+const LANES: usize = 16;
+
+/// Below this many blocks, waking a second thread costs more than it saves.
+const PARALLEL_BLOCKS: usize = 2048;
+
+type Lanes = [f64; LANES];
+
+#[derive(Default)]
+pub(super) struct Pairs {
+    blocks: Vec<Block>,
+    count: usize,
+}
+
+#[derive(Default)]
+#[repr(align(64))]
+struct Block {
+    ends: [[u32; LANES]; 2],
+    /// The reserves' values at the starting prices.
+    values: [Lanes; 2],
+    weight: Lanes,
+    /// `1/γ`.
+    markup: Lanes,
+    /// `−ln γ`.
+    band: Lanes,
+    /// `ln((ν₀R₀/w₀) / (ν₁R₁/w₁))` at the starting prices.
+    tilt: Lanes,
+    flows: [Lanes; 2],
+    curvature: Lanes,
+}
+
+impl Pairs {
+    pub(super) fn with_capacity(pairs: usize) -> Self {
+        Self { blocks: Vec::with_capacity(pairs.div_ceil(LANES)), count: 0 }
+    }
+
+    #[inline]
+    pub(super) fn push(&mut self, pair: &Product, ends: [u32; 2], prices: [f64; 2]) {
+        let lane = self.count % LANES;
+        if lane == 0 {
+            let ones = [1.0; LANES];
+            let weight = [0.5; LANES];
+            self.blocks.push(Block { values: [ones; 2], weight, markup: ones, ..Block::default() });
+        }
+        let block = &mut self.blocks[self.count / LANES];
+        for asset in 0..2 {
+            block.ends[asset][lane] = ends[asset];
+            block.values[asset][lane] = prices[asset] * pair.reserves[asset];
+        }
+        block.weight[lane] = pair.weight;
+        block.markup[lane] = pair.gamma;
+        self.count += 1;
+    }
+
+    /// Takes the logarithms, once every pair is in.
+    pub(super) fn finish(&mut self) {
+        Arch::new().dispatch(Finish(&mut self.blocks));
+    }
+
+    /// Adds every pair's best trade to `totals`, and writes the weight of its edge.
+    pub(super) fn evaluate(
+        &mut self,
+        prices: &[Price],
+        softness: f64,
+        totals: &mut [Total],
+        weights: &mut [f64],
+    ) {
+        let run = |blocks: &mut [Block]| Arch::new().dispatch(Respond { blocks, prices, softness });
+        if self.blocks.len() >= PARALLEL_BLOCKS {
+            self.blocks.par_chunks_mut(PARALLEL_BLOCKS / 8).for_each(run);
+        } else {
+            run(&mut self.blocks);
+        }
+        // Summed in one order, so that the answer does not depend on the number of threads.
+        for (block, weights) in self.blocks.iter().zip(weights.chunks_mut(LANES)) {
+            for (lane, weight) in weights.iter_mut().enumerate().take(LANES) {
+                *weight = block.curvature[lane];
+                for asset in 0..2 {
+                    let total = &mut totals[block.ends[asset][lane] as usize];
+                    total.flow += block.flows[asset][lane];
+                    total.curvature += block.curvature[lane];
+                }
+            }
+        }
+    }
+
+    #[inline]
+    pub(super) fn flows(&self, pair: usize) -> [f64; 2] {
+        self.blocks[pair / LANES].flows.each_ref().map(|flows| flows[pair % LANES])
+    }
+}
+
+struct Finish<'a>(&'a mut [Block]);
+
+impl WithSimd for Finish<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        for block in self.0 {
+            for lane in 0..LANES {
+                let (gamma, weight) = (block.markup[lane], block.weight[lane]);
+                let ratio =
+                    block.values[0][lane] * (1.0 - weight) / (block.values[1][lane] * weight);
+                block.tilt[lane] = ln(at_most(-at_most(-ratio, -1e-300), 1e300));
+                block.band[lane] = -ln(gamma);
+                block.markup[lane] = 1.0 / gamma;
+            }
+        }
+    }
+}
+
+struct Respond<'a> {
+    blocks: &'a mut [Block],
+    prices: &'a [Price],
+    softness: f64,
+}
+
+impl WithSimd for Respond<'_> {
+    type Output = ();
+
+    /// The closed form of [`Product`], and the slope of its output in the log price.
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        for block in self.blocks {
+            let (mut moved, mut scales) = ([0.0; LANES], [[0.0; LANES]; 2]);
+            for lane in 0..LANES {
+                let first = self.prices[block.ends[0][lane] as usize];
+                let second = self.prices[block.ends[1][lane] as usize];
+                moved[lane] = first.offset - second.offset;
+                (scales[0][lane], scales[1][lane]) = (first.scale, second.scale);
+            }
+            for lane in 0..LANES {
+                let tilt = block.tilt[lane] + moved[lane];
+                let pick = |first: f64, second: f64| if tilt > 0.0 { first } else { second };
+                let (first, second) = (block.values[0][lane], block.values[1][lane]);
+                let weight_out = pick(block.weight[lane], 1.0 - block.weight[lane]);
+                let weight_in = pick(1.0 - block.weight[lane], block.weight[lane]);
+
+                let beyond = tilt.abs() - block.band[lane];
+                let excess = at_most(if beyond > 0.0 { beyond } else { 0.0 }, 700.0);
+                let (_, growth) = exp_and_exp_m1(weight_out * excess);
+                let (left, shrinkage) = exp_and_exp_m1(-weight_in * excess);
+                let paid = -pick(second, first) * growth * block.markup[lane];
+                let taken = -pick(first, second) * shrinkage;
+                block.flows[0][lane] = pick(taken, paid);
+                block.flows[1][lane] = pick(paid, taken);
+                let depth =
+                    pick(first * scales[0][lane], second * scales[1][lane]) * left * weight_in;
+                block.curvature[lane] = depth * fade(self.softness, -beyond);
+            }
+        }
+    }
+}
+
+/// `f64::min` without its care for NaN, which costs instructions.
+#[inline(always)]
+fn at_most(value: f64, limit: f64) -> f64 {
+    if value < limit { value } else { limit }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::prelude::*;
+
+    use super::*;
+    use crate::Market;
+
+    #[test]
+    fn every_instruction_set_matches_the_scalar_formula() {
+        let mut rng = StdRng::seed_from_u64(2);
+        let prices = [0.01, -0.002].map(|offset: f64| Price { offset, scale: offset.exp() });
+        let mut pairs = Pairs::default();
+        let mut expected = Vec::new();
+        for _ in 0..1000 {
+            let (weight, depth) =
+                (rng.random_range(0.01..0.99), 10_f64.powi(rng.random_range(-9..30)));
+            let tilt = rng.random_range(-30.0..30.0) * 10_f64.powi(-rng.random_range(0..5));
+            let reserves = [depth * weight * tilt.exp(), depth * (1.0 - weight)];
+            let pair = Product { reserves, weight, gamma: rng.random_range(0.99..=1.0) };
+            pairs.push(&pair, [0, 1], [1.0; 2]);
+            let mut trade = [0.0; 2];
+            pair.arbitrage(&prices.map(|price| price.scale), &mut trade);
+            expected.push((trade, reserves));
+        }
+        pairs.finish();
+
+        let mut arches = vec![Arch::Scalar, Arch::new()];
+        #[cfg(target_arch = "x86_64")]
+        arches.extend(pulp::x86::V3::try_new().map(Arch::V3));
+        let mut results = Vec::new();
+        for arch in arches {
+            arch.dispatch(Respond { blocks: &mut pairs.blocks, prices: &prices, softness: 0.01 });
+            results.push((0..pairs.count).map(|pair| pairs.flows(pair)).collect::<Vec<_>>());
+        }
+        assert!(results.iter().all(|flows| *flows == results[0]));
+        for (flows, (trade, reserves)) in results[0].iter().zip(expected) {
+            for asset in 0..2 {
+                let scale = reserves[asset] + trade[asset].abs();
+                assert!(
+                    (flows[asset] - trade[asset]).abs() <= 1e-13 * scale,
+                    "{flows:?} {trade:?}"
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! The paper's optimiser: basin's port of L-BFGS-B, driven by argmin's executor.
+
+use std::cell::RefCell;
+use std::convert::Infallible;
+
+use argmin::core::{Error, IterState, KV, Problem, TerminationReason, TerminationStatus};
+use basin::{
+    BoxBounds, ConstraintDescription, ConstraintSet, FirstOrderState, Lbfgsb, StepOutcome,
+};
+
+use super::Solver;
+use super::dual::Dual;
+use crate::Status;
+
+const MAX_ITERATIONS: u32 = 15_000;
+
+/// The pairs of steps and gradients remembered, as in the paper's code.
+const MEMORY: usize = 5;
+
+/// L-BFGS-B reads no curvature, so any softness serves.
+const SOFTNESS: f64 = 1e-2;
+
+pub(super) fn minimise(dual: &mut Dual, settings: &Solver) -> (Status, u32) {
+    dual.evaluate(SOFTNESS);
+    let dual = RefCell::new(dual);
+    let mut iterations = 0;
+    loop {
+        let (before, gap) = (iterations, dual.borrow().gap());
+        let (status, recentred) = run(&dual, settings, &mut iterations);
+        match status {
+            Some(status) => return (status, iterations),
+            // A fresh start often gets further, since it measures the dual from nearer by.
+            None if recentred || (iterations > before && dual.borrow().gap() < gap) => {}
+            None => return (Status::Stalled, iterations),
+        }
+    }
+}
+
+/// Runs until there is a verdict, the line search fails, or the flat markets change the function.
+fn run(
+    dual: &RefCell<&mut Dual>,
+    settings: &Solver,
+    iterations: &mut u32,
+) -> (Option<Status>, bool) {
+    let mut verdict = settings.verdict(&dual.borrow(), *iterations, MAX_ITERATIONS);
+    let mut recentred = false;
+    if verdict.is_some() {
+        return (verdict, recentred);
+    }
+    let function = Scaled::new(dual);
+    let start = FirstOrderState::new(function.origin.clone());
+    let method = Lbfgsb::new()
+        .with_m_capacity(MEMORY)
+        .with_relative_cost_reduction_tolerance(None)
+        .with_absolute_projected_gradient_tolerance(0.0);
+    let executor = basin::Executor::new(function, method, start).max_iter(u64::MAX);
+    let Ok(mut stepper) = executor.into_stepper() else { return (None, false) };
+    let step = || {
+        let outcome = stepper.step();
+        let mut dual = dual.borrow_mut();
+        visit(&mut dual, basin::State::param(stepper.state()));
+        *iterations += 1;
+        verdict = settings.verdict(&dual, *iterations, MAX_ITERATIONS);
+        recentred = verdict.is_none() && dual.recentre();
+        let goes_on =
+            matches!(outcome, Ok(StepOutcome::Continue)) && verdict.is_none() && !recentred;
+        goes_on.then(|| dual.value())
+    };
+    // The adapter returns no error, and the outcome is in `verdict`.
+    _ = argmin::core::Executor::new((), Steps { step, is_done: false }).timer(false).run();
+    (verdict, recentred)
+}
+
+fn visit(dual: &mut Dual, offsets: &[f64]) {
+    if dual.prices.iter().zip(offsets).any(|(price, &offset)| price.offset != offset) {
+        dual.move_to(offsets.iter().copied(), SOFTNESS);
+    }
+}
+
+/// An optimiser that is a function giving the cost after each step, as an argmin solver.
+struct Steps<F> {
+    step: F,
+    is_done: bool,
+}
+
+type Progress = IterState<(), (), (), (), (), f64>;
+
+impl<F: FnMut() -> Option<f64>> argmin::core::Solver<(), Progress> for Steps<F> {
+    fn name(&self) -> &str {
+        "L-BFGS-B"
+    }
+
+    fn next_iter(
+        &mut self,
+        _: &mut Problem<()>,
+        state: Progress,
+    ) -> Result<(Progress, Option<KV>), Error> {
+        let cost = (self.step)();
+        self.is_done = cost.is_none();
+        let last = state.cost;
+        Ok((state.cost(cost.unwrap_or(last)), None))
+    }
+
+    fn terminate(&mut self, _: &Progress) -> TerminationStatus {
+        if self.is_done {
+            TerminationStatus::Terminated(TerminationReason::SolverConverged)
+        } else {
+            TerminationStatus::NotTerminated
+        }
+    }
+}
+
+/// The dual as basin sees it: measured from where a run starts, in units of the deepest token.
+struct Scaled<'a, 'b, 'c> {
+    dual: &'a RefCell<&'b mut Dual<'c>>,
+    bounds: [Vec<f64>; 2],
+    unit: f64,
+    origin: Vec<f64>,
+    value: f64,
+    gradient: Vec<f64>,
+}
+
+impl<'a, 'b, 'c> Scaled<'a, 'b, 'c> {
+    fn new(shared: &'a RefCell<&'b mut Dual<'c>>) -> Self {
+        let dual = shared.borrow();
+        let depths = dual.totals.iter().map(|total| total.curvature + total.flow.abs());
+        Self {
+            dual: shared,
+            bounds: [dual.lower.clone(), dual.upper.clone()],
+            unit: depths.fold(f64::MIN_POSITIVE, f64::max),
+            origin: dual.prices.iter().map(|price| price.offset).collect(),
+            value: dual.value(),
+            gradient: dual.totals.iter().map(|total| total.flow).collect(),
+        }
+    }
+}
+
+impl basin::CostFunction for Scaled<'_, '_, '_> {
+    type Param = Vec<f64>;
+    type Output = f64;
+    type Error = Infallible;
+
+    fn cost(&self, offsets: &Vec<f64>) -> Result<f64, Infallible> {
+        let mut dual = self.dual.borrow_mut();
+        visit(&mut dual, offsets);
+        let moves = offsets.iter().zip(&self.origin).map(|(offset, origin)| offset - origin);
+        let slopes =
+            dual.totals.iter().zip(&self.gradient).map(|(total, first)| total.flow + first);
+        Ok(dual.change_from(self.value, 0.5 * moves.zip(slopes).map(|(a, b)| a * b).sum::<f64>())
+            / self.unit)
+    }
+}
+
+impl basin::Gradient for Scaled<'_, '_, '_> {
+    type Gradient = Vec<f64>;
+
+    fn gradient(&self, offsets: &Vec<f64>) -> Result<Vec<f64>, Infallible> {
+        let mut dual = self.dual.borrow_mut();
+        visit(&mut dual, offsets);
+        Ok(dual.totals.iter().map(|total| total.flow / self.unit).collect())
+    }
+}
+
+impl basin::Constraints for Scaled<'_, '_, '_> {
+    type Set = ConstraintSet<BoxBounds<Vec<f64>>>;
+
+    fn constraints(&self) -> <Self::Set as ConstraintDescription>::Borrowed<'_> {
+        ConstraintSet::new()
+            .with_bounds(BoxBounds::new(Some(&self.bounds[0]), Some(&self.bounds[1])))
+    }
+}

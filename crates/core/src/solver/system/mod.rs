@@ -1,0 +1,64 @@
+//! Newton's linear system: a weighted graph Laplacian with a heavier diagonal.
+
+mod cholesky;
+mod gradients;
+
+use self::cholesky::Cholesky;
+use self::gradients::Gradients;
+use super::dual::Dual;
+
+/// With more edges than this for each token, a factor fills in, while conjugate gradients need few
+/// steps.
+const DENSE_EDGES: usize = 8;
+
+/// Below this many tokens even a full factor is cheap.
+const FEW_TOKENS: usize = 24;
+
+pub(super) struct System {
+    /// 0 for a token that is held at its bound.
+    diagonal: Vec<f64>,
+    gradients: Option<Gradients>,
+    cholesky: Option<Cholesky>,
+}
+
+impl System {
+    pub(super) fn new(dual: &Dual) -> Self {
+        let tokens = dual.prices.len();
+        let is_dense = tokens > FEW_TOKENS && dual.edges.len() > DENSE_EDGES * tokens;
+        Self {
+            diagonal: vec![0.0; tokens],
+            gradients: is_dense.then(|| Gradients::new(tokens)),
+            cholesky: None,
+        }
+    }
+
+    /// Writes the step for each offset.
+    pub(super) fn solve(&mut self, dual: &Dual, step: &mut [f64]) {
+        for (token, total) in dual.totals.iter().enumerate() {
+            let offset = dual.prices[token].offset;
+            let is_held = (offset <= dual.lower[token] && total.flow >= 0.0)
+                || (offset >= dual.upper[token] && total.flow <= 0.0);
+            // Half of the imbalance bounds the step of a token whose markets all rest. The sliver
+            // keeps the matrix definite where light edges vanish in the rounding of heavy ones.
+            let diagonal = total.curvature * (1.0 + 1e-13) + 0.5 * total.flow.abs();
+            let is_free = !is_held && diagonal > 1e-290;
+            (self.diagonal[token], step[token]) =
+                if is_free { (diagonal, -total.flow) } else { (0.0, 0.0) };
+        }
+        if let Some(gradients) = &mut self.gradients {
+            if gradients.solve(dual, &self.diagonal, step) {
+                return;
+            }
+            self.gradients = None;
+        }
+        if self.cholesky.is_none() {
+            self.cholesky = Cholesky::new(dual);
+        }
+        if self.cholesky.as_mut().is_none_or(|factor| !factor.solve(dual, &self.diagonal, step)) {
+            // The diagonal alone still gives a direction of descent.
+            for (step, diagonal) in step.iter_mut().zip(&self.diagonal).filter(|(_, d)| **d > 0.0) {
+                *step /= diagonal;
+            }
+        }
+    }
+}
