@@ -2,8 +2,16 @@
 
 use std::fmt::Display;
 
+use alloy_primitives::{Address, U256};
 use serde::Serializer;
 
 pub(crate) fn serialize<S: Serializer>(value: &impl Display, to: S) -> Result<S::Ok, S::Error> {
     to.collect_str(value)
+}
+
+pub(crate) fn serialize_map<S: Serializer>(
+    amounts: &[(Address, U256)],
+    to: S,
+) -> Result<S::Ok, S::Error> {
+    to.collect_map(amounts.iter().map(|(token, amount)| (token, amount.to_string())))
 }

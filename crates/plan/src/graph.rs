@@ -1,0 +1,205 @@
+//! A market of pools as a numbered network, kept up to date in place.
+
+use std::collections::hash_map::Entry;
+use std::sync::Arc;
+
+use alloy_primitives::map::{AddressSet, FbBuildHasher};
+use alloy_primitives::{Address, U256};
+use smallvec::SmallVec;
+use walras_core::Network;
+use walras_core::market::{AnyMarket, Product};
+use walras_pools::Pool;
+
+use crate::{PlanError, Swap, model};
+
+/// Tokens and pools keep their numbers for good. A pool that is gone or excluded is an empty market.
+#[derive(Debug, Default)]
+pub(crate) struct Graph {
+    pub(crate) network: Network,
+    tokens: Vec<Address>,
+    token_numbers: Numbers,
+    /// `None` once a pool has been removed.
+    pools: Vec<Option<Arc<Pool>>>,
+    pool_numbers: Numbers,
+    /// For each token, every pool that has held it.
+    touching: Vec<SmallVec<[u32; 4]>>,
+    excluded: AddressSet,
+}
+
+type Numbers = std::collections::HashMap<Address, u32, FbBuildHasher<20>>;
+
+pub(crate) type Tokens = SmallVec<[u32; 8]>;
+
+/// A market that has been replaced.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Change {
+    pub(crate) market: u32,
+    /// Whether it may join tokens that it did not join before.
+    pub(crate) is_new_link: bool,
+}
+
+impl Graph {
+    pub(crate) fn with_capacity(tokens: usize, pools: usize) -> Self {
+        let mut graph = Self::default();
+        graph.token_numbers.reserve(tokens);
+        graph.pool_numbers.reserve(pools);
+        graph
+    }
+
+    pub(crate) fn add_token(&mut self, address: Address) -> u32 {
+        *self.token_numbers.entry(address).or_insert_with(|| {
+            self.tokens.push(address);
+            self.touching.push(SmallVec::new());
+            self.network.add_token()
+        })
+    }
+
+    pub(crate) fn token_number(&self, address: &Address) -> Option<u32> {
+        self.token_numbers.get(address).copied()
+    }
+
+    pub(crate) fn address(&self, token: u32) -> Address {
+        self.tokens[token as usize]
+    }
+
+    pub(crate) fn touching(&self, token: u32) -> &[u32] {
+        &self.touching[token as usize]
+    }
+
+    /// The pool of a market that may be traded.
+    pub(crate) fn pool(&self, market: u32) -> Option<&Pool> {
+        self.pools[market as usize].as_deref().filter(|_| self.model(market).is_open())
+    }
+
+    /// A token's place among a pool's.
+    pub(crate) fn position(&self, pool: &Pool, token: u32) -> usize {
+        pool.position(&self.address(token)).unwrap_or_default()
+    }
+
+    #[inline]
+    pub(crate) fn tokens(&self, market: u32) -> &[u32] {
+        self.entry(market).0
+    }
+
+    #[inline]
+    pub(crate) fn model(&self, market: u32) -> &AnyMarket {
+        self.entry(market).1
+    }
+
+    /// A market over these of its tokens, which must be in its own order.
+    pub(crate) fn model_over(&self, market: u32, tokens: &[u32]) -> Option<AnyMarket> {
+        if tokens.len() == self.tokens(market).len() {
+            return Some(self.model(market).clone());
+        }
+        let pool = self.pool(market)?;
+        model::restricted(pool, tokens.iter().map(|&token| self.position(pool, token)))
+    }
+
+    /// The market that gives most of one token for all of `amount` of another.
+    pub(crate) fn best_swap(&self, tokens: [u32; 2], amount: U256) -> Option<(u32, Swap)> {
+        let [sold, bought] = tokens.map(|token| self.address(token));
+        let swap = |&market: &u32| {
+            let is_direct = tokens.iter().all(|token| self.tokens(market).contains(token));
+            let mut pool = self.pool(market).filter(|_| is_direct)?.clone();
+            let swap = Swap::make(&mut pool, sold, bought, amount).ok()?;
+            (swap.amount_in == amount && !swap.amount_out.is_zero()).then_some((market, swap))
+        };
+        self.touching(tokens[0]).iter().filter_map(swap).max_by_key(|(_, swap)| swap.amount_out)
+    }
+
+    #[inline]
+    fn entry(&self, market: u32) -> (&[u32], &AnyMarket) {
+        self.network.market(market as usize).expect("market numbers come from this graph")
+    }
+
+    /// Adds a pool, or replaces the one at its address. One of under two tokens is left out.
+    pub(crate) fn set(&mut self, pool: &Arc<Pool>) -> Result<Option<Change>, PlanError> {
+        let known = self.pool_numbers.get(&pool.address).copied();
+        let earlier = known.and_then(|market| Some((market, self.pools[market as usize].clone()?)));
+        if let Some((market, earlier)) = &earlier
+            && earlier.tokens == pool.tokens
+            && let Some(model) = model::repriced(pool, earlier, self.model(*market))
+        {
+            let tokens = Tokens::from_slice(self.tokens(*market));
+            self.network.replace(*market as usize, &tokens, model)?;
+            self.pools[*market as usize] = Some(pool.clone());
+            return Ok(Some(Change { market: *market, is_new_link: false }));
+        }
+
+        let all: Tokens = pool.tokens.iter().map(|&address| self.add_token(address)).collect();
+        if all.len() < 2 || (1..all.len()).any(|position| all[..position].contains(&all[position]))
+        {
+            return self.remove(&pool.address);
+        }
+        let (tokens, model) = match self.allowed_part(pool, &all) {
+            Some(part) => part,
+            None => (Tokens::from_slice(&all[..2]), empty()?),
+        };
+        let (market, is_new_link) = match self.pool_numbers.entry(pool.address) {
+            Entry::Vacant(entry) => {
+                self.pools.push(Some(pool.clone()));
+                (*entry.insert(self.network.add(&tokens, model)? as u32), true)
+            }
+            Entry::Occupied(entry) => {
+                let market = *entry.get();
+                let is_new_link = !self.model(market).is_open() || *self.tokens(market) != *tokens;
+                self.network.replace(market as usize, &tokens, model)?;
+                self.pools[market as usize] = Some(pool.clone());
+                (market, is_new_link)
+            }
+        };
+        if earlier.is_none_or(|(_, earlier)| earlier.tokens != pool.tokens) {
+            for token in all {
+                let touching = &mut self.touching[token as usize];
+                if known.is_none() || !touching.contains(&market) {
+                    touching.push(market);
+                }
+            }
+        }
+        Ok(Some(Change { market, is_new_link }))
+    }
+
+    pub(crate) fn remove(&mut self, address: &Address) -> Result<Option<Change>, PlanError> {
+        let Some(&market) = self.pool_numbers.get(address) else { return Ok(None) };
+        let tokens = Tokens::from_slice(&self.tokens(market)[..2]);
+        self.network.replace(market as usize, &tokens, empty()?)?;
+        self.pools[market as usize] = None;
+        Ok(Some(Change { market, is_new_link: false }))
+    }
+
+    /// Makes exactly these pools and tokens the excluded ones.
+    pub(crate) fn exclude(&mut self, excluded: &AddressSet) -> Result<Vec<Change>, PlanError> {
+        let mut markets = Vec::<u32>::new();
+        for address in excluded.symmetric_difference(&self.excluded) {
+            markets.extend(self.pool_numbers.get(address));
+            markets
+                .extend(self.token_number(address).map_or(&[][..], |token| self.touching(token)));
+        }
+        markets.sort_unstable();
+        markets.dedup();
+        self.excluded.clone_from(excluded);
+        // Taking a pool out first makes it be modelled anew.
+        let pools: Vec<_> =
+            markets.iter().filter_map(|&market| self.pools[market as usize].take()).collect();
+        pools.iter().filter_map(|pool| self.set(pool).transpose()).collect()
+    }
+
+    /// A weighted pool still trades its other tokens when one is excluded.
+    fn allowed_part(&self, pool: &Pool, tokens: &Tokens) -> Option<(Tokens, AnyMarket)> {
+        let is_allowed = |address| self.excluded.is_empty() || !self.excluded.contains(address);
+        let allowed = (0..tokens.len()).filter(|&position| is_allowed(&pool.tokens[position]));
+        let kept: Tokens = allowed.clone().map(|position| tokens[position]).collect();
+        let model = if !is_allowed(&pool.address) {
+            None
+        } else if kept.len() == tokens.len() {
+            model::convex_model(pool)
+        } else {
+            model::restricted(pool, allowed)
+        };
+        model.filter(|model| model.get().assets() == kept.len()).map(|model| (kept, model))
+    }
+}
+
+fn empty() -> Result<AnyMarket, PlanError> {
+    Ok(Product::new([0.0; 2], 1.0)?.into())
+}

@@ -1,0 +1,257 @@
+//! Mends the optimum after a block, at a cost that follows what the block changed.
+//!
+//! The changed markets and their neighbours are *awake* and are solved together. All others keep
+//! their trades, which enter that problem as holdings. Markets whose kept trade the new prices make
+//! too poor wake as well, until the whole market's gap is within the tolerance.
+
+use alloy_primitives::map::HashSet;
+use walras_core::Solver;
+
+use super::watches::{Watches, regret};
+use super::{NOT_LIVE, Optimum};
+use crate::PlanError;
+use crate::goal::Goal;
+use crate::graph::{Change, Graph};
+use crate::subproblem::Subproblem;
+
+/// The gap, as a share of the bound, within which a mended optimum stays.
+const TOLERANCE: f64 = 1e-6;
+
+/// The share of the gap that one sleeping market may take.
+const ALLOWANCE: f64 = 1e-4;
+
+const MAX_ROUNDS: usize = 8;
+
+/// The markets that are solved anew, and their tokens.
+#[derive(Default)]
+struct Awake {
+    markets: Vec<u32>,
+    has_market: HashSet<u32>,
+    tokens: Vec<u32>,
+    has_token: HashSet<u32>,
+    /// How many of `markets` have been withdrawn from the optimum's sums.
+    opened: usize,
+}
+
+impl Awake {
+    fn wake(&mut self, market: u32) {
+        if self.has_market.insert(market) {
+            self.markets.push(market);
+        }
+    }
+}
+
+impl Optimum {
+    /// Mends an optimum of plain arbitrage. If it returns false, only the prices are of further
+    /// use, and the whole market must be solved.
+    pub(crate) fn update(
+        &mut self,
+        graph: &Graph,
+        goal: &Goal,
+        changes: &[Change],
+        solver: &Solver,
+    ) -> Result<bool, PlanError> {
+        self.prices.resize(graph.network.tokens(), 0.0);
+        self.net.resize(graph.network.tokens(), (0.0, 0));
+        self.places.resize(graph.network.markets(), NOT_LIVE);
+        self.report.iterations = 0;
+        let mut awake = Awake::default();
+        for change in changes {
+            // A market on the way to a dead end stays so, whatever it holds.
+            let is_live = self.live(change.market).is_some();
+            if is_live || (change.is_new_link && graph.model(change.market).is_open()) {
+                self.depths.update(graph, change.market);
+                awake.wake(change.market);
+            }
+        }
+        if awake.markets.is_empty() {
+            return Ok(true);
+        }
+
+        let mut watches = self.watches.take().unwrap_or_else(|| self.watch_all(graph, &awake));
+        let mut suspects = Vec::new();
+        // What each block leaves unbalanced adds up, so each may leave only a little.
+        let mut solver = solver.clone();
+        solver.tolerance = 1e-3 * TOLERANCE;
+        for _ in 0..MAX_ROUNDS {
+            self.grow(graph, goal, &mut awake, &mut watches);
+            if !self.solve_awake(graph, goal, &awake, &solver)? {
+                return Ok(false);
+            }
+            let of_awake: f64 =
+                awake.tokens.iter().map(|&token| self.imbalance_of(goal, token)).sum();
+            let imbalance = self.imbalance + of_awake;
+            let gained = self.net[goal.root as usize].0;
+            let allowed = TOLERANCE * gained.max(0.0);
+            let Some(regret) = self.wake_regretful(
+                graph,
+                &watches,
+                allowed - 2.0 * imbalance,
+                &mut awake,
+                &mut suspects,
+            ) else {
+                if awake.markets.len() == awake.opened {
+                    return Ok(false);
+                }
+                awake.markets[..awake.opened].iter().for_each(|&market| self.withdraw(market));
+                continue;
+            };
+            self.imbalance = imbalance;
+            self.report.objective = (gained - imbalance).max(0.0);
+            self.report.upper_bound = gained + imbalance + regret;
+            awake.markets.iter().for_each(|&market| self.watch(graph, market, &mut watches));
+            self.watches = Some(watches);
+            return Ok(true);
+        }
+        Ok(false)
+    }
+
+    fn watch_all(&self, graph: &Graph, awake: &Awake) -> Watches {
+        let mut watches = Watches::default();
+        for live in self.live.iter().filter(|live| !awake.has_market.contains(&live.market)) {
+            self.watch(graph, live.market, &mut watches);
+        }
+        watches
+    }
+
+    fn watch(&self, graph: &Graph, market: u32, watches: &mut Watches) {
+        let Some(live) = self.live(market).filter(|_| graph.model(market).is_open()) else {
+            return;
+        };
+        let allowance = ALLOWANCE * TOLERANCE * self.report.objective;
+        let (place, prices) = (self.places[market as usize] as usize, self.prices_of(&live.tokens));
+        watches.set(
+            place,
+            graph.model(market).get(),
+            &live.tokens,
+            &prices,
+            &live.trade,
+            allowance,
+        );
+    }
+
+    /// Withdraws the trades of the markets just woken, and wakes those that their tokens need.
+    fn grow(&mut self, graph: &Graph, goal: &Goal, awake: &mut Awake, watches: &mut Watches) {
+        let seeds = awake.markets.len();
+        while let Some(&market) = awake.markets.get(awake.opened) {
+            let old = self.live(market).map(|live| live.tokens.clone()).unwrap_or_default();
+            for &token in graph.tokens(market).iter().chain(&old) {
+                if token == goal.root || !awake.has_token.insert(token) {
+                    continue;
+                }
+                awake.tokens.push(token);
+                self.imbalance = (self.imbalance - self.imbalance_of(goal, token)).max(0.0);
+                if self.price(token) == 0.0 {
+                    // It was a dead end or cut off, and so was all that lies behind it.
+                    let open =
+                        graph.touching(token).iter().filter(|&&other| graph.model(other).is_open());
+                    open.for_each(|&other| awake.wake(other));
+                } else {
+                    // Further out, a token needs only enough markets to hold its price.
+                    let links = self.links(graph, token);
+                    let is_near = awake.opened < seeds;
+                    for &other in &links {
+                        let tokens = graph.tokens(other);
+                        let is_inside =
+                            |&token: &u32| token == goal.root || awake.has_token.contains(&token);
+                        let is_hub = |&other: &u32| {
+                            graph.touching(other).len() > graph.touching(token).len()
+                        };
+                        if is_near || tokens.iter().all(is_inside) || tokens.iter().any(is_hub) {
+                            awake.wake(other);
+                        }
+                    }
+                }
+            }
+            self.withdraw(market);
+            watches.clear(self.places[market as usize] as usize);
+            awake.opened += 1;
+        }
+    }
+
+    fn solve_awake(
+        &mut self,
+        graph: &Graph,
+        goal: &Goal,
+        awake: &Awake,
+        solver: &Solver,
+    ) -> Result<bool, PlanError> {
+        let mut problem = Subproblem::new(goal, awake.markets.len());
+        for &market in &awake.markets {
+            problem.add(graph.tokens(market), graph.model(market).clone())?;
+        }
+        let solution = problem.solve(
+            solver,
+            goal,
+            |token| self.price(token),
+            |token| self.net[token as usize].0,
+        )?;
+        self.report.iterations += solution.summary.iterations;
+        if !solution.summary.status.converged() {
+            return Ok(false);
+        }
+        for (&token, &price) in problem.tokens.iter().zip(&solution.prices) {
+            // A token that the awake markets do not reach keeps its price.
+            if price > 0.0 {
+                self.prices[token as usize] = price;
+            }
+        }
+        for (index, &market) in awake.markets.iter().enumerate() {
+            let is_open = graph.model(market).is_open();
+            let is_reached = problem
+                .numbers_of(index)
+                .iter()
+                .all(|&token| solution.prices[token as usize] > 0.0);
+            if is_open && !is_reached {
+                if graph.tokens(market).iter().any(|&token| self.price(token) > 0.0) {
+                    return Ok(false);
+                }
+            } else if is_open || self.live(market).is_some() {
+                self.record(graph, market, solution.trade(index));
+            }
+        }
+        Ok(true)
+    }
+
+    /// The regret of all sleeping markets if it is at most `allowed`. If not, wakes the worst.
+    fn wake_regretful(
+        &self,
+        graph: &Graph,
+        watches: &Watches,
+        allowed: f64,
+        awake: &mut Awake,
+        suspects: &mut Vec<u32>,
+    ) -> Option<f64> {
+        if allowed < 0.0 {
+            return None;
+        }
+        let mut notable = 10.0 * ALLOWANCE * allowed;
+        let mut bounded = watches.scan(&self.prices, notable, suspects);
+        while bounded > 0.5 * allowed && notable > 0.0 {
+            notable *= if notable > 1e-9 * allowed { 0.1 } else { 0.0 };
+            bounded = watches.scan(&self.prices, notable, suspects);
+        }
+        let regret = |&place: &u32| {
+            let live = &self.live[place as usize];
+            (
+                regret(graph.model(live.market).get(), &self.prices_of(&live.tokens), &live.trade),
+                live.market,
+            )
+        };
+        let mut regrets: Vec<_> = suspects.iter().map(regret).collect();
+        let total = bounded + regrets.iter().map(|(regret, _)| regret).sum::<f64>();
+        if total <= allowed {
+            return Some(total);
+        }
+        // Room is left for what the next solve will move.
+        regrets.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+        let mut room = 0.5 * (allowed - bounded);
+        for (regret, market) in regrets {
+            room -= regret;
+            if room < 0.0 {
+                awake.wake(market);
+            }
+        }
+        None
+    }
+}

@@ -1,0 +1,169 @@
+//! The gas-free optimum of the whole market, kept from block to block.
+
+mod depths;
+mod incremental;
+mod watches;
+
+use smallvec::SmallVec;
+use walras_core::Solver;
+
+use self::depths::Depths;
+use self::watches::Watches;
+use crate::flow::Flow;
+use crate::goal::Goal;
+use crate::graph::Graph;
+use crate::{PlanError, SolverReport};
+
+const NOT_LIVE: u32 = u32::MAX;
+
+pub(crate) type Amounts = SmallVec<[f64; 2]>;
+
+/// A trade with each *live* market, which is one that is not known to lead only to a dead end.
+#[derive(Debug)]
+pub(crate) struct Optimum {
+    pub(crate) report: SolverReport,
+    /// 0 for a token that is in no live market.
+    prices: Vec<f64>,
+    /// For each market, its place in `live`.
+    places: Vec<u32>,
+    live: Vec<Live>,
+    /// What each live market's trade gains. Apart from `live`, so that a scan reads little.
+    gains: Vec<f64>,
+    depths: Depths,
+    /// Made when a block first changes the market.
+    watches: Option<Watches>,
+    /// For each token, the sum of the trades and how many of them move it.
+    net: Vec<(f64, u32)>,
+    /// The value of what the trades leave over or short.
+    imbalance: f64,
+}
+
+#[derive(Debug)]
+struct Live {
+    market: u32,
+    /// As they were when the trade was found.
+    tokens: SmallVec<[u32; 4]>,
+    trade: Amounts,
+}
+
+impl Optimum {
+    /// Solves the whole market. Also returns the prices of all tokens, live or not.
+    pub(crate) fn solve(
+        graph: &Graph,
+        goal: &Goal,
+        solver: &Solver,
+        earlier: Option<&Self>,
+    ) -> Result<(Self, Vec<f64>), PlanError> {
+        let tokens = graph.network.tokens();
+        let objective = goal.objective(0..tokens as u32, |_| 0.0)?;
+        let warm = earlier.filter(|earlier| earlier.report.status.converged());
+        let solution =
+            solver.solve_from(&graph.network, &objective, warm.map_or(&[], |warm| &warm.prices))?;
+        let mut optimum = Self {
+            report: solution.summary.into(),
+            prices: vec![0.0; tokens],
+            places: vec![NOT_LIVE; graph.network.markets()],
+            live: Vec::with_capacity(solution.kept.len()),
+            gains: Vec::with_capacity(solution.kept.len()),
+            depths: Depths::new(goal.root),
+            watches: None,
+            net: vec![(0.0, 0); tokens],
+            imbalance: 0.0,
+        };
+        optimum.prices[goal.root as usize] = solution.prices[goal.root as usize];
+        for &market in &solution.kept {
+            for &token in graph.tokens(market) {
+                optimum.prices[token as usize] = solution.prices[token as usize];
+            }
+            optimum.record(graph, market, solution.trade(market as usize));
+        }
+        optimum.imbalance = (0..tokens as u32).map(|token| optimum.imbalance_of(goal, token)).sum();
+        Ok((optimum, solution.prices))
+    }
+
+    pub(crate) fn price(&self, token: u32) -> f64 {
+        self.prices.get(token as usize).copied().unwrap_or(0.0)
+    }
+
+    /// Every swap of the optimum.
+    pub(crate) fn flows(&self) -> Vec<Flow> {
+        let mut flows = Vec::new();
+        for live in self.live.iter().filter(|live| live.trade.iter().any(|&amount| amount != 0.0)) {
+            self.for_each_flow(live.market, |flow| flows.push(flow));
+        }
+        flows
+    }
+
+    pub(crate) fn for_each_flow(&self, market: u32, emit: impl FnMut(Flow)) {
+        if let Some(live) = self.live(market) {
+            Flow::split(market, &live.tokens, &live.trade, &self.prices_of(&live.tokens), emit);
+        }
+    }
+
+    /// The value that a market pays out.
+    pub(crate) fn volume(&self, market: u32) -> f64 {
+        let amounts =
+            self.live(market).into_iter().flat_map(|live| live.tokens.iter().zip(&live.trade));
+        amounts.map(|(&token, amount)| self.price(token) * amount.max(0.0)).sum()
+    }
+
+    /// The markets that gain more than `least`, with their gains.
+    pub(crate) fn gaining(&self, least: f64) -> impl Iterator<Item = (u32, f64)> {
+        let places = self.gains.iter().enumerate().filter(move |&(_, &gain)| gain > least);
+        places.map(|(place, &gain)| (self.live[place].market, gain))
+    }
+
+    /// A token's live markets, or for a hub the deepest of them.
+    pub(crate) fn links(&mut self, graph: &Graph, token: u32) -> depths::Links {
+        let places = &self.places;
+        self.depths.links(graph, token, |market| {
+            places.get(market as usize).is_some_and(|&place| place != NOT_LIVE)
+        })
+    }
+
+    fn live(&self, market: u32) -> Option<&Live> {
+        self.live.get(*self.places.get(market as usize)? as usize)
+    }
+
+    fn prices_of(&self, tokens: &[u32]) -> SmallVec<[f64; 8]> {
+        tokens.iter().map(|&token| self.price(token)).collect()
+    }
+
+    fn imbalance_of(&self, goal: &Goal, token: u32) -> f64 {
+        if token == goal.root { 0.0 } else { self.price(token) * self.net[token as usize].0.abs() }
+    }
+
+    /// Makes a market live with this trade. Its earlier trade must have been withdrawn.
+    fn record(&mut self, graph: &Graph, market: u32, trade: &[f64]) {
+        let live = Live { market, tokens: graph.tokens(market).into(), trade: trade.into() };
+        let mut gain = 0.0;
+        for (&token, &amount) in live.tokens.iter().zip(trade).filter(|&(_, &amount)| amount != 0.0)
+        {
+            let (sum, count) = &mut self.net[token as usize];
+            (*sum, *count) = (*sum + amount, *count + 1);
+            gain += self.prices[token as usize] * amount;
+        }
+        let place = &mut self.places[market as usize];
+        if *place == NOT_LIVE {
+            *place = self.live.len() as u32;
+            self.live.push(live);
+            self.gains.push(gain);
+        } else {
+            (self.live[*place as usize], self.gains[*place as usize]) = (live, gain);
+        }
+    }
+
+    /// Takes a market's trade out of the sums.
+    fn withdraw(&mut self, market: u32) {
+        let Some(live) = self.live.get_mut(self.places[market as usize] as usize) else { return };
+        for (&token, amount) in
+            live.tokens.iter().zip(&mut live.trade).filter(|(_, amount)| **amount != 0.0)
+        {
+            let (sum, count) = &mut self.net[token as usize];
+            *count -= 1;
+            // Rounding must not leave a debt in a token that nothing trades.
+            *sum = if *count == 0 { 0.0 } else { *sum - *amount };
+            *amount = 0.0;
+        }
+    }
+}

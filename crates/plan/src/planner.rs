@@ -1,0 +1,251 @@
+//! The planner, which holds a market between blocks.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use alloy_primitives::{Address, I256, U256};
+use walras_core::{Method, Status};
+use walras_pools::{Market, MarketUpdate};
+
+use crate::goal::Goal;
+use crate::graph::{Change, Graph};
+use crate::optimum::Optimum;
+use crate::settle::{Settled, settle};
+use crate::{Plan, PlanError, Request, Swap, search};
+
+/// Makes plans for one market. Keep it from block to block: its work then follows what changed.
+#[derive(Debug)]
+pub struct Planner {
+    market: Market,
+    graph: Graph,
+    root: u32,
+    native: u32,
+    /// The last optimum, and what it was of.
+    solved: Option<(Goal, Optimum)>,
+    /// What has changed since.
+    changes: Vec<Change>,
+    /// A wei in raw units of the profit token, at the last optimum.
+    wei_price: Option<f64>,
+    /// Time spent on the graph since the last plan, which the next one owns up to.
+    spent: Duration,
+    /// An update's failure, kept for the next plan to report.
+    failure: Option<PlanError>,
+}
+
+impl Planner {
+    /// A planner that counts profit in `profit_token`.
+    pub fn new(market: Market, profit_token: Address) -> Result<Self, PlanError> {
+        let began = Instant::now();
+        let mut graph = Graph::with_capacity(market.tokens().len(), market.pools().len());
+        let native = graph.add_token(market.wrapped_native());
+        for pool in market.pools() {
+            graph.set(pool)?;
+        }
+        let mut planner = Self {
+            market,
+            graph,
+            root: native,
+            native,
+            solved: None,
+            changes: Vec::new(),
+            wei_price: None,
+            spent: Duration::ZERO,
+            failure: None,
+        };
+        planner.root = planner.token(profit_token)?;
+        planner.spent = began.elapsed();
+        Ok(planner)
+    }
+
+    /// The market as it stands.
+    pub fn market(&self) -> &Market {
+        &self.market
+    }
+
+    /// Moves the market to another block.
+    pub fn apply(&mut self, update: &MarketUpdate) {
+        let began = Instant::now();
+        self.market.apply(update);
+        let mut outcomes: Vec<_> =
+            update.removed.iter().map(|address| self.graph.remove(address)).collect();
+        outcomes.extend(update.pools.iter().map(|pool| self.graph.set(pool)));
+        for outcome in outcomes {
+            match outcome {
+                Ok(change) => self.changes.extend(change),
+                Err(error) => self.failure = Some(error),
+            }
+        }
+        // Past this, solving anew is no dearer, and the list must not grow for ever.
+        if self.changes.len() > self.graph.network.markets() {
+            self.changes.clear();
+            self.solved = None;
+        }
+        self.spent += began.elapsed();
+    }
+
+    /// Total arbitrage: tender nothing, and end with the most of the profit token.
+    pub fn arbitrage(&mut self, request: &Request) -> Result<Plan, PlanError> {
+        self.plan(Goal::arbitrage(self.root), request)
+    }
+
+    /// Total arbitrage for the paper's vector `c`: the value of one raw unit of each token listed.
+    /// Gains in tokens other than the profit token are in [`Plan::surplus`].
+    pub fn arbitrage_with_values(
+        &mut self,
+        values: &[(Address, f64)],
+        request: &Request,
+    ) -> Result<Plan, PlanError> {
+        let values = values.iter().map(|&(token, value)| Ok((self.token(token)?, value)));
+        let values = Some(values.collect::<Result<_, PlanError>>()?);
+        self.plan(Goal { values, ..Goal::arbitrage(self.root) }, request)
+    }
+
+    /// Sells a basket for the most of the profit token, taking any arbitrage on the way.
+    pub fn route(
+        &mut self,
+        basket: &[(Address, U256)],
+        request: &Request,
+    ) -> Result<Plan, PlanError> {
+        let mut goal = Goal::arbitrage(self.root);
+        for &(address, amount) in basket {
+            let token = self.token(address)?;
+            let total = goal.holding(token).saturating_add(amount);
+            if token == self.root {
+                return Err(PlanError::SoldAndBought(address));
+            } else if total.bit_len() > 192 {
+                return Err(PlanError::TooMuch(address));
+            } else if !total.is_zero() {
+                goal.holdings.insert(token, total);
+            }
+        }
+        self.plan(goal, request)
+    }
+
+    /// The one swap that gives most of the profit token for all of `amount`, if any takes it all.
+    pub fn best_single_pool(&self, token: Address, amount: U256) -> Option<Swap> {
+        let tokens = [self.graph.token_number(&token)?, self.root];
+        self.graph.best_swap(tokens, amount).map(|(_, swap)| swap)
+    }
+
+    /// What gas costs in the profit token. Unless that is the wrapped native token, it is converted
+    /// at the prices of the last plan, and is `None` before one or where no pools connect the two.
+    pub fn gas_cost(&self, gas: u64, gas_price: u128) -> Option<U256> {
+        let wei = U256::from(gas) * U256::from(gas_price);
+        if self.root == self.native || wei.is_zero() {
+            return Some(wei);
+        }
+        Some(U256::saturating_from((f64::from(wei) * self.wei_price?).min(1e70).ceil()))
+    }
+
+    fn token(&mut self, address: Address) -> Result<u32, PlanError> {
+        let is_known =
+            self.graph.token_number(&address).is_some() || self.market.token(&address).is_some();
+        is_known.then(|| self.graph.add_token(address)).ok_or(PlanError::UnknownToken(address))
+    }
+
+    fn plan(&mut self, goal: Goal, request: &Request) -> Result<Plan, PlanError> {
+        let began = Instant::now();
+        let spent = std::mem::take(&mut self.spent);
+        self.failure.take().map_or(Ok(()), Err)?;
+        self.changes.extend(self.graph.exclude(&request.excluded)?);
+        let (mut optimum, all_prices) = self.optimise(&goal, request)?;
+        optimum.report.seconds = (spent + began.elapsed()).as_secs_f64();
+        let price = |token: u32| {
+            all_prices.as_ref().map_or(optimum.price(token), |all| all[token as usize])
+        };
+        let (wei_value, root_value) = (price(self.native), price(self.root));
+        self.wei_price = (wei_value > 0.0 && root_value > 0.0).then(|| wei_value / root_value);
+
+        let settled = self.swaps(&goal, &mut optimum, wei_value, request);
+        let report = optimum.report;
+        self.solved = Some((goal.clone(), optimum));
+        let Settled { swaps, mut balances } = settled?;
+
+        let profit_token = self.graph.address(self.root);
+        let gross_profit = balances.remove(&self.root).unwrap_or_default();
+        let gas = request.gas_model.estimate(&swaps, profit_token);
+        let cost = self.gas_cost(gas, request.gas_price).ok_or_else(|| self.unpriced_gas())?;
+        let unsold = goal
+            .holdings
+            .iter()
+            .map(|(&token, &held)| (token, balances.remove(&token).unwrap_or(held)));
+        let unsold = self.by_address(unsold);
+        let prices =
+            all_prices.filter(|_| request.certificate).map(|prices| self.certificate(prices));
+        Ok(Plan {
+            profit_token,
+            gross_profit,
+            gas,
+            net_profit: I256::from_raw(gross_profit) - I256::from_raw(cost),
+            swaps,
+            prices,
+            unsold,
+            surplus: self.by_address(balances.into_iter()),
+            solver: report,
+            seconds: (spent + began.elapsed()).as_secs_f64(),
+        })
+    }
+
+    /// The gas-free optimum, and every token's price if the whole market had to be solved.
+    fn optimise(
+        &mut self,
+        goal: &Goal,
+        request: &Request,
+    ) -> Result<(Optimum, Option<Vec<f64>>), PlanError> {
+        let changes = std::mem::take(&mut self.changes);
+        let mut solver = request.solver();
+        solver.method = request.method;
+        let mut earlier =
+            self.solved.take().filter(|(solved, _)| solved == goal).map(|(_, optimum)| optimum);
+        let may_mend = goal.is_plain() && request.method == Method::Newton && !request.certificate;
+        let is_mendable = |optimum: &mut Optimum| {
+            may_mend && optimum.report.status == Status::Optimal && optimum.price(self.native) > 0.0
+        };
+        if let Some(mut optimum) = earlier.take_if(is_mendable) {
+            if optimum.update(&self.graph, goal, &changes, &solver)? {
+                return Ok((optimum, None));
+            }
+            earlier = Some(optimum);
+        }
+        let (optimum, prices) = Optimum::solve(&self.graph, goal, &solver, earlier.as_ref())?;
+        Ok((optimum, Some(prices)))
+    }
+
+    fn swaps(
+        &self,
+        goal: &Goal,
+        optimum: &mut Optimum,
+        wei_value: f64,
+        request: &Request,
+    ) -> Result<Settled, PlanError> {
+        if let Some(&token) = goal.holdings.keys().find(|&&token| optimum.price(token) == 0.0) {
+            Err(PlanError::Unreachable(self.graph.address(token)))
+        } else if request.gas_price == 0 {
+            Ok(settle(&self.graph, goal, optimum.flows(), |_| 0.0))
+        } else if wei_value > 0.0 {
+            Ok(search::best(
+                &self.graph,
+                goal,
+                optimum,
+                wei_value * request.gas_price as f64,
+                request,
+            ))
+        } else {
+            Err(self.unpriced_gas())
+        }
+    }
+
+    fn unpriced_gas(&self) -> PlanError {
+        PlanError::UnpricedGas(self.market.wrapped_native())
+    }
+
+    fn by_address(&self, amounts: impl Iterator<Item = (u32, U256)>) -> Vec<(Address, U256)> {
+        let held = amounts.filter(|(_, amount)| !amount.is_zero());
+        held.map(|(token, amount)| (self.graph.address(token), amount)).collect()
+    }
+
+    fn certificate(&self, prices: Vec<f64>) -> BTreeMap<Address, f64> {
+        let priced = (0..).zip(prices).filter(|&(_, price)| price > 0.0);
+        priced.map(|(token, price)| (self.graph.address(token), price)).collect()
+    }
+}

@@ -1,0 +1,188 @@
+//! The local search: estimates propose moves, and a convex solve decides on them.
+
+use alloy_primitives::map::HashSet;
+use smallvec::SmallVec;
+use walras_core::Solver;
+
+use super::appraiser::Appraiser;
+use super::drops::drops;
+use super::ears::ears;
+use super::moves::{Batch, Move};
+use super::region::Region;
+use super::selection::Selection;
+use super::survey::Survey;
+use crate::flow::Leg;
+
+/// A descent ends long before this, unless rounding makes it circle.
+const MAX_ROUNDS: usize = 64;
+
+/// An ear that earns this share of its gas may still pay by making another swap needless.
+const PROMISING: f64 = 0.1;
+
+/// The work that polishing may do for each unit of effort.
+const WORK_PER_EFFORT: u64 = 20;
+
+/// What gas costs, and how much the swaps may use.
+#[derive(Clone, Copy)]
+pub(super) struct Terms {
+    pub(super) price: f64,
+    pub(super) budget: u64,
+}
+
+pub(super) struct Search<'a> {
+    appraiser: Appraiser<'a>,
+    region: &'a Region,
+    clock: Solver,
+    /// They pay on their own, even where they pass through tokens of a selection.
+    cycles: Vec<Move>,
+}
+
+/// Moves that a solve has turned down, or that would undo a forced one.
+type Barred = HashSet<SmallVec<[Leg; 3]>>;
+
+impl<'a> Search<'a> {
+    pub(super) fn new(
+        appraiser: Appraiser<'a>,
+        region: &'a Region,
+        price: f64,
+        clock: Solver,
+    ) -> Self {
+        let cycles =
+            ears(&Survey::new(&Selection::default(), appraiser.goal), &region.edges, price);
+        Self { appraiser, region, clock, cycles }
+    }
+
+    pub(super) fn start(&mut self, legs: Vec<Leg>) -> Selection {
+        Selection::new(self.appraiser.solve(legs, |_| None), self.appraiser.goal)
+    }
+
+    /// Makes moves for as long as one pays. The first round is made even out of time, so that there
+    /// is a plan.
+    pub(super) fn descend(&mut self, selection: &mut Selection, terms: Terms) {
+        self.descend_without(selection, terms, Barred::default());
+    }
+
+    /// Drops what earns least for its gas until the budget holds, and then uses what is left of it.
+    pub(super) fn fit(&mut self, selection: &mut Selection, terms: Terms) {
+        for round in 1.. {
+            let mut excess = selection.gas.saturating_sub(terms.budget) as f64;
+            if excess == 0.0 {
+                break;
+            }
+            let mut moves = drops(selection, &Survey::new(selection, self.appraiser.goal));
+            moves.sort_by(|a, b| (a.gain / a.gas).total_cmp(&(b.gain / b.gas)));
+            // Estimates go stale as moves are made, so only the cheapest are made at once.
+            let mut allowance = 1.5 * excess;
+            let mut batch = Batch::default();
+            for change in moves {
+                let (gas, stake) =
+                    (change.gas, if round < MAX_ROUNDS { -change.gain } else { f64::INFINITY });
+                excess += if batch.offer(change, stake) { gas } else { 0.0 };
+                allowance += gas;
+                if excess <= 0.0 || allowance <= 0.0 {
+                    break;
+                }
+            }
+            let outcome = selection.try_moves(&batch.moves, &mut self.appraiser);
+            selection.commit(outcome, self.appraiser.goal);
+            if round > 2 * MAX_ROUNDS {
+                *selection = Selection::default();
+            }
+        }
+        self.descend(selection, terms);
+    }
+
+    /// Forces moves that do not pay alone, and keeps those after which a descent ends higher. Says
+    /// whether any was kept.
+    pub(super) fn polish(&mut self, selection: &mut Selection, terms: Terms, effort: u32) -> bool {
+        let end = self.appraiser.work + WORK_PER_EFFORT * u64::from(effort);
+        let (mut tried, mut has_improved) = (Barred::default(), false);
+        'anew: while self.appraiser.work < end {
+            let mut moves = self.moves(selection, PROMISING * terms.price);
+            moves.sort_by(|a, b| b.net(terms.price).total_cmp(&a.net(terms.price)));
+            for change in moves.into_iter().filter(|change| tried.insert(change.legs.clone())) {
+                if self.appraiser.work >= end || self.clock.is_out_of_time() {
+                    break;
+                }
+                let mut trial = selection.clone();
+                let outcome = trial.try_moves(std::slice::from_ref(&change), &mut self.appraiser);
+                trial.commit(outcome, self.appraiser.goal);
+                self.descend_without(&mut trial, terms, Barred::from_iter([change.legs]));
+                if trial.gas > terms.budget {
+                    self.fit(&mut trial, terms);
+                }
+                if trial.net(terms) > selection.net(terms) + self.appraiser.dust {
+                    self.descend(&mut trial, terms);
+                    (*selection, has_improved) = (trial, true);
+                    continue 'anew;
+                }
+            }
+            break;
+        }
+        has_improved
+    }
+
+    fn descend_without(&mut self, selection: &mut Selection, terms: Terms, mut barred: Barred) {
+        for _ in 0..MAX_ROUNDS {
+            let mut room = terms.budget as f64 - selection.gas as f64;
+            let mut moves = self.moves(selection, terms.price);
+            moves.retain(|change| {
+                change.net(terms.price) > self.appraiser.dust && !barred.contains(&change.legs)
+            });
+            moves.sort_by(|a, b| b.net(terms.price).total_cmp(&a.net(terms.price)));
+            let mut batch = Batch::default();
+            for change in moves {
+                let (gas, stake) = (change.gas, change.net(terms.price));
+                if gas <= room.max(0.0) && batch.offer(change, stake) {
+                    room -= gas.max(0.0);
+                }
+            }
+
+            let slot = |change: Move| (selection.main_slot(&change, self.appraiser.goal), change);
+            let mut moves: Vec<_> = batch.moves.into_iter().map(slot).collect();
+            moves.sort_by_key(|(slot, _)| *slot);
+            for group in moves.chunk_by(|a, b| a.0.is_some() && a.0 == b.0) {
+                let group: Vec<_> = group.iter().map(|(_, change)| change.clone()).collect();
+                self.attempt(selection, &group, terms, &mut barred);
+            }
+            if moves.is_empty() || self.clock.is_out_of_time() {
+                return;
+            }
+        }
+    }
+
+    /// Makes the moves if together they pay, and else tries each half.
+    fn attempt(
+        &mut self,
+        selection: &mut Selection,
+        moves: &[Move],
+        terms: Terms,
+        barred: &mut Barred,
+    ) {
+        let outcome = selection.try_moves(moves, &mut self.appraiser);
+        let net = outcome.gain - terms.price * (outcome.gas as f64 - selection.gas as f64);
+        if net > 0.5 * self.appraiser.dust && outcome.gas <= terms.budget.max(selection.gas) {
+            selection.commit(outcome, self.appraiser.goal);
+        } else if let [change] = moves {
+            barred.insert(change.legs.clone());
+        } else if !self.clock.is_out_of_time() {
+            let (better, worse) = moves.split_at(moves.len() / 2);
+            self.attempt(selection, better, terms, barred);
+            self.attempt(selection, worse, terms, barred);
+        }
+    }
+
+    /// Every drop, and the additions that pay for their gas at `price`.
+    fn moves(&mut self, selection: &Selection, price: f64) -> Vec<Move> {
+        let survey = Survey::new(selection, self.appraiser.goal);
+        self.appraiser.work += 2 + (survey.flows.len() / 4 + self.region.edges.len() / 32) as u64;
+        let mut moves = drops(selection, &survey);
+        moves.extend(ears(&survey, &self.region.edges, price));
+        let is_hidden = |cycle: &&Move| {
+            let crosses = cycle.legs[1..].iter().any(|leg| survey.price(leg.tokens[0]).is_some());
+            crosses && !cycle.legs.iter().any(|&leg| survey.has(leg))
+        };
+        moves.extend(self.cycles.iter().filter(is_hidden).cloned());
+        moves
+    }
+}

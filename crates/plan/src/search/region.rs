@@ -1,0 +1,157 @@
+//! The part of the market in which a swap may pay its gas.
+//!
+//! By duality no set of markets earns more than they gain at the optimum's prices. So every set
+//! that pays holds a *hot* market, one that gains more than a swap costs, and the search need not
+//! look far from those.
+
+use alloy_primitives::map::HashSet;
+
+use super::moves::Curve;
+use crate::execution::GasModel;
+use crate::flow::Leg;
+use crate::goal::Goal;
+use crate::graph::Graph;
+use crate::model;
+use crate::optimum::Optimum;
+
+/// How many markets away from a hot one the region reaches.
+const LEVELS: usize = 4;
+
+/// Up to this many markets, every neighbour is taken.
+const SMALL: usize = 48;
+
+/// A curve is fitted over at least this fall in the rate.
+const PROBE: f64 = 2e-3;
+
+pub(super) struct Region {
+    /// Every swap that the region offers.
+    pub(super) edges: Vec<Edge>,
+    /// The swaps of the gas-free optimum that lie in it.
+    pub(super) traded: Vec<Leg>,
+    /// A guess at what gas is worth, over what it costs. It is above 1 where the cap binds.
+    pub(super) scarcity: f64,
+}
+
+/// One direction of a market that is at rest.
+#[derive(Clone, Copy)]
+pub(super) struct Edge {
+    pub(super) leg: Leg,
+    pub(super) curve: Curve,
+    pub(super) gas: u64,
+}
+
+impl Region {
+    pub(super) fn new(
+        graph: &Graph,
+        goal: &Goal,
+        optimum: &mut Optimum,
+        gas: &GasModel,
+        swap_cost: f64,
+        most_swaps: u64,
+    ) -> Self {
+        let mut hot: Vec<_> = optimum.gaining(swap_cost).collect();
+        hot.sort_unstable_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
+        // An opportunity is about one hot market and one other.
+        let last_affordable = hot.get(most_swaps as usize / 2);
+        let scarcity = last_affordable.map_or(1.0, |&(_, gain)| (0.5 * gain / swap_cost).max(1.0));
+        hot.retain(|&(_, gain)| gain >= scarcity * swap_cost);
+        hot.truncate(most_swaps as usize + SMALL);
+
+        let mut seeds: Vec<_> = hot.into_iter().map(|(market, _)| market).collect();
+        if !goal.holdings.is_empty() {
+            // A basket passes through deep markets that gain next to nothing.
+            let least = goal.least_holding(|token| optimum.price(token)).min(swap_cost);
+            let trading = optimum.gaining(f64::NEG_INFINITY).map(|(market, _)| market);
+            seeds.extend(trading.filter(|&market| optimum.volume(market) > 1e-3 * least));
+        }
+        let (markets, tokens) = grow(graph, goal, optimum, seeds, scarcity * swap_cost);
+
+        let mut region =
+            Self { edges: Vec::with_capacity(2 * markets.len()), traded: Vec::new(), scarcity };
+        for market in markets {
+            optimum.for_each_flow(market, |flow| region.traded.push(flow.leg()));
+            let Some(pool) = graph.pool(market) else { continue };
+            let gas = gas.swap(model::protocol(pool), 0);
+            let all = graph.tokens(market);
+            let inside = || (0..all.len()).filter(|&asset| tokens.contains(&all[asset]));
+            for later in inside() {
+                for earlier in inside().take_while(|&earlier| earlier < later) {
+                    let pair = [all[earlier], all[later]];
+                    region
+                        .edges
+                        .extend(edges(graph, optimum, market, pair, gas).into_iter().flatten());
+                }
+            }
+        }
+        region
+    }
+}
+
+/// The markets about the seeds, and their tokens.
+fn grow(
+    graph: &Graph,
+    goal: &Goal,
+    optimum: &mut Optimum,
+    seeds: Vec<u32>,
+    swap_cost: f64,
+) -> (Vec<u32>, HashSet<u32>) {
+    let mut has_market = HashSet::<u32>::default();
+    let mut markets = seeds;
+    markets.retain(|&market| has_market.insert(market));
+    let mut has_token = HashSet::<u32>::from_iter([goal.root]);
+    let mut done = 0;
+    for level in 0..=LEVELS {
+        let reached = markets[done..].iter().flat_map(|&market| graph.tokens(market));
+        let tokens: Vec<_> = reached.copied().filter(|&token| has_token.insert(token)).collect();
+        done = markets.len();
+        let takes_all = level == 0 || done < SMALL;
+        for token in tokens.into_iter().filter(|_| level < LEVELS) {
+            for market in optimum.links(graph, token) {
+                let closes = || {
+                    graph
+                        .tokens(market)
+                        .iter()
+                        .any(|other| *other != token && has_token.contains(other))
+                };
+                if (takes_all || closes() || optimum.volume(market) > swap_cost)
+                    && has_market.insert(market)
+                {
+                    markets.push(market);
+                }
+            }
+        }
+    }
+    markets.sort_unstable();
+    (markets, has_token)
+}
+
+/// Both directions between two of a market's tokens, each as the constant product that starts at
+/// the same rate and gains the same at the optimum's prices or a little past its own.
+fn edges(
+    graph: &Graph,
+    optimum: &Optimum,
+    market: u32,
+    pair: [u32; 2],
+    gas: u64,
+) -> [Option<Edge>; 2] {
+    let model = graph.model_over(market, &pair);
+    let Some((model, [bid, ask])) =
+        model.as_ref().and_then(|model| Some((model.get(), model.get().spread()?)))
+    else {
+        return [None; 2];
+    };
+    [(0, bid), (1, 1.0 / ask)].map(|(given, rate)| {
+        let tokens = [pair[given], pair[1 - given]];
+        let last_rate =
+            (optimum.price(tokens[0]) / optimum.price(tokens[1])).min(rate * (1.0 - PROBE));
+        if !last_rate.is_normal() {
+            return None;
+        }
+        let (mut prices, mut trade) = ([1.0; 2], [0.0; 2]);
+        prices[given] = last_rate;
+        model.arbitrage(&prices, &mut trade);
+        let gain = trade[1 - given] + last_rate * trade[given];
+        let curve = Curve { rate, slope: (rate.sqrt() - last_rate.sqrt()).powi(2) / gain };
+        (gain > 0.0).then_some(Edge { leg: Leg { market, tokens }, curve, gas })
+    })
+}

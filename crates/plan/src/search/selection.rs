@@ -1,0 +1,128 @@
+//! A set of swaps at their best sizes, held as parts that do not affect each other.
+
+use std::rc::Rc;
+
+use alloy_primitives::map::{HashMap, HashSet};
+
+use super::appraiser::{Appraiser, canonical};
+use super::descent::Terms;
+use super::moves::Move;
+use crate::flow::{Flow, Leg, Shared};
+use crate::goal::Goal;
+
+#[derive(Clone, Default)]
+pub(super) struct Selection {
+    /// A part keeps its slot until it is replaced.
+    slots: Vec<Option<Rc<Part>>>,
+    /// The slot of each market and token in use, with a token's price.
+    owners: HashMap<Shared, (usize, f64)>,
+    pub(super) value: f64,
+    pub(super) gas: u64,
+}
+
+/// Flows that balance, each with its gas.
+pub(super) struct Part {
+    pub(super) flows: Vec<(Flow, u64)>,
+    pub(super) value: f64,
+    pub(super) gas: u64,
+}
+
+/// What some moves would make of a selection.
+pub(super) struct Outcome {
+    replaced: Vec<usize>,
+    parts: Vec<Rc<Part>>,
+    /// The change in value, and the gas after it.
+    pub(super) gain: f64,
+    pub(super) gas: u64,
+}
+
+impl Selection {
+    pub(super) fn new(parts: Vec<Rc<Part>>, goal: &Goal) -> Self {
+        let mut selection = Self::default();
+        selection.commit(selection.outcome(Vec::new(), parts), goal);
+        selection
+    }
+
+    pub(super) fn net(&self, terms: Terms) -> f64 {
+        self.value - terms.price * self.gas as f64
+    }
+
+    pub(super) fn parts(&self) -> impl Iterator<Item = &Part> {
+        self.slots.iter().flatten().map(|part| &**part)
+    }
+
+    pub(super) fn flows(&self) -> impl Iterator<Item = (Flow, u64)> {
+        self.parts().flat_map(|part| &part.flows).copied()
+    }
+
+    pub(super) fn legs(&self) -> Vec<Leg> {
+        canonical(self.flows().map(|(flow, _)| flow.leg()).collect())
+    }
+
+    /// The slot of the largest part that a move touches.
+    pub(super) fn main_slot(&self, change: &Move, goal: &Goal) -> Option<usize> {
+        let size =
+            |&slot: &usize| (self.slots[slot].as_ref().map_or(0, |part| part.flows.len()), slot);
+        self.touched(change, goal).max_by_key(size)
+    }
+
+    /// Solves the parts that these moves touch, as the moves leave them.
+    pub(super) fn try_moves(&self, moves: &[Move], appraiser: &mut Appraiser) -> Outcome {
+        let mut replaced: Vec<_> =
+            moves.iter().flat_map(|change| self.touched(change, appraiser.goal)).collect();
+        replaced.sort_unstable();
+        replaced.dedup();
+        let legs_of = |is_drop| {
+            moves
+                .iter()
+                .filter(move |change| change.is_drop == is_drop)
+                .flat_map(|change| &change.legs)
+        };
+        let dropped: HashSet<_> = legs_of(true).map(|leg| leg.undirected()).collect();
+        let held = replaced.iter().flat_map(|&slot| &self.slots[slot]).flat_map(|part| &part.flows);
+        let kept =
+            held.map(|(flow, _)| flow.leg().undirected()).filter(|leg| !dropped.contains(leg));
+        let price = |token| self.owners.get(&Shared::Token(token)).map(|&(_, price)| price);
+        let parts = appraiser.solve(kept.chain(legs_of(false).copied()).collect(), price);
+        self.outcome(replaced, parts)
+    }
+
+    pub(super) fn commit(&mut self, outcome: Outcome, goal: &Goal) {
+        for part in outcome.replaced.iter().filter_map(|&slot| self.slots[slot].take()) {
+            for shared in part.flows.iter().flat_map(|(flow, _)| flow.leg().shared(goal)) {
+                self.owners.remove(&shared);
+            }
+        }
+        let mut free = outcome.replaced.into_iter();
+        for part in outcome.parts {
+            let slot = free.next().unwrap_or_else(|| {
+                self.slots.push(None);
+                self.slots.len() - 1
+            });
+            for (flow, _) in &part.flows {
+                for shared in flow.leg().shared(goal) {
+                    let side = usize::from(shared == Shared::Token(flow.tokens[1]));
+                    self.owners.insert(shared, (slot, flow.prices[side]));
+                }
+            }
+            self.slots[slot] = Some(part);
+        }
+        (self.value, self.gas) = (self.value + outcome.gain, outcome.gas);
+    }
+
+    fn touched(&self, change: &Move, goal: &Goal) -> impl Iterator<Item = usize> {
+        let shared = change.legs.iter().flat_map(move |leg| leg.shared(goal));
+        shared.filter_map(|shared| self.owners.get(&shared).map(|&(slot, _)| slot))
+    }
+
+    fn outcome(&self, replaced: Vec<usize>, parts: Vec<Rc<Part>>) -> Outcome {
+        let (mut gain, mut gas) = (0.0, self.gas);
+        for part in replaced.iter().flat_map(|&slot| &self.slots[slot]) {
+            (gain, gas) = (gain - part.value, gas.saturating_sub(part.gas));
+        }
+        for part in &parts {
+            (gain, gas) = (gain + part.value, gas.saturating_add(part.gas));
+        }
+        Outcome { replaced, parts, gain, gas }
+    }
+}
