@@ -1,0 +1,213 @@
+//! One block, from its changes to its record.
+
+use std::path::PathBuf;
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use tokio::runtime::Handle;
+use tokio::task::spawn_blocking;
+use tokio_util::sync::CancellationToken;
+use walras_ingest::{ChainUpdate, Link, Node, TickWindows};
+use walras_plan::Planner;
+use walras_pools::Market;
+
+use crate::quarantine::Quarantine;
+use crate::search::{Limits, Searcher};
+use crate::simulation::{Fork, Head, Simulator};
+use crate::stored::Stored;
+use crate::{Accounts, Ban, Error, Record, Status, StrategySettings, Submitter, monitor};
+
+/// Finds each block's transaction, checks it, and does with it what its [`Setup`] says.
+#[derive(Debug)]
+pub struct Agent {
+    /// The planner has its own, out of reach while it works.
+    market: Market,
+    searcher: Arc<Mutex<Searcher>>,
+    strategy: StrategySettings,
+    fork: Option<Fork>,
+    pub(crate) submitter: Option<Submitter>,
+}
+
+/// What an agent may use. With none of it, it plans and does no more.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Setup {
+    /// What is worth trading.
+    pub strategy: StrategySettings,
+    /// The node on whose state every plan is simulated.
+    pub node: Option<Node>,
+    /// Whether each transaction is also mined on an anvil fork of the node, and measured there.
+    pub fork: bool,
+    /// Extends a pool's known ticks when a plan comes near their end.
+    pub windows: Option<TickWindows>,
+    /// The executor and its owner. A submitter brings its own.
+    pub accounts: Accounts,
+    /// Where the quarantine is kept across restarts.
+    pub quarantine_file: Option<PathBuf>,
+    /// Sends each transaction that passes simulation.
+    pub submitter: Option<Submitter>,
+}
+
+impl Setup {
+    /// Planning alone.
+    pub fn new(strategy: StrategySettings) -> Self {
+        let (node, windows, accounts) = (None, None, Accounts::default());
+        Self {
+            strategy,
+            node,
+            fork: false,
+            windows,
+            accounts,
+            quarantine_file: None,
+            submitter: None,
+        }
+    }
+}
+
+impl Agent {
+    /// An agent whose first update will apply to `market`.
+    pub async fn new(market: Market, setup: Setup) -> Result<Self, Error> {
+        let Setup { strategy, node, fork, windows, accounts, quarantine_file, submitter } = setup;
+        if node.is_none() && (fork || submitter.is_some()) {
+            return Err(Error::Input("forking and submitting need a node".to_owned()));
+        }
+        let accounts = submitter.as_ref().map_or(accounts, Submitter::accounts);
+        let file = Stored::new(quarantine_file, market.chain_id());
+        let quarantine = Quarantine::open(file, strategy.quarantine_blocks)?;
+        let fork = match node.as_ref().filter(|_| fork) {
+            Some(node) => Some(Box::pin(Fork::start(node, accounts, strategy.hardfork)).await?),
+            None => None,
+        };
+        let (copy, token) = (market.clone(), market.wrapped_native());
+        let searcher = Searcher {
+            planner: off_the_runtime(move || Planner::new(copy, token)).await??,
+            simulator: node.map(|node| Simulator::new(&node, &accounts, strategy.hardfork)),
+            windows,
+            quarantine,
+            accounts,
+            strategy: strategy.clone(),
+            runtime: Handle::current(),
+        };
+        Ok(Self { market, searcher: Arc::new(Mutex::new(searcher)), strategy, fork, submitter })
+    }
+
+    /// The market after the last update.
+    pub fn market(&self) -> &Market {
+        &self.market
+    }
+
+    /// Takes over a ban that an earlier run recorded.
+    #[allow(dead_code)]
+    pub(crate) fn ban(&mut self, ban: Ban) {
+        self.searcher.lock().unwrap_or_else(PoisonError::into_inner).quarantine.adopt(ban);
+    }
+
+    /// Handles one block to the end. Planning is bounded by work and not by the clock, so the
+    /// record is the same on any machine. Pools whose ticks were extended are added to `update`.
+    pub async fn handle(&mut self, update: &mut ChainUpdate) -> Result<Record, Error> {
+        let (record, result) = self.work(update, Limits::default()).await;
+        result.map(|()| record)
+    }
+
+    /// Handles one block against the clock, until `cancel` fires. The next block may go better, so
+    /// a failure is only recorded.
+    pub(crate) async fn handle_live(
+        &mut self,
+        update: &mut ChainUpdate,
+        cancel: CancellationToken,
+    ) -> Record {
+        let time_to_plan = Some(Duration::from_millis(self.strategy.deadline_ms));
+        let limits = Limits { time_to_plan, cancel, ..Limits::default() };
+        let (mut record, result) = self.work(update, limits).await;
+        match result {
+            Ok(()) => {}
+            Err(Error::Cancelled) => record.forgo(Status::Superseded),
+            Err(error) => record.fail(error.to_string()),
+        }
+        record
+    }
+
+    async fn work(
+        &mut self,
+        update: &mut ChainUpdate,
+        limits: Limits,
+    ) -> (Record, Result<(), Error>) {
+        let (head, mut record) = (Head::from(&update.header), Record::new(update));
+        let (is_reorg, cancel) = (!matches!(update.link, Link::Commit), limits.cancel.clone());
+
+        let mut settled = Vec::new();
+        let following = async {
+            if let Some(submitter) = &mut self.submitter {
+                submitter.follow(&head, is_reorg, &cancel, &mut settled).await;
+            }
+        };
+        let searching = search(&self.searcher, update, limits, &mut record);
+        let (mut result, ()) = tokio::join!(searching, following);
+        record.settled = settled;
+        self.market.apply(&update.market);
+
+        if result.is_ok() && record.status == Status::Profitable {
+            result = Box::pin(self.act(&head, &cancel, &mut record)).await;
+        }
+        (record, result)
+    }
+
+    async fn act(
+        &mut self,
+        head: &Head,
+        cancel: &CancellationToken,
+        record: &mut Record,
+    ) -> Result<(), Error> {
+        // A measurement on the fork stays true of its block, so a new head does not cancel it.
+        // Otherwise a fork that is slower than the chain would never report anything.
+        if let (Some(fork), Some(transaction)) = (&mut self.fork, &record.transaction) {
+            let started = Instant::now();
+            let mined = fork.mine(*head, transaction, self.market.wrapped_native()).await?;
+            record.timings.simulate += started.elapsed().as_secs_f64();
+            if let Some(simulated) = record.simulation.as_ref().filter(|&s| *s != mined) {
+                monitor::fork_disagrees(head.number, simulated, &mined);
+            }
+            record.judge(mined, self.strategy.min_profit);
+        }
+        if let Some(submitter) = &mut self.submitter {
+            record.submission = submitter.send(head, record, &self.strategy, cancel).await?;
+        }
+        Ok(())
+    }
+}
+
+/// Runs the search on a blocking thread. Dropping the future stops it.
+async fn search(
+    searcher: &Arc<Mutex<Searcher>>,
+    update: &mut ChainUpdate,
+    mut limits: Limits,
+    record: &mut Record,
+) -> Result<(), Error> {
+    limits.cancel = limits.cancel.child_token();
+    let _on_drop = limits.cancel.clone().drop_guard();
+    let (cancel, cancelled) = (limits.cancel.clone(), Arc::clone(&limits.cancelled));
+    tokio::spawn(async move {
+        cancel.cancelled().await;
+        cancelled.store(true, Ordering::Relaxed);
+    });
+
+    let (searcher, mut work) = (Arc::clone(searcher), (update.clone(), record.clone()));
+    let result;
+    ((*update, *record), result) = off_the_runtime(move || {
+        let mut searcher = searcher.lock().unwrap_or_else(PoisonError::into_inner);
+        let result = searcher.search(&mut work.0, &limits, &mut work.1);
+        (work, result)
+    })
+    .await?;
+    result
+}
+
+async fn off_the_runtime<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, Error> {
+    spawn_blocking(work).await.map_err(|error| match error.try_into_panic() {
+        Ok(panic) => std::panic::resume_unwind(panic),
+        Err(_) => Error::Cancelled,
+    })
+}

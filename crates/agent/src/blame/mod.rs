@@ -1,0 +1,220 @@
+//! Finding the pool or token that made a simulation fail.
+//!
+//! Where a transaction reverts says little: a taxed token makes an honest pair revert. So the
+//! transaction is traced, and the evidence is weighed from the most direct to the least. Tokens
+//! come first, each transfer against the balances around it. A pool is blamed only once every
+//! token has been seen to do as it was told.
+
+mod control;
+mod trace;
+
+use alloy::primitives::map::{AddressMap, AddressSet};
+use alloy::primitives::{Address, U256};
+use walras_plan::{Plan, Protocol, Swap};
+use walras_pools::{Market, PoolState};
+
+use self::trace::{Call, Trace, Transfer};
+use crate::executor::Revert;
+use crate::simulation::{Evm, Writes};
+use crate::{Culprit, Error, Transaction, erc20};
+
+/// No transfer needs this much gas. One that fails silently with less may just have been starved.
+pub(crate) const TRANSFER_GAS: u64 = 1_000_000;
+
+/// Of the Vault's calls to a pool, only the request for a swap is this long.
+const ON_SWAP_BYTES: usize = 10 * 32;
+
+alloy::sol! {
+    function getReserves() returns (uint112 reserve0, uint112 reserve1, uint32 timestamp);
+    function getVault() returns (address);
+}
+
+/// Who is at fault, and why.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Fault {
+    pub(crate) address: Address,
+    pub(crate) kind: Culprit,
+    pub(crate) reason: String,
+}
+
+impl Fault {
+    fn token(address: Address, reason: impl Into<String>) -> Self {
+        Self { address, kind: Culprit::Token, reason: reason.into() }
+    }
+
+    fn pool(address: Address, reason: impl Into<String>) -> Self {
+        Self { address, kind: Culprit::Pool, reason: reason.into() }
+    }
+}
+
+/// Everyone against whom the transaction gives evidence, which may be nobody.
+pub(crate) fn investigate(
+    evm: &mut Evm,
+    market: &Market,
+    plan: &Plan,
+    transaction: &Transaction,
+) -> Result<Vec<Fault>, Error> {
+    let mut faults = evm.consistently(|evm| {
+        let mut holders = AddressMap::default();
+        for swap in &plan.swaps {
+            holders.insert(swap.pool, holder(evm, market, swap.pool)?);
+        }
+        let tokens = plan.swaps.iter().flat_map(|swap| [swap.token_in, swap.token_out]).collect();
+        let venues = holders.iter().flat_map(|(&pool, &holder)| [pool, holder]).collect();
+        let mut trace = Trace::new(tokens, venues);
+        evm.inspect(transaction, &mut trace)?;
+        let (swaps, executor) = (&plan.swaps[..], transaction.to);
+        Inquiry { evm, market, swaps, executor, holders, trace: &trace }.conclude()
+    })?;
+    let mut seen = AddressSet::default();
+    // Without the profit token there would be nothing left to trade.
+    faults.retain(|fault| fault.address != plan.profit_token && seen.insert(fault.address));
+    Ok(faults)
+}
+
+/// The contract that holds a pool's tokens.
+fn holder(evm: &mut Evm, market: &Market, pool: Address) -> Result<Address, Error> {
+    let Some(PoolState::BalancerWeighted(_)) = market.pool(&pool).map(|pool| &pool.state) else {
+        return Ok(pool);
+    };
+    Ok(evm.view(&Writes::default(), pool, &getVaultCall {})?.unwrap_or(pool))
+}
+
+struct Inquiry<'a> {
+    evm: &'a mut Evm,
+    market: &'a Market,
+    swaps: &'a [Swap],
+    executor: Address,
+    /// For each of the plan's pools, the contract that holds its tokens.
+    holders: AddressMap<Address>,
+    trace: &'a Trace,
+}
+
+impl Inquiry<'_> {
+    fn conclude(mut self) -> Result<Vec<Fault>, Error> {
+        let mut faults = Vec::new();
+        for swap in self.swaps {
+            faults.extend(self.check_reserves(swap)?);
+        }
+        for call in &self.trace.calls {
+            if !faults.iter().any(|fault| fault.address == call.to) {
+                faults.extend(self.check_token(call)?);
+            }
+        }
+        if faults.is_empty() {
+            let meddled = |&token| Fault::token(token, "it calls a pool during a transfer");
+            faults.extend(self.trace.meddlers.iter().map(meddled));
+            faults.sort_by_key(|fault| fault.address);
+        }
+        if faults.is_empty() {
+            faults.extend(self.underpayer().or_else(|| self.refuser()));
+        }
+        Ok(faults)
+    }
+
+    /// A v2 pair quotes from its reserves but settles on its balances, which a rebase lowers.
+    fn check_reserves(&mut self, swap: &Swap) -> Result<Option<Fault>, Error> {
+        let Some(pool) = self.market.pool(&swap.pool) else { return Ok(None) };
+        let PoolState::UniswapV2(pair) = &pool.state else { return Ok(None) };
+        let none = Writes::default();
+        let actual = self.evm.view(&none, swap.pool, &getReservesCall {})?;
+        if actual.map(|r| [r.reserve0, r.reserve1].map(|r| r.to::<u128>())) != Some(pair.reserves) {
+            return Ok(Some(Fault::pool(
+                swap.pool,
+                "its reserves are not those that were tracked",
+            )));
+        }
+        for (&token, reserve) in pool.tokens.iter().zip(pair.reserves) {
+            let balance = self.evm.balance(&none, token, swap.pool)?;
+            if balance.is_some_and(|balance| balance < U256::from(reserve)) {
+                return Ok(Some(if self.backs_another_pair(token, swap.pool)? {
+                    Fault::pool(swap.pool, format!("it holds less of {token:#x} than its reserve"))
+                } else {
+                    Fault::token(token, "its balances fall without a transfer")
+                }));
+            }
+        }
+        Ok(None)
+    }
+
+    fn check_token(&mut self, call: &Call) -> Result<Vec<Fault>, Error> {
+        if call.was_starved() {
+            return Ok(Vec::new());
+        }
+        let token = call.to;
+        let Some(transfer @ Transfer { from, to, amount, .. }) = &call.transfer else {
+            // Such as `balanceOf` or `approve`.
+            let failed = !call.succeeded && !self.is_venue(token);
+            let reason = || format!("a call to it fails: {}", Revert::decode(&call.output));
+            return Ok(Vec::from_iter(failed.then(|| Fault::token(token, reason()))));
+        };
+        let parties = self.swaps.iter().filter(|swap| {
+            let holder = self.holders.get(&swap.pool);
+            (swap.token_out == token && holder == Some(from))
+                || (swap.token_in == token && holder == Some(to))
+        });
+        let pools: Vec<_> = parties.map(|swap| swap.pool).collect();
+
+        let offence = if call.succeeded && erc20::claims_success(&call.output) {
+            let gas = call.gas_used;
+            let costly = || (gas > TRANSFER_GAS).then(|| format!("a transfer burns {gas} gas"));
+            control::inexactness(self.evm, token, transfer)?.or_else(costly)
+        } else if self.evm.balance(&transfer.before, token, *from)?.is_some_and(|b| b < *amount) {
+            // The token is right to refuse. If the executor is short, another has underpaid it.
+            let is_short = self.holders.contains_key(from);
+            let fault = is_short.then(|| Fault::pool(*from, "it holds less than it owes"));
+            return Ok(Vec::from_iter(fault));
+        } else if call.succeeded {
+            Some("a transfer returns false".to_owned())
+        } else {
+            Some(format!("a transfer fails: {}", Revert::decode(&call.output)))
+        };
+        let Some(offence) = offence else { return Ok(Vec::new()) };
+
+        let shunned = self.shunned(token, *amount, &pools)?;
+        let of_pool = |pool| Fault::pool(pool, format!("token {token:#x} shuns it: {offence}"));
+        if shunned.is_empty() {
+            return Ok(vec![Fault::token(token, offence)]);
+        }
+        Ok(shunned.into_iter().map(of_pool).collect())
+    }
+
+    fn is_venue(&self, address: Address) -> bool {
+        self.holders.iter().any(|(&pool, &holder)| pool == address || holder == address)
+    }
+
+    /// The first pool that paid less than it was quoted.
+    fn underpayer(&self) -> Option<Fault> {
+        let mut swaps: Vec<_> = self.swaps.iter().collect();
+        self.trace.calls.iter().filter(|call| call.succeeded).find_map(|call| {
+            let (pool, paid) = match &call.transfer {
+                Some(transfer) => (transfer.from, transfer.amount),
+                None if call.input.len() < ON_SWAP_BYTES => return None,
+                None => (call.to, U256::try_from_be_slice(&call.output)?),
+            };
+            let is_this = |swap: &&Swap| {
+                swap.pool == pool
+                    && (swap.protocol == Protocol::Balancer) == call.transfer.is_none()
+            };
+            let quoted = swaps.remove(swaps.iter().position(is_this)?).amount_out;
+            let reason = || format!("it pays {paid} where {quoted} was quoted");
+            (paid < quoted).then(|| Fault::pool(pool, reason()))
+        })
+    }
+
+    /// The pool in which the revert began.
+    fn refuser(&self) -> Option<Fault> {
+        let call = self.trace.calls.iter().find(|call| call.failed_first)?;
+        let reason = format!("it refuses the swap: {}", Revert::decode(&call.output));
+        // A swap holds the rest of the plan, which can use up however much gas it was given.
+        let ran_out = call.gas_used == call.gas_given;
+        let is_pool = self.holders.contains_key(&call.to) && !ran_out && !call.was_starved();
+        is_pool.then(|| Fault::pool(call.to, reason))
+    }
+}
+
+impl Call {
+    fn was_starved(&self) -> bool {
+        !self.succeeded && self.output.is_empty() && self.gas_given < TRANSFER_GAS
+    }
+}

@@ -1,0 +1,241 @@
+//! The search for one block's transaction: plan, simulate, blame, and plan again.
+//!
+//! All of it computes or blocks, and so runs off the async runtime.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::{Duration, Instant};
+
+use alloy::primitives::Address;
+use alloy::primitives::map::{AddressMap, AddressSet};
+use tokio::runtime::Handle;
+use tokio_util::sync::CancellationToken;
+use walras_ingest::{ChainUpdate, Link, TickWindows};
+use walras_plan::{Plan, Planner, Request};
+use walras_pools::Market;
+
+use crate::blame::{self, Fault};
+use crate::quarantine::Quarantine;
+use crate::record::pays;
+use crate::simulation::{Head, Simulator};
+use crate::{
+    Accounts, Error, Record, Simulation, Status, StrategySettings, Transaction, executor, monitor,
+};
+
+/// Bans outlast the block, so a market with more culprits than this is cleared over several.
+const MAX_ATTEMPTS: usize = 48;
+
+/// How often one plan may ask for more ticks.
+const MAX_WIDENINGS: usize = 4;
+
+#[derive(Debug)]
+pub(crate) struct Searcher {
+    pub(crate) planner: Planner,
+    pub(crate) simulator: Option<Simulator>,
+    pub(crate) windows: Option<TickWindows>,
+    pub(crate) quarantine: Quarantine,
+    pub(crate) accounts: Accounts,
+    pub(crate) strategy: StrategySettings,
+    pub(crate) runtime: Handle,
+}
+
+/// What may cut a search short. By default nothing does, and it repeats on any machine.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Limits {
+    pub(crate) time_to_plan: Option<Duration>,
+    /// Ends waiting for the node.
+    pub(crate) cancel: CancellationToken,
+    /// Ends planning.
+    pub(crate) cancelled: Arc<AtomicBool>,
+}
+
+impl Limits {
+    fn check(&self) -> Result<(), Error> {
+        if self.cancel.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
+    }
+}
+
+impl Searcher {
+    /// Moves to the update's block, whatever else happens, and writes what it finds in `record`.
+    /// Pools whose ticks had to be extended are added to the update.
+    pub(crate) fn search(
+        &mut self,
+        update: &mut ChainUpdate,
+        limits: &Limits,
+        record: &mut Record,
+    ) -> Result<(), Error> {
+        let head = Head::from(&update.header);
+        timed(&mut record.timings.plan, || self.planner.apply(&update.market));
+        if let Some(simulator) = &mut self.simulator {
+            if !matches!(update.link, Link::Commit) {
+                simulator.note_reorg();
+            }
+            simulator.move_to(head, limits.cancel.clone());
+        }
+        let excluded = self.quarantine.excluded(head.number);
+        let banned = excluded.len();
+        let result = self.try_plans(update, &head, excluded, limits, record);
+
+        monitor::quarantine_holds(banned + record.quarantined.len());
+        if !record.quarantined.is_empty()
+            && let Err(error) = self.quarantine.save()
+        {
+            tracing::warn!("the quarantine will not survive a restart: {error}");
+        }
+        result
+    }
+
+    fn try_plans(
+        &mut self,
+        update: &mut ChainUpdate,
+        head: &Head,
+        excluded: AddressSet,
+        limits: &Limits,
+        record: &mut Record,
+    ) -> Result<(), Error> {
+        let min_profit = self.strategy.min_profit;
+        let mut request = self.request(head, excluded, limits);
+        let mut is_unexplained = false;
+        for _ in 0..MAX_ATTEMPTS {
+            let plan = self.plan(update, head, &mut request, limits, &mut record.timings.plan)?;
+            record.solver = Some(plan.solver);
+            if plan.swaps.is_empty() || !pays(plan.net_profit, min_profit) {
+                // A failure that nobody answers for stays on the record.
+                if !is_unexplained {
+                    record.forgo(Status::Nothing);
+                }
+                break;
+            }
+
+            let mut transaction = self.encode(&plan, head)?;
+            record.forgo(Status::Nothing);
+            (record.plan, record.transaction) = (Some(plan.clone()), Some(transaction.clone()));
+            let Some(simulator) = &mut self.simulator else {
+                record.decide(plan.net_profit, min_profit);
+                break;
+            };
+            let market = self.planner.market();
+            let checking = || check(simulator, market, head, &plan, &mut transaction);
+            let (simulation, faults) = timed(&mut record.timings.simulate, checking)?;
+            let is_near_cap = transaction.gas > head.gas_cap() / 2;
+            record.transaction = Some(transaction);
+            record.judge(simulation, min_profit);
+
+            is_unexplained = faults.is_empty();
+            if is_unexplained {
+                let Some(error) = &record.error else { break };
+                // Tokens that are dearer than the planner presumes can use up all the gas there is.
+                if is_near_cap {
+                    request.gas_cap -= request.gas_cap / 5;
+                    continue;
+                }
+                monitor::unexplained(head.number, error);
+                let Some(token) = rarest_token(market, &plan) else { break };
+                request.excluded.insert(token);
+            }
+            for fault in faults {
+                let ban = self.quarantine.ban(fault, head.number);
+                monitor::quarantined(&ban, market);
+                request.excluded.insert(ban.address);
+                record.quarantined.push(ban);
+            }
+        }
+        Ok(())
+    }
+
+    fn request(&self, head: &Head, excluded: AddressSet, limits: &Limits) -> Request {
+        let mut request = Request::default();
+        // At a price of zero the planner would solve the paper's problem, which has no gas cap.
+        request.gas_price = head.next_base_fee.max(1).into();
+        request.gas_cap = request.gas_cap.min(head.gas_cap());
+        request.excluded = excluded;
+        request.effort = self.strategy.effort.unwrap_or(request.effort);
+        request.cancel = Some(Arc::clone(&limits.cancelled));
+        request
+    }
+
+    fn plan(
+        &mut self,
+        update: &mut ChainUpdate,
+        head: &Head,
+        request: &mut Request,
+        limits: &Limits,
+        seconds: &mut f64,
+    ) -> Result<Plan, Error> {
+        let mut widenings = 0;
+        loop {
+            limits.check()?;
+            request.deadline =
+                limits.time_to_plan.and_then(|time| Instant::now().checked_add(time));
+            let plan = timed(seconds, || self.planner.arbitrage(request));
+            limits.check()?;
+            let plan = plan?;
+            let Some(windows) = self.windows.as_ref().filter(|_| widenings < MAX_WIDENINGS) else {
+                return Ok(plan);
+            };
+            let swaps = plan.swaps.iter().map(|swap| (swap.pool, swap.token_in, swap.amount_in));
+            let widening = windows.widen(self.planner.market(), head.hash, swaps);
+            let wider = self.runtime.block_on(limits.cancel.run_until_cancelled(widening));
+            let Some(wider) = wider.ok_or(Error::Cancelled)? else { return Ok(plan) };
+            self.planner.apply(&wider);
+            let pools = &mut update.market.pools;
+            pools.retain(|old| wider.pools.iter().all(|new| new.address != old.address));
+            pools.extend(wider.pools);
+            widenings += 1;
+        }
+    }
+
+    /// The transaction earns all that was planned, in the next block, or it reverts.
+    fn encode(&self, plan: &Plan, head: &Head) -> Result<Transaction, Error> {
+        let (market, token) = (self.planner.market(), plan.profit_token);
+        let (least, last) = (plan.gross_profit, head.next_number());
+        let data = executor::execute_calldata(&plan.swaps, market, token, least, last);
+        let gas = Request::default().gas_model.limit(&plan.swaps, token).min(head.gas_cap());
+        let (from, to) = (self.accounts.owner, self.accounts.executor);
+        Ok(Transaction { from, to, data: data.map_err(Error::signing)?, gas })
+    }
+}
+
+/// Simulates the transaction, raising its gas limit if it needs that, and looks for the culprits
+/// if it fails or burns far more gas than was planned.
+fn check(
+    simulator: &mut Simulator,
+    market: &Market,
+    head: &Head,
+    plan: &Plan,
+    transaction: &mut Transaction,
+) -> Result<(Simulation, Vec<Fault>), Error> {
+    let generous = Transaction { gas: head.gas_cap(), ..transaction.clone() };
+    let mut simulation = simulator.simulate(plan, transaction)?;
+    // Running out of gas in a nested call can look like any other failure.
+    let mut limit = transaction.gas;
+    if !simulation.ok && limit < generous.gas && simulator.simulate(plan, &generous)?.ok {
+        while !simulation.ok && limit < generous.gas {
+            limit = generous.gas.min(limit + limit / 2 + 1);
+            transaction.gas = limit;
+            simulation = simulator.simulate(plan, transaction)?;
+        }
+    }
+    if simulation.ok && simulation.gas_used <= plan.gas.saturating_add(blame::TRANSFER_GAS / 2) {
+        return Ok((simulation, Vec::new()));
+    }
+    let faults = blame::investigate(&mut simulator.evm, market, plan, &generous)?;
+    Ok((simulation, faults))
+}
+
+/// The token whose absence, for one block, is likeliest to mend a plan and least likely to cost.
+fn rarest_token(market: &Market, plan: &Plan) -> Option<Address> {
+    let mut counts: AddressMap<usize> = plan.swaps.iter().map(|swap| (swap.token_in, 0)).collect();
+    counts.remove(&plan.profit_token);
+    for token in market.pools().flat_map(|pool| &pool.tokens) {
+        counts.entry(*token).and_modify(|count| *count += 1);
+    }
+    counts.into_iter().map(|(token, count)| (count, token)).min().map(|(_, token)| token)
+}
+
+fn timed<T>(seconds: &mut f64, work: impl FnOnce() -> T) -> T {
+    let started = Instant::now();
+    let result = work();
+    *seconds += started.elapsed().as_secs_f64();
+    result
+}

@@ -1,0 +1,159 @@
+//! The agent's sections of the settings.
+
+use std::fmt::{self, Debug};
+use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
+use std::path::PathBuf;
+
+use alloy::primitives::{Address, U256};
+use serde::de::Error as _;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use walras_pools::{format_units, parse_units};
+
+/// `[strategy]`: what is worth trading. Profit is taken in the chain's wrapped native token.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct StrategySettings {
+    /// The least that a trade must earn after the base fee. Written in whole tokens; default 0.
+    #[serde(deserialize_with = "whole_tokens", serialize_with = "as_whole_tokens")]
+    pub min_profit: U256,
+    /// The share of that net profit offered as priority fee, from 0 (the default) to 100.
+    #[serde(deserialize_with = "percent")]
+    pub bid_percent: f64,
+    /// A bound on the planner's work for one plan. Unset: the planner's own default.
+    pub effort: Option<u32>,
+    /// The most time for one plan on a live chain, in milliseconds; default 2,000. Replay has none.
+    pub deadline_ms: u64,
+    /// How many blocks a pool or token at fault is left out; default 7,200, a day on mainnet. Each
+    /// further offence doubles it, up to 64 times this.
+    pub quarantine_blocks: u64,
+    /// The rules under which transactions are simulated; default `osaka`.
+    pub hardfork: Hardfork,
+}
+
+impl Default for StrategySettings {
+    fn default() -> Self {
+        Self {
+            min_profit: U256::ZERO,
+            bid_percent: 0.0,
+            effort: None,
+            deadline_ms: 2000,
+            quarantine_blocks: 7200,
+            hardfork: Hardfork::default(),
+        }
+    }
+}
+
+/// An upgrade of Ethereum's rules.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Hardfork {
+    /// March 2024, the oldest that the executor runs on.
+    Cancun,
+    /// May 2025.
+    Prague,
+    /// December 2025.
+    #[default]
+    Osaka,
+    /// The one after Osaka, as far as revm implements it.
+    Amsterdam,
+}
+
+/// `[executor]`: the contract that makes the swaps.
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ExecutorSettings {
+    /// Where `walras deploy` put it. Unset: simulation places the code itself, and nothing is sent.
+    pub address: Option<Address>,
+}
+
+/// `[key]`: the key that owns the executor. With no keystore it is read from `WALRAS_PRIVATE_KEY`.
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct KeySettings {
+    /// An encrypted JSON keystore, as geth and `cast wallet` write them.
+    pub keystore: Option<PathBuf>,
+    /// A file that holds its password. Unset: `WALRAS_KEYSTORE_PASSWORD`.
+    pub password_file: Option<PathBuf>,
+}
+
+/// `[submit]`: how `run --submit` sends, and when it stops. Nothing here turns sending on.
+#[derive(Clone, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct SubmitSettings {
+    /// The http URLs that get each bundle. There are none by default.
+    pub relays: Vec<String>,
+    /// Sending stops once the realised total has fallen this far below its best. Written in whole
+    /// tokens; default 0.05.
+    #[serde(deserialize_with = "whole_tokens")]
+    pub max_loss: U256,
+    /// Sending stops after this many reverts in a row; default 5.
+    pub max_reverts: u32,
+}
+
+impl Default for SubmitSettings {
+    fn default() -> Self {
+        Self {
+            relays: Vec::new(),
+            max_loss: U256::from(50_000_000_000_000_000_u64),
+            max_reverts: 5,
+        }
+    }
+}
+
+impl Debug for SubmitSettings {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // A relay's URL can hold a key.
+        (f.debug_struct("SubmitSettings"))
+            .field("max_loss", &self.max_loss)
+            .field("max_reverts", &self.max_reverts)
+            .finish_non_exhaustive()
+    }
+}
+
+/// `[metrics]`: `/metrics` and `/healthz`.
+#[derive(Debug, Clone, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct MetricsSettings {
+    /// `HOST:PORT`, or a port alone for loopback. Unset: nothing is served.
+    #[serde(deserialize_with = "listen_address")]
+    pub listen: Option<SocketAddr>,
+    /// `/healthz` fails once the newest head is older than this many seconds; default 60.
+    pub stale_seconds: u64,
+}
+
+impl Default for MetricsSettings {
+    fn default() -> Self {
+        Self { listen: None, stale_seconds: 60 }
+    }
+}
+
+fn whole_tokens<'de, D: Deserializer<'de>>(from: D) -> Result<U256, D::Error> {
+    let text = String::deserialize(from)?;
+    parse_units(&text, 18).map_err(|error| D::Error::custom(format!("\"{text}\" {error}")))
+}
+
+fn as_whole_tokens<S: Serializer>(amount: &U256, to: S) -> Result<S::Ok, S::Error> {
+    to.serialize_str(&format_units(*amount, 18))
+}
+
+fn percent<'de, D: Deserializer<'de>>(from: D) -> Result<f64, D::Error> {
+    let percent = f64::deserialize(from)?;
+    let outside = || D::Error::custom(format!("{percent} is not between 0 and 100"));
+    (0.0..=100.0).contains(&percent).then_some(percent).ok_or_else(outside)
+}
+
+fn listen_address<'de, D: Deserializer<'de>>(from: D) -> Result<Option<SocketAddr>, D::Error> {
+    let text = String::deserialize(from)?;
+    if let Ok(port) = text.trim_start_matches(':').parse::<u16>() {
+        return Ok(Some((Ipv4Addr::LOCALHOST, port).into()));
+    }
+    let address = text.to_socket_addrs().ok().and_then(|mut addresses| addresses.next());
+    let malformed = || D::Error::custom(format!("\"{text}\" is neither HOST:PORT nor a port"));
+    address.map(Some).ok_or_else(malformed)
+}

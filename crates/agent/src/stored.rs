@@ -1,0 +1,95 @@
+//! Small versioned JSON files that outlive the process.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::Error;
+
+const VERSION: u64 = 1;
+
+/// Where a value is kept across restarts, if anywhere.
+#[derive(Debug, Clone)]
+pub(crate) struct Stored {
+    path: Option<PathBuf>,
+    chain_id: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Envelope<T> {
+    version: u64,
+    chain_id: u64,
+    #[serde(flatten)]
+    content: T,
+}
+
+impl Stored {
+    pub(crate) fn new(path: Option<PathBuf>, chain_id: u64) -> Self {
+        Self { path, chain_id }
+    }
+
+    /// The stored value, or the default if there is no file yet. A file that cannot be understood
+    /// is an error: starting afresh would forget what it was there to remember.
+    pub(crate) fn load<T: DeserializeOwned + Default>(&self) -> Result<T, Error> {
+        let Some(path) = self.path.as_deref().filter(|path| path.exists()) else {
+            return Ok(T::default());
+        };
+        let refuse = |cause: String| Error::Input(format!("{}: {cause}", path.display()));
+        let damaged = |error| refuse(format!("{error}; mend the file, or remove it to start anew"));
+        let text = walras_pools::read_text(path).map_err(|e| Error::Input(e.to_string()))?;
+        let Envelope { version, chain_id, content } =
+            serde_json::from_str::<Envelope<serde_json::Value>>(&text).map_err(damaged)?;
+        if version > VERSION {
+            return Err(refuse(format!("has version {version}: upgrade Walras to read it")));
+        }
+        if chain_id != self.chain_id {
+            return Err(refuse(format!("belongs to chain {chain_id}, not {}", self.chain_id)));
+        }
+        serde_json::from_value(content).map_err(damaged)
+    }
+
+    pub(crate) fn save(&self, content: &impl Serialize) -> Result<(), Error> {
+        let Some(path) = &self.path else { return Ok(()) };
+        let envelope = Envelope { version: VERSION, chain_id: self.chain_id, content };
+        replace(path, &envelope).map_err(|source| Error::Save { path: path.clone(), source })
+    }
+}
+
+/// A crash leaves the old file or the new one, never a part of either.
+fn replace(path: &Path, content: &impl Serialize) -> io::Result<()> {
+    let draft = path.with_added_extension("tmp");
+    let mut file = File::create(&draft)?;
+    file.write_all(&serde_json::to_vec_pretty(content)?)?;
+    file.sync_all()?;
+    fs::rename(draft, path)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use super::*;
+
+    type Content = BTreeMap<String, u8>;
+
+    #[test]
+    fn a_file_that_is_not_understood_is_refused_and_kept() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("kept.json");
+        let stored = Stored::new(Some(path.clone()), 1);
+        for (text, cause) in [
+            ("{\"version\": 1, \"chain", "mend the file"),
+            (r#"{"version": 1, "chain_id": 1, "a": "b"}"#, "mend the file"),
+            (r#"{"version": 2, "chain_id": 1, "a": "b"}"#, "upgrade"),
+            (r#"{"version": 1, "chain_id": 5}"#, "belongs to chain 5"),
+        ] {
+            fs::write(&path, text).unwrap();
+            let error = stored.load::<Content>().unwrap_err();
+            assert!(error.is_bad_input() && error.to_string().contains(cause), "{error}");
+            assert_eq!(fs::read_to_string(&path).unwrap(), text);
+        }
+    }
+}

@@ -1,0 +1,150 @@
+//! The books: what has been sent, what it earned, and whether sending may go on.
+
+use alloy::primitives::{Address, B256, I256, U256};
+use alloy::rpc::types::TransactionReceipt;
+use serde::{Deserialize, Serialize};
+
+use crate::monitor::ether;
+use crate::record::signed;
+use crate::{Outcome, Settlement, Submission, SubmitSettings, decimal, erc20};
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(super) struct Ledger {
+    /// Whose nonces `watched` speaks of.
+    pub(super) owner: Option<Address>,
+    pub(super) books: Books,
+    /// Oldest first.
+    pub(super) watched: Vec<Sent>,
+}
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(super) struct Books {
+    #[serde(with = "decimal")]
+    pub(super) total: I256,
+    /// How far the total is below its best. Earlier profits must not hide a steady loss.
+    #[serde(with = "decimal")]
+    loss: I256,
+    reverts_in_a_row: u32,
+}
+
+/// A transaction whose fate is unknown, or can still change.
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) struct Sent {
+    pub(super) submission: Submission,
+    pub(super) is_public: bool,
+    /// The last block that, as far as is known, could hold it.
+    pub(super) possible_until: u64,
+    pub(super) fate: Fate,
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Fate {
+    Pending,
+    Expired,
+    Mined { block_hash: B256, settlement: Settlement },
+}
+
+impl Books {
+    pub(super) fn enter(&mut self, settlement: &Settlement) {
+        self.total = self.total.saturating_add(settlement.net_profit);
+        self.reverts_in_a_row = match settlement.outcome {
+            Outcome::Included => 0,
+            Outcome::Reverted => self.reverts_in_a_row.saturating_add(1),
+            Outcome::Expired => self.reverts_in_a_row,
+            // A profit that a reorg takes back was never made: that is not a loss.
+            Outcome::Reorged if settlement.net_profit.is_negative() => return,
+            Outcome::Reorged => self.reverts_in_a_row.saturating_sub(1),
+        };
+        self.loss = self.loss.saturating_sub(settlement.net_profit).max(I256::ZERO);
+    }
+
+    /// Why nothing more may be sent, if that is so.
+    pub(super) fn halt(&self, limits: &SubmitSettings) -> Option<String> {
+        let (loss, reverts) = (self.loss, self.reverts_in_a_row);
+        if loss.is_positive() && loss.unsigned_abs() >= limits.max_loss {
+            Some(format!("a loss of {} ETH has reached submit.max_loss", ether(loss)))
+        } else if reverts >= limits.max_reverts.max(1) {
+            Some(format!("{reverts} reverted in a row, which is submit.max_reverts"))
+        } else {
+            None
+        }
+    }
+}
+
+impl Settlement {
+    /// What a mined transaction moved of `token` into the contract that it called, and its gas.
+    pub(super) fn of(receipt: &TransactionReceipt, token: Address) -> Self {
+        let logs = receipt.logs().iter().filter(|log| log.address() == token);
+        let mut profit = I256::ZERO;
+        for transfer in logs.filter_map(|log| log.log_decode::<erc20::Transfer>().ok()) {
+            let erc20::Transfer { from, to, amount } = transfer.inner.data;
+            let share = |party| if receipt.to == Some(party) { signed(amount) } else { I256::ZERO };
+            profit = profit.saturating_add(share(to) - share(from));
+        }
+        let gas_cost = U256::from(receipt.gas_used) * U256::from(receipt.effective_gas_price);
+        let outcome = if receipt.status() { Outcome::Included } else { Outcome::Reverted };
+        let block = receipt.block_number.unwrap_or_default();
+        Self::new(receipt.transaction_hash, outcome, block, profit, signed(gas_cost))
+    }
+
+    pub(super) fn expired(sent: &Submission) -> Self {
+        Self::new(sent.hash, Outcome::Expired, sent.target_block, I256::ZERO, I256::ZERO)
+    }
+
+    pub(super) fn undone(&self) -> Self {
+        let (profit, gas_cost) = (self.profit.saturating_neg(), self.gas_cost.saturating_neg());
+        Self::new(self.hash, Outcome::Reorged, self.block, profit, gas_cost)
+    }
+
+    fn new(hash: B256, outcome: Outcome, block: u64, profit: I256, gas_cost: I256) -> Self {
+        Self { hash, outcome, block, profit, gas_cost, net_profit: profit.saturating_sub(gas_cost) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn settlement(outcome: Outcome, profit: i64, gas_cost: i64) -> Settlement {
+        let [profit, gas_cost] = [profit, gas_cost].map(I256::unchecked_from);
+        Settlement::new(B256::ZERO, outcome, 1, profit, gas_cost)
+    }
+
+    fn limits(max_loss: u64, max_reverts: u32) -> SubmitSettings {
+        SubmitSettings { max_loss: U256::from(max_loss), max_reverts, ..Default::default() }
+    }
+
+    #[test]
+    fn earlier_profit_does_not_hide_a_loss() {
+        let mut books = Books::default();
+        books.enter(&settlement(Outcome::Included, 1000, 10));
+        books.enter(&settlement(Outcome::Reverted, 0, 10));
+        assert_eq!(books.halt(&limits(20, 9)), None);
+        books.enter(&settlement(Outcome::Reverted, 0, 10));
+        assert!(books.halt(&limits(20, 9)).unwrap().contains("max_loss"));
+        assert_eq!(books.total, I256::unchecked_from(970));
+    }
+
+    #[test]
+    fn only_an_inclusion_ends_a_run_of_reverts() {
+        let mut books = Books::default();
+        for outcome in [Outcome::Reverted, Outcome::Included, Outcome::Reverted, Outcome::Expired] {
+            books.enter(&settlement(outcome, 0, 0));
+            assert_eq!(books.halt(&limits(1, 2)), None);
+        }
+        books.enter(&settlement(Outcome::Reverted, 0, 0));
+        assert!(books.halt(&limits(1, 2)).unwrap().contains("max_reverts"));
+    }
+
+    #[test]
+    fn a_reorg_takes_back_profit_and_loss_alike() {
+        let mut books = Books::default();
+        for mined in [settlement(Outcome::Included, 900, 10), settlement(Outcome::Reverted, 0, 10)]
+        {
+            books.enter(&mined);
+            books.enter(&mined.undone());
+            assert_eq!((books.total, books.halt(&limits(1, 1))), (I256::ZERO, None));
+        }
+    }
+}

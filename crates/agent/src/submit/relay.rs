@@ -1,0 +1,110 @@
+//! Bundles, sent to relays under a signature.
+
+use std::fmt::{self, Debug};
+use std::time::Duration;
+
+use alloy::primitives::{Bytes, keccak256};
+use alloy::providers::ext::{FLASHBOTS_SIGNATURE_HEADER, sign_flashbots_payload};
+use alloy::rpc::json_rpc::{Id, Request};
+use alloy::rpc::types::mev::EthSendBundle;
+use alloy::signers::local::PrivateKeySigner;
+use futures::future::join_all;
+use reqwest::header::CONTENT_TYPE;
+use reqwest::{Client, Url, redirect};
+use serde_json::Value;
+use walras_pools::printable;
+
+use crate::Error;
+
+/// A bundle that takes longer has all but missed its block.
+const TIMEOUT: Duration = Duration::from_secs(4);
+
+/// A relay's URL can hold a key, so relays are known by their place in the settings.
+pub(super) struct Relays {
+    urls: Vec<Url>,
+    client: Client,
+    identity: PrivateKeySigner,
+}
+
+impl Debug for Relays {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Relays").finish_non_exhaustive()
+    }
+}
+
+impl Relays {
+    pub(super) fn new(urls: &[String], key: &PrivateKeySigner) -> Result<Self, Error> {
+        if urls.is_empty() {
+            return Err(Error::Input("--submit bundle needs submit.relays".to_owned()));
+        }
+        let parse = |(index, url): (usize, &String)| {
+            let url =
+                url.parse().ok().filter(|url: &Url| ["http", "https"].contains(&url.scheme()));
+            url.ok_or_else(|| Error::Input(format!("submit.relays[{index}]: is not an http URL")))
+        };
+        let urls = urls.iter().enumerate().map(parse).collect::<Result<_, _>>()?;
+        let client = Client::builder().timeout(TIMEOUT).redirect(redirect::Policy::none()).build();
+        // Relays keep a reputation by this identity. It is the same at every start, and holds nothing.
+        let seed = keccak256([b"walras relay identity", key.to_bytes().as_slice()].concat());
+        let identity = PrivateKeySigner::from_bytes(&seed).map_err(Error::signing)?;
+        Ok(Self { urls, client: client.map_err(Error::signing)?, identity })
+    }
+
+    /// Offers the transaction for one block to every relay at once. Gives each one's refusal.
+    pub(super) async fn send(
+        &self,
+        transaction: Bytes,
+        block_number: u64,
+    ) -> Result<Vec<Result<(), String>>, Error> {
+        let bundle = EthSendBundle { txs: vec![transaction], block_number, ..Default::default() };
+        let request = Request::new("eth_sendBundle", Id::Number(1), [bundle]);
+        let body = serde_json::to_string(&request).map_err(Error::signing)?;
+        let signature = sign_flashbots_payload(body.clone(), &self.identity).await;
+        let signature = signature.map_err(Error::signing)?;
+        let offers = self.urls.iter().enumerate().map(async |(index, url)| {
+            let answer = self.post(url, &body, &signature).await;
+            answer.map_err(|cause| format!("submit.relays[{index}]: {cause}"))
+        });
+        Ok(join_all(offers).await)
+    }
+
+    async fn post(&self, url: &Url, body: &str, signature: &str) -> Result<(), String> {
+        let request = (self.client.post(url.clone()))
+            .header(CONTENT_TYPE, "application/json")
+            .header(FLASHBOTS_SIGNATURE_HEADER, signature)
+            .body(body.to_owned());
+        let response = request.send().await.map_err(|error| {
+            if error.is_timeout() { "did not answer in time" } else { "cannot be reached" }
+        })?;
+        let status = response.status();
+        let answer: Value = response.json().await.unwrap_or_default();
+        match (answer.get("result"), &answer["error"]) {
+            (Some(_), Value::Null) if status.is_success() => Ok(()),
+            (_, Value::Null) => Err(format!("gave no JSON-RPC answer (HTTP {})", status.as_u16())),
+            (_, error) => {
+                let message = error["message"].as_str().or(error.as_str()).unwrap_or("refused");
+                Err(without_secrets(message, url))
+            }
+        }
+    }
+}
+
+/// A relay's words, less any part of its URL that it quotes back.
+fn without_secrets(message: &str, url: &Url) -> String {
+    let parts = url.as_str().split(['/', '?', '&', '=', ':', '@', '.']);
+    let hide = |message: String, part| message.replace(part, "…");
+    let message = parts.filter(|part| part.len() >= 8).fold(message.to_owned(), hide);
+    printable(&message).chars().take(200).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_refusal_never_repeats_the_relays_key() {
+        let url = "http://127.0.0.1:1/v1/0123456789abcdef?token=fedcba9876543210".parse().unwrap();
+        let said = without_secrets("0123456789abcdef and fedcba9876543210 are\nunknown", &url);
+        assert_eq!(said, "… and … are\u{fffd}unknown");
+    }
+}
