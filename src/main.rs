@@ -1,4 +1,5 @@
 //! The Walras command line: arguments, settings and printing. The work is in the library crates.
+#![recursion_limit = "256"] // The futures of a command nest deeply.
 
 mod cli;
 mod commands;

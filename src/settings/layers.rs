@@ -36,12 +36,16 @@ impl Layers {
                 "{source}: is larger than the limit of {MAX_FILE_MIB} MiB"
             )));
         }
-        let text = read_text(path)?.replace("\r\n", "\n").replace('\r', "\n");
+        self.add_toml(&source, &read_text(path)?)
+    }
+
+    pub(super) fn add_toml(&mut self, source: &str, text: &str) -> Result<()> {
+        let text = text.replace("\r\n", "\n").replace('\r', "\n");
         let sections = FileFormat::Toml
             .parse(None, &text)
             .map_err(|error| bad_input(format!("{source}: {}", syntax(&error.to_string()))))?;
         for (key, value) in sections {
-            self.entries.push(Entry { key, value, source: source.clone() });
+            self.entries.push(Entry { key, value, source: source.to_owned() });
         }
         Ok(())
     }

@@ -10,6 +10,9 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 use serde::Deserialize;
+use walras_agent::{
+    ExecutorSettings, KeySettings, MetricsSettings, StrategySettings, SubmitSettings,
+};
 use walras_ingest::{
     ChainSettings, IngestSettings, NodeSettings, RpcSettings, TokenSettings, Venue,
 };
@@ -28,9 +31,21 @@ pub(crate) struct Settings {
     pub(crate) ingest: IngestSettings,
 
     // What to trade, and how.
+    pub(crate) strategy: StrategySettings,
+    pub(crate) executor: ExecutorSettings,
+    pub(crate) key: KeySettings,
+    pub(crate) submit: SubmitSettings,
+    pub(crate) metrics: MetricsSettings,
 }
 
 impl Settings {
+    /// The defaults and this text, with nothing from the environment.
+    pub(crate) fn from_toml(text: &str) -> Result<Self> {
+        let mut layers = Layers::default();
+        layers.add_toml("settings", text)?;
+        layers.read()
+    }
+
     /// The sections that say which node to read, and what to track on it.
     pub(crate) fn node(&self) -> NodeSettings {
         let mut node = NodeSettings::default();

@@ -1,1 +1,11 @@
-//! The daemon, the dry run and the demo.
+//! `demo`, `run`, `dry-run`, `deploy` and `withdraw`, on anvil.
+
+mod blame;
+mod bundle;
+mod demo;
+mod dry_run;
+mod operations;
+mod public;
+mod refusals;
+mod simulation;
+mod stage;

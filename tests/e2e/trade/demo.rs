@@ -1,0 +1,74 @@
+//! The first thing that a new user runs.
+
+use std::process::Command;
+
+use tempfile::TempDir;
+use walras_fixtures::Chain;
+
+use super::stage::{Running, list, wei};
+use crate::support::{Finish, data, walras};
+
+fn demo(folder: &TempDir, arguments: &str) -> Command {
+    let mut command = walras();
+    command.current_dir(folder).arg("demo").args(arguments.split(' '));
+    command
+}
+
+#[test]
+fn it_shows_blocks_swaps_and_measured_profit_and_writes_a_report() {
+    let folder = TempDir::new().unwrap();
+    // Settings that are meant for another chain must not reach this one.
+    let shown = demo(&folder, "--blocks 3").env("WALRAS_CHAIN__ID", "1").succeeds();
+    assert_eq!(shown.lines().filter(|line| line.starts_with("Block ")).count(), 3, "{shown}");
+    for expected in ["Read 24 pools", " WETH ", " USDC ", "Uniswap v3", "Mined on the fork: 0."] {
+        assert!(shown.contains(expected), "no `{expected}` in:\n{shown}");
+    }
+}
+
+fn assert_earns_what_it_planned(command: &mut Command) {
+    let records = command.json_lines();
+    let [record] = &records[..] else { panic!("{records:?}") };
+    assert_eq!(record["simulation"]["ok"], true, "{record}");
+    assert_eq!(record["simulation"]["profit"], record["plan"]["gross_profit"]);
+    assert!(wei(&record["net_profit"]).is_positive());
+    assert_eq!(list(&record["quarantined"]).len(), 0);
+}
+
+#[tokio::test]
+async fn it_recreates_a_snapshot() {
+    let folder = TempDir::new().unwrap();
+    let market = Chain::with_market(5).await.unwrap().market().await.unwrap();
+    market.write(std::fs::File::create(folder.path().join("market.json")).unwrap()).unwrap();
+    assert_earns_what_it_planned(&mut demo(&folder, "--snapshot market.json --blocks 1 --json"));
+}
+
+#[test]
+#[ignore = "needs WALRAS_DATA"]
+fn real_data_of_2023_is_recreated_and_traded() {
+    let folder = TempDir::new().unwrap();
+    let snapshot = data("mixed-2023.json").canonicalize().unwrap();
+    assert_earns_what_it_planned(demo(&folder, "--blocks 1 --json --snapshot").arg(snapshot));
+}
+
+/// The living anvils, each with its parent.
+#[cfg(unix)]
+fn anvils() -> Vec<(u32, u32)> {
+    let table = Command::new("ps").args(["-A", "-o", "pid=,ppid=,stat=,comm="]).succeeds();
+    let rows = table.lines().map(|row| row.split_whitespace().collect::<Vec<_>>());
+    let living = rows.filter(|row| row[3].ends_with("anvil") && !row[2].starts_with('Z'));
+    living.map(|row| (row[0].parse().unwrap(), row[1].parse().unwrap())).collect()
+}
+
+#[cfg(unix)]
+#[tokio::test]
+async fn ctrl_c_leaves_no_anvil_behind() {
+    let folder = TempDir::new().unwrap();
+    let mut running = Running::start(demo(&folder, "--blocks 100000 --json"));
+    running.record().await;
+    let mut children = anvils();
+    children.retain(|&(_, parent)| parent == running.id());
+    assert_eq!(children.len(), 2, "the chain and its fork");
+
+    running.stop("INT").await;
+    assert!(anvils().iter().all(|(id, _)| children.iter().all(|(child, _)| child != id)));
+}

@@ -1,0 +1,204 @@
+//! `run --submit public`, and `withdraw`.
+
+use alloy::primitives::{B256, I256, U256};
+use alloy::providers::Provider;
+use serde_json::Value;
+use walras_fixtures::{Action, Quirk, TokenKind, Traffic};
+
+use super::stage::{Gap, Running, Stage, address, eventually, list, outcomes, wei};
+
+const RUN: &str = "run --submit public --json --state market";
+
+async fn one_opportunity() -> (Stage, Gap) {
+    let mut stage = Stage::empty().await;
+    let gap = stage.gap("GAP", TokenKind::Plain, 5.0).await;
+    stage.deploy().await;
+    (stage, gap)
+}
+
+async fn ether(stage: &Stage) -> I256 {
+    I256::from_raw(stage.chain.provider().get_balance(stage.key().address()).await.unwrap())
+}
+
+fn hash(value: &Value) -> B256 {
+    value["hash"].as_str().unwrap().parse().unwrap()
+}
+
+#[tokio::test]
+async fn amid_traffic_and_bad_tokens_the_balance_rises_by_exactly_the_reported_profit() {
+    let mut stage = Stage::with_market(6).await;
+    let mut bad = Vec::new();
+    for quirk in [Quirk::Tax { ppm: 20_000 }, Quirk::Honeypot] {
+        let token = stage.gap("BAD", TokenKind::Hostile, 20.0).await.token.address;
+        stage.chain.perform(Action::Misbehave { token, quirk }).await.unwrap();
+        bad.push(token);
+    }
+    let pausing = stage.gap("PAUSE", TokenKind::Hostile, 20.0).await;
+    stage.deploy().await;
+    let (chain, ether_before) = (&stage.chain, ether(&stage).await);
+
+    let last = chain.block_number().await.unwrap() + 10;
+    let mut command = stage.walras(&format!("{RUN} --until-block {last}"));
+    command.env("WALRAS_STRATEGY__BID_PERCENT", "10");
+    let mut running = Running::start(command);
+    let mut records = vec![running.record().await];
+    let mut traffic = Traffic::new(6).actions(6).without_new_pools();
+    for round in 1..=10 {
+        // Everything else in a block comes after the agent's transaction, which bids more.
+        traffic.send(chain).await.unwrap();
+        if round == 10 {
+            // The last record waits for the fate of its own transaction.
+            chain.mine().await.unwrap();
+            let sender = stage.key().address();
+            let count = || chain.provider().get_transaction_count(sender);
+            let mined = count().await.unwrap();
+            eventually(async || (count().pending().await.unwrap() > mined).then_some(())).await;
+            chain.mine().await.unwrap();
+            records.push(running.record().await);
+            break;
+        }
+        records.push(running.mine(chain).await);
+        if round == 4 {
+            // Going first, these move a pool of the plan only if it trades the token.
+            let (token, pool) = (pausing.token.address, pausing.pools[0]);
+            let token_in = chain.weth().address;
+            chain
+                .send(Action::Push { pool, token_in, token_out: token, ppm: 50_000 })
+                .await
+                .unwrap();
+            chain.send(Action::Misbehave { token, quirk: Quirk::Pause(true) }).await.unwrap();
+            bad.push(token);
+        }
+    }
+    let log = running.succeeds().await;
+    assert!(log.contains("front-run"));
+    assert!(!log.contains(&alloy::hex::encode(stage.key().to_bytes())));
+
+    let bans = records.iter().flat_map(|record| list(&record["quarantined"]));
+    let mut banned: Vec<_> = bans.map(|ban| address(&ban["address"])).collect();
+    banned.sort();
+    bad.sort();
+    assert_eq!(banned, bad);
+
+    let settled: Vec<_> = records.iter().flat_map(|record| list(&record["settled"])).collect();
+    let sent: Vec<_> = records.iter().filter(|record| !record["submission"].is_null()).collect();
+    assert!(sent.len() >= 6 && sent.len() == settled.len(), "{log}");
+    for (record, news) in sent.iter().zip(&settled) {
+        assert_eq!(hash(&record["submission"]), hash(news));
+        let traded =
+            |token: Value| list(&record["plan"]["swaps"]).iter().any(|s| s["token_in"] == token);
+        let moved =
+            record["block"] == last - 6 && traded(format!("{:#x}", pausing.token.address).into());
+        assert_eq!(news["outcome"], if moved { "reverted" } else { "included" }, "{log}");
+        if !moved {
+            assert_eq!(news["profit"], record["simulation"]["profit"]);
+            let gas = I256::unchecked_from(record["simulation"]["gas_used"].as_u64().unwrap());
+            let bid = wei(&record["submission"]["priority_fee"]) * gas;
+            let tenth = wei(&record["net_profit"]) / I256::unchecked_from(10);
+            assert!(bid <= tenth && tenth - bid < gas);
+        }
+    }
+    let sum = |field: &str| settled.iter().map(|news| wei(&news[field])).sum::<I256>();
+    assert_eq!(stage.earned().await, sum("profit"));
+    assert_eq!(ether_before - ether(&stage).await, sum("gas_cost"));
+
+    let withdrawn = stage.mined(&mut stage.walras("withdraw weth --json")).await;
+    assert_eq!(wei(&withdrawn["amount"]), sum("profit"));
+    let owned = chain.balance(chain.weth().address, stage.key().address()).await.unwrap();
+    assert_eq!((I256::from_raw(owned), stage.earned().await), (sum("profit"), I256::ZERO));
+}
+
+#[tokio::test]
+async fn when_the_state_moves_it_reverts_whole_and_a_run_of_that_stops_sending_for_good() {
+    let (stage, gap) = one_opportunity().await;
+    let start = || {
+        let mut command = stage.walras(RUN);
+        command.env("WALRAS_SUBMIT__MAX_REVERTS", "2");
+        Running::start(command)
+    };
+    let mut running = start();
+    let mut record = running.record().await;
+    for _ in 0..2 {
+        assert_eq!(record["submission"]["accepted"], true);
+        let before = ether(&stage).await;
+        stage.chain.send(stage.nibble(&gap)).await.unwrap();
+        record = running.mine(&stage.chain).await;
+        assert_eq!(outcomes(&record), ["reverted"]);
+        assert_eq!(wei(&record["settled"][0]["net_profit"]), ether(&stage).await - before);
+    }
+    assert_eq!(stage.earned().await, I256::ZERO);
+    assert!(record["status"] == "profitable" && record["submission"].is_null());
+    assert!(running.stop("TERM").await.contains("submit.max_reverts"));
+
+    let record = start().record().await;
+    assert!(record["status"] == "profitable" && record["submission"].is_null());
+}
+
+#[tokio::test]
+async fn a_loss_stops_sending_even_if_it_came_while_the_agent_was_down() {
+    let (stage, gap) = one_opportunity().await;
+    let start = || {
+        let mut command = stage.walras(RUN);
+        command.env("WALRAS_SUBMIT__MAX_LOSS", "1e-9");
+        Running::start(command)
+    };
+    let mut running = start();
+    assert_eq!(running.record().await["submission"]["accepted"], true);
+    drop(running);
+    stage.chain.perform(stage.nibble(&gap)).await.unwrap();
+
+    let mut running = start();
+    let mut record = running.record().await;
+    while record["settled"].is_null() {
+        record = running.record().await;
+    }
+    assert_eq!(outcomes(&record), ["reverted"]);
+    assert!(running.mine(&stage.chain).await["submission"].is_null());
+    assert!(running.log().contains("submit.max_loss"));
+}
+
+#[tokio::test]
+async fn a_transaction_that_misses_its_block_is_replaced_or_reverts_on_chain() {
+    let (stage, gap) = one_opportunity().await;
+    let (chain, node) = (&stage.chain, stage.chain.provider());
+    // A block too small for the transaction leaves it waiting in the mempool.
+    let limit = async |gas: u64| {
+        node.raw_request::<_, Value>("evm_setBlockGasLimit".into(), [U256::from(gas)])
+            .await
+            .unwrap()
+    };
+    let mut running = Running::start(stage.walras(RUN));
+    let first = running.record().await;
+    limit(first["transaction"]["gas"].as_u64().unwrap() - 1).await;
+    let second = running.mine(chain).await;
+    assert_eq!(outcomes(&second), ["expired"]);
+    assert_eq!(second["submission"]["accepted"], true, "{second}");
+    assert_eq!(second["submission"]["nonce"], first["submission"]["nonce"]);
+
+    limit(50_000).await;
+    let third = running.mine(chain).await;
+    assert!(outcomes(&third) == ["expired"] && third["submission"].is_null(), "{third}");
+    limit(60_000_000).await;
+    let late = running.mine(chain).await;
+    assert_eq!(outcomes(&late), ["reverted"]);
+    assert_eq!(hash(&late["settled"][0]), hash(&second["submission"]));
+    assert_eq!(stage.earned().await, I256::ZERO, "{:?} were not touched", gap.pools);
+}
+
+#[tokio::test]
+async fn a_reorg_takes_a_reported_profit_back() {
+    let (stage, _) = one_opportunity().await;
+    let mut running = Running::start(stage.walras(RUN));
+    running.record().await;
+    let included = running.mine(&stage.chain).await;
+    assert_eq!(outcomes(&included), ["included"]);
+
+    stage.chain.rollback(1).await.unwrap();
+    let mut records = vec![included];
+    stage.chain.mine().await.unwrap();
+    while !outcomes(records.last().unwrap()).contains(&"reorged".into()) {
+        records.push(running.record().await);
+    }
+    let settled = records.iter().flat_map(|record| list(&record["settled"]));
+    assert_eq!(settled.map(|news| wei(&news["profit"])).sum::<I256>(), stage.earned().await);
+}

@@ -1,0 +1,231 @@
+//! A chain, its settings, and a daemon whose records are read as they come.
+
+use std::fs::{self, File};
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
+use std::time::Duration;
+
+use alloy::primitives::{Address, I256, U256};
+use alloy::signers::local::PrivateKeySigner;
+use serde_json::Value;
+use tempfile::{NamedTempFile, TempDir};
+use tokio::io::{AsyncBufReadExt, BufReader, Lines};
+use tokio::process::{Child, ChildStdout};
+use tokio::time::{sleep, timeout};
+use walras_fixtures::{Action, Chain, PoolSpec, TokenKind};
+use walras_ingest::{Node, NodeSettings};
+use walras_pools::Token;
+
+use crate::support::{Finish, walras};
+
+/// Reached only when something is wrong.
+const PATIENCE: Duration = Duration::from_secs(180);
+
+pub(super) struct Stage {
+    pub(super) chain: Chain,
+    pub(super) url: String,
+    folder: TempDir,
+    /// The key and its executor, once deployed.
+    trader: Option<(PrivateKeySigner, Address)>,
+}
+
+/// A token and two pairs that price it differently against WETH.
+pub(super) struct Gap {
+    pub(super) token: Token,
+    pub(super) pools: [Address; 2],
+}
+
+impl Stage {
+    pub(super) async fn empty() -> Self {
+        Self::new(Chain::start().await.unwrap())
+    }
+
+    pub(super) async fn with_market(seed: u64) -> Self {
+        Self::new(Chain::with_market(seed).await.unwrap())
+    }
+
+    fn new(chain: Chain) -> Self {
+        let stage =
+            Self { url: chain.ws_url(), chain, folder: TempDir::new().unwrap(), trader: None };
+        fs::write(stage.path("walras.toml"), stage.chain.settings()).unwrap();
+        stage
+    }
+
+    pub(super) fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    /// The binary, set up for this chain, with arguments that are separated by spaces.
+    pub(super) fn walras(&self, arguments: &str) -> Command {
+        let mut command = walras();
+        command.current_dir(&self.folder).args(arguments.split(' '));
+        command.args(["--config", "walras.toml", "--rpc", &self.url]);
+        // A loaded machine must not change what is planned.
+        command.env("WALRAS_STRATEGY__DEADLINE_MS", "600000");
+        if let Some((key, executor)) = &self.trader {
+            command.env("WALRAS_PRIVATE_KEY", key.to_bytes().to_string());
+            command.env("WALRAS_EXECUTOR__ADDRESS", executor.to_string());
+        }
+        command
+    }
+
+    pub(super) async fn node(&self) -> Node {
+        let venues = serde_json::to_value(self.chain.venues()).unwrap();
+        let (weth, venues) = (self.chain.weth().address, serde_json::from_value(venues).unwrap());
+        Node::connect(NodeSettings::new(&self.url, weth, venues)).await.unwrap()
+    }
+
+    /// Runs a command that sends a transaction and waits for it.
+    pub(super) async fn mined(&self, command: &mut Command) -> Value {
+        self.chain.set_automine(true).await.unwrap();
+        let printed = command.json_lines().remove(0);
+        self.chain.set_automine(false).await.unwrap();
+        self.chain.mine().await.unwrap();
+        printed
+    }
+
+    pub(super) async fn deploy(&mut self) {
+        let key = self.chain.funded_key().await.unwrap();
+        let mut command = self.walras("deploy --json");
+        let printed =
+            self.mined(command.env("WALRAS_PRIVATE_KEY", key.to_bytes().to_string())).await;
+        self.trader = Some((key, address(&printed["executor"])));
+    }
+
+    pub(super) fn key(&self) -> &PrivateKeySigner {
+        &self.trader.as_ref().unwrap().0
+    }
+
+    pub(super) fn executor(&self) -> Address {
+        self.trader.as_ref().unwrap().1
+    }
+
+    /// The executor's WETH.
+    pub(super) async fn earned(&self) -> I256 {
+        let balance = self.chain.balance(self.chain.weth().address, self.executor()).await;
+        I256::from_raw(balance.unwrap())
+    }
+
+    /// Opens an opportunity: one pair prices a new token `percent` above another.
+    pub(super) async fn gap(&self, symbol: &str, kind: TokenKind, percent: f64) -> Gap {
+        let (token, weth) =
+            (self.chain.add_token(symbol, 18, kind).await.unwrap(), self.chain.weth());
+        let pair = |ether| PoolSpec::uniswap_v2([(&weth, ether), (&token, 1e6)]);
+        let made = self.chain.add_pools(&[pair(100.0), pair(100.0 + percent)]).await.unwrap();
+        Gap { token, pools: [0, 1].map(|index| made[index].clone().unwrap()) }
+    }
+
+    /// A rival's purchase from the cheaper pair, which narrows the gap a little.
+    pub(super) fn nibble(&self, gap: &Gap) -> Action {
+        let (token_in, token_out) = (self.chain.weth().address, gap.token.address);
+        Action::Swap { pool: gap.pools[0], token_in, token_out, amount: U256::from(10_u64.pow(16)) }
+    }
+}
+
+/// A process that prints records. It is killed when dropped.
+pub(super) struct Running {
+    child: Child,
+    output: Lines<BufReader<ChildStdout>>,
+    log: NamedTempFile,
+}
+
+impl Running {
+    pub(super) fn start(command: Command) -> Self {
+        let log = NamedTempFile::new().unwrap();
+        let mut child = tokio::process::Command::from(command)
+            .stdout(Stdio::piped())
+            .stderr(File::create(log.path()).unwrap())
+            .kill_on_drop(true)
+            .spawn()
+            .unwrap();
+        Self { output: BufReader::new(child.stdout.take().unwrap()).lines(), child, log }
+    }
+
+    pub(super) fn id(&self) -> u32 {
+        self.child.id().unwrap()
+    }
+
+    pub(super) fn log(&self) -> String {
+        fs::read_to_string(self.log.path()).unwrap()
+    }
+
+    pub(super) async fn record(&mut self) -> Value {
+        match timeout(PATIENCE, self.output.next_line()).await {
+            Ok(Ok(Some(line))) => serde_json::from_str(&line).unwrap(),
+            _ => panic!("no record came:\n{}", self.log()),
+        }
+    }
+
+    /// Mines a block, and gives its record.
+    pub(super) async fn mine(&mut self, chain: &Chain) -> Value {
+        let block = chain.mine().await.unwrap();
+        let record = self.record().await;
+        assert_eq!(record["block"], block, "{record}\n{}", self.log());
+        record
+    }
+
+    pub(super) fn signal(&self, signal: &str) {
+        let (signal, id) = (format!("-{signal}"), self.id().to_string());
+        let kill = Command::new("sh").args(["-c", "kill $0 $1", &signal, &id]).status();
+        assert!(kill.unwrap().success());
+    }
+
+    /// Sends a signal, and gives the log of a process that must then succeed.
+    pub(super) async fn stop(self, signal: &str) -> String {
+        self.signal(signal);
+        self.succeeds().await
+    }
+
+    pub(super) async fn succeeds(mut self) -> String {
+        let ending = async {
+            while self.output.next_line().await.unwrap().is_some() {}
+            self.child.wait().await.unwrap()
+        };
+        let status = timeout(PATIENCE, ending).await;
+        assert!(status.is_ok_and(|status| status.success()), "{}", self.log());
+        self.log()
+    }
+}
+
+/// The first thing that `attempt` gives.
+pub(super) async fn eventually<T>(mut attempt: impl AsyncFnMut() -> Option<T>) -> T {
+    let trying = async {
+        loop {
+            match attempt().await {
+                Some(value) => return value,
+                None => sleep(Duration::from_millis(20)).await,
+            }
+        }
+    };
+    timeout(PATIENCE, trying).await.expect("it never happened")
+}
+
+/// Serves on loopback for as long as the test runs, and gives the URL.
+pub(super) async fn serve(routes: axum::Router) -> String {
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let url = format!("http://{}", listener.local_addr().unwrap());
+    tokio::spawn(axum::serve(listener, routes).into_future());
+    url
+}
+
+pub(super) fn client() -> reqwest::Client {
+    reqwest::Client::builder().no_proxy().build().unwrap()
+}
+
+#[track_caller]
+pub(super) fn wei(value: &Value) -> I256 {
+    value.as_str().unwrap_or_else(|| panic!("{value} is no amount")).parse().unwrap()
+}
+
+pub(super) fn address(value: &Value) -> Address {
+    value.as_str().unwrap().parse().unwrap()
+}
+
+/// A list that is left out when it is empty.
+pub(super) fn list(value: &Value) -> Vec<Value> {
+    value.as_array().cloned().unwrap_or_default()
+}
+
+pub(super) fn outcomes(record: &Value) -> Vec<Value> {
+    list(&record["settled"]).iter().map(|news| news["outcome"].clone()).collect()
+}
