@@ -35,3 +35,8 @@ pub(crate) fn json(value: &impl Serialize) -> io::Result<()> {
 pub(crate) fn is_closed() -> bool {
     CLOSED.load(Ordering::Relaxed)
 }
+
+/// Such as `1 swap` or `2 swaps`.
+pub(crate) fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}

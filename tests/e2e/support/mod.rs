@@ -1,10 +1,12 @@
 //! Runs the binary and reads what it printed.
 
 use std::env;
+use std::fs;
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
 use serde_json::Value;
+use tempfile::TempDir;
 
 /// The binary, with none of the caller's own settings or keys in its environment.
 pub(crate) fn walras() -> Command {
@@ -21,6 +23,29 @@ pub(crate) fn walras() -> Command {
 /// A file in the folder of real data.
 pub(crate) fn data(name: &str) -> PathBuf {
     PathBuf::from(env::var_os("WALRAS_DATA").expect("WALRAS_DATA is not set")).join(name)
+}
+
+/// A file of this repository.
+pub(crate) fn shipped(path: &str) -> PathBuf {
+    PathBuf::from(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// A folder for a test's files.
+pub(crate) struct Scratch(TempDir);
+
+impl Scratch {
+    pub(crate) fn new() -> Self {
+        Self(TempDir::new().unwrap())
+    }
+
+    pub(crate) fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub(crate) fn write(&self, name: &str, bytes: impl AsRef<[u8]>) -> PathBuf {
+        fs::write(self.path(name), bytes).unwrap();
+        self.path(name)
+    }
 }
 
 /// Runs a command to its end and checks how it ended.
