@@ -16,6 +16,10 @@ pub(super) const FILL_SLOT: f64 = 19_900.0;
 const UNWRITTEN_SLOT: f64 = 17_100.0;
 /// The refund for putting a contract's lock back as it was.
 const RELEASE_LOCK: f64 = 2_800.0;
+/// A program that passes through a callback is copied four times, hashed twice, and held in the
+/// memory of three calls, whose price grows with the square.
+const NESTED_WORD: f64 = 4.0 * 3.0 + 2.0 * 6.0 + 3.0 * 3.0;
+const NESTED_WORD_SQUARED: f64 = 3.0 / 512.0;
 const MAX_REFUND_SHARE: f64 = 0.2;
 /// A swap's call and its callback each pass on at most 63/64 of the gas.
 const NESTING: f64 = (64.0 / 63.0) * (64.0 / 63.0);
@@ -142,7 +146,8 @@ impl<'a> Meter<'a> {
 
     fn close(&mut self) {
         let start = self.frames.last().map_or(0, |frame| frame.start);
-        self.count(Work::NestedWord, (self.bytes - start) as f64 / 32.0);
+        let words = (self.bytes - start) as f64 / 32.0;
+        self.charge(words * (NESTED_WORD + words * NESTED_WORD_SQUARED));
         self.leave();
     }
 

@@ -23,8 +23,6 @@ pub(super) enum Work {
     Tick,
     /// A stop at the end of a word of the tick bitmap.
     BitmapWord,
-    /// 32 bytes of program handed through a callback.
-    NestedWord,
     /// A call to the Vault.
     Batch,
     /// A token that the Vault is allowed to take, and takes.
@@ -49,21 +47,20 @@ pub(super) struct Prices([(Work, u64); KINDS]);
 impl Prices {
     /// As the command in `docs/executor.md` prints them.
     pub(super) const FITTED: Self = Self([
-        (Work::Transaction, 24_000),
-        (Work::Token, 2_500),
-        (Work::Holding, 5_000),
-        (Work::Payment, 9_000),
-        (Work::UniswapV2, 45_000),
-        (Work::V2Callback, 3_000),
-        (Work::UniswapV3, 55_000),
-        (Work::Tick, 30_000),
-        (Work::BitmapWord, 7_000),
-        (Work::NestedWord, 30),
-        (Work::Batch, 20_000),
-        (Work::BatchInput, 40_000),
-        (Work::BatchOutput, 10_000),
-        (Work::WeightedPool, 20_000),
-        (Work::WeightedSwap, 20_000),
+        (Work::Transaction, 25_131),
+        (Work::Token, 3_718),
+        (Work::Holding, 2_936),
+        (Work::Payment, 5_972),
+        (Work::UniswapV2, 48_631),
+        (Work::V2Callback, 474),
+        (Work::UniswapV3, 54_726),
+        (Work::Tick, 28_873),
+        (Work::BitmapWord, 8_340),
+        (Work::Batch, 15_114),
+        (Work::BatchInput, 35_624),
+        (Work::BatchOutput, 10_694),
+        (Work::WeightedPool, 11_601),
+        (Work::WeightedSwap, 22_080),
     ]);
 
     /// The prices, none negative, that minimise the squared relative error over samples of

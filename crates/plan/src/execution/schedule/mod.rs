@@ -1,9 +1,12 @@
 //! An order in which a contract with no capital can pay for every swap.
 //!
 //! A Uniswap pool pays first and collects in its callback, so an open swap is a loan of its output.
-//! Swaps run as soon as they can be paid for. When none can, the largest is opened as a loan. If no
+//! Swaps run as soon as they can be paid for. When none can, one is opened as a loan. If no
 //! token's net is negative this always ends: with every swap open, every debt can be paid. Loans
 //! are kept few and short, because each call keeps back 1/64 of the gas from all that it encloses.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 
 use alloy_primitives::map::{AddressMap, AddressSet};
 use alloy_primitives::{Address, U256};
@@ -45,7 +48,10 @@ impl Schedule {
         let traders = traders(swaps);
         let sizes = sizes(swaps, &traders, profit_token);
         let mut paths = paths(swaps, &traders);
-        paths.sort_by(|a, b| sizes[last(b)].total_cmp(&sizes[last(a)]));
+        // A whole cycle repays its own loan, so it need not run inside another.
+        let is_cycle = |path: &Path| swaps[path[0]].token_in == swaps[last(path)].token_out;
+        let by_size = |a: &Path, b: &Path| sizes[last(a)].total_cmp(&sizes[last(b)]);
+        paths.sort_by(|a, b| is_cycle(b).cmp(&is_cycle(a)).then(by_size(b, a)));
         let mut scheduler = Scheduler::new(swaps, &paths);
         scheduler.run();
         Self { steps: scheduler.steps }
@@ -87,7 +93,7 @@ fn last(path: &Path) -> usize {
 
 struct Scheduler<'a> {
     swaps: &'a [Swap],
-    /// Largest first.
+    /// Whole cycles, then the rest, each largest first.
     paths: &'a [Path],
     /// The paths not yet begun, by their input token, smallest input first.
     waiting: AddressMap<Vec<usize>>,
@@ -98,8 +104,8 @@ struct Scheduler<'a> {
     /// Paths whose last swap is open, innermost last.
     loans: Vec<usize>,
     held: AddressMap<U256>,
-    /// Tokens that have come in since their waiting paths were last looked at.
-    fresh: Vec<Address>,
+    /// Paths that could be paid for when their token was last looked at.
+    offers: BinaryHeap<Reverse<usize>>,
     steps: Vec<Step>,
 }
 
@@ -123,7 +129,7 @@ impl<'a> Scheduler<'a> {
             batch,
             loans: Vec::new(),
             held: AddressMap::default(),
-            fresh: Vec::new(),
+            offers: BinaryHeap::new(),
             steps: Vec::with_capacity(3 * swaps.len()),
         };
         for (token, sold, _) in Schedule::net_flows(swaps) {
@@ -135,11 +141,7 @@ impl<'a> Scheduler<'a> {
     fn run(&mut self) {
         let mut candidates = 0..self.paths.len();
         loop {
-            if self.repay_innermost(Self::largest_need)
-                || self.run_affordable_path()
-                || self.run_whole_batch()
-                || self.repay_innermost(|_, _| U256::ZERO)
-            {
+            if self.repay_innermost() || self.run_whole_batch() || self.run_affordable_path() {
                 continue;
             }
             if self.loans.len() >= LOANS_BEFORE_SPLITTING && self.run_part_of_batch() {
@@ -159,21 +161,29 @@ impl<'a> Scheduler<'a> {
         }
     }
 
+    /// The largest goes first, as it does most to repay the loans that are open.
     fn run_affordable_path(&mut self) -> bool {
-        while let Some(token) = self.fresh.last() {
-            let (held, queue) = (self.holding(token), self.waiting.get(token));
-            let queue = queue.map_or(&[][..], Vec::as_slice);
-            let affordable = queue.partition_point(|&path| self.input(path).amount_in <= held);
-            if let Some(&path) = queue[..affordable].last() {
+        while let Some(Reverse(path)) = self.offers.pop() {
+            let runs = !self.begun[path] && self.can_pay(path);
+            if runs {
                 self.begin(path);
                 self.fund(path, self.paths[path].len(), None);
                 let output = &self.swaps[last(&self.paths[path])];
                 self.receive(output.token_out, output.amount_out);
+            }
+            self.offer(self.input(path).token_in);
+            if runs {
                 return true;
             }
-            self.fresh.pop();
         }
         false
+    }
+
+    /// Puts forward the largest waiting path that the holding of a token can pay for.
+    fn offer(&mut self, token: Address) {
+        let queue = self.waiting.get(&token).map_or(&[][..], Vec::as_slice);
+        let affordable = &queue[..queue.partition_point(|&path| self.can_pay(path))];
+        self.offers.extend(affordable.last().copied().map(Reverse));
     }
 
     fn run_whole_batch(&mut self) -> bool {
@@ -226,24 +236,13 @@ impl<'a> Scheduler<'a> {
         self.receive(self.swaps[swap].token_out, self.swaps[swap].amount_out);
     }
 
-    /// Repays the innermost loan if that leaves `reserve` of the token owed.
-    fn repay_innermost(&mut self, reserve: fn(&Self, &Address) -> U256) -> bool {
-        let Some(&path) = self.loans.last() else { return false };
-        let Swap { token_in, amount_in, .. } = self.input(path);
-        let is_covered =
-            amount_in.saturating_add(reserve(self, token_in)) <= self.holding(token_in);
-        if is_covered {
-            self.loans.pop();
-            self.repay(path);
-        }
-        is_covered
-    }
-
-    /// The most of a token that any one step to come takes.
-    fn largest_need(&self, token: &Address) -> U256 {
-        let path = self.waiting.get(token).and_then(|queue| queue.last());
-        let batch = self.batch_flows.iter().find(|flow| flow.0 == *token).map(|flow| flow.1);
-        path.map(|&path| self.input(path).amount_in).max(batch).unwrap_or_default()
+    fn repay_innermost(&mut self) -> bool {
+        let Some(&path) = self.loans.last().filter(|&&path| self.can_pay(path)) else {
+            return false;
+        };
+        self.loans.pop();
+        self.repay(path);
+        true
     }
 
     fn repay(&mut self, path: usize) {
@@ -282,6 +281,11 @@ impl<'a> Scheduler<'a> {
         &self.swaps[self.paths[path][0]]
     }
 
+    fn can_pay(&self, path: usize) -> bool {
+        let input = self.input(path);
+        input.amount_in <= self.holding(&input.token_in)
+    }
+
     fn holding(&self, token: &Address) -> U256 {
         self.held.get(token).copied().unwrap_or_default()
     }
@@ -289,7 +293,7 @@ impl<'a> Scheduler<'a> {
     fn receive(&mut self, token: Address, amount: U256) {
         if !amount.is_zero() {
             self.held.insert(token, self.holding(&token).saturating_add(amount));
-            self.fresh.push(token);
+            self.offer(token);
         }
     }
 

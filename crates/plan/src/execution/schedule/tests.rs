@@ -122,16 +122,14 @@ fn any_plan_with_no_token_short_runs_from_an_empty_executor() {
 #[test]
 fn separate_cycles_do_not_nest_in_each_other() {
     let cycle = |index: usize| {
-        let (stake, protocol) = (1000 + index as u64, PROTOCOLS[index % 2]);
+        let (stake, protocol) = (1000 + 2 * index as u64, PROTOCOLS[index % 2]);
         [
             swap(2 * index, protocol, [0, 1 + index], [stake, 7]),
-            swap(2 * index + 1, protocol, [1 + index, 0], [7, stake + 100]),
+            swap(2 * index + 1, protocol, [1 + index, 0], [7, stake + 101]),
         ]
     };
     let swaps: Vec<_> = (0..200).flat_map(cycle).collect();
-    assert_eq!(run(&swaps), 3);
-
-    // The one loan is repaid once the profit can fund the rest, and not at the very end.
+    assert_eq!(run(&swaps), 2);
     let model = GasModel::default();
     let (estimate, limit) = (model.estimate(&swaps, token(0)), model.limit(&swaps, token(0)));
     assert!(limit < estimate + estimate / 20, "{limit} for {estimate}");
