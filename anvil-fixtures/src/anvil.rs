@@ -34,7 +34,7 @@ impl Anvil {
         let name = format!("anvil{}", env::consts::EXE_SUFFIX);
         let folders = env::var_os("PATH").unwrap_or_default();
         let mut on_path = env::split_paths(&folders).map(|folder| folder.join(&name));
-        on_path.find(|path| path.is_file()).or_else(|| Packages::locate().ok()?.anvil())
+        on_path.find(|path| path.is_file()).or_else(|| Packages::locate().ok()?.anvil().ok())
     }
 
     /// Starts anvil with these arguments, installing it first if there is none.
@@ -47,9 +47,7 @@ impl Anvil {
     pub(crate) async fn start_with(arguments: impl FnOnce(&Path) -> Vec<OsString>) -> Result<Self> {
         let program = match Self::find() {
             Some(program) => program,
-            None => Packages::install().await?.anvil().ok_or_else(|| {
-                Error::Install("npm has no anvil for this platform: put one on PATH".into())
-            })?,
+            None => Packages::install().await?.anvil()?,
         };
         let scratch = TempDir::with_prefix("walras-").map_err(Error::file(&env::temp_dir()))?;
         let mut command = Command::new(&program);

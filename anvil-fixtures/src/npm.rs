@@ -53,11 +53,18 @@ impl Packages {
         Ok(packages)
     }
 
-    /// The anvil of this platform, if there is one.
-    pub(crate) fn anvil(&self) -> Option<PathBuf> {
-        let packages = fs::read_dir(self.folder.join("node_modules/@foundry-rs")).ok()?;
+    /// The anvil of this platform. Its package is optional, so npm skips it if the download fails.
+    pub(crate) fn anvil(&self) -> Result<PathBuf> {
+        let packages = fs::read_dir(self.folder.join("node_modules/@foundry-rs"));
         let name = format!("bin/anvil{}", env::consts::EXE_SUFFIX);
-        packages.flatten().map(|package| package.path().join(&name)).find(|path| path.is_file())
+        let mut paths = packages.into_iter().flatten().flatten().map(|it| it.path().join(&name));
+        paths.find(|path| path.is_file()).ok_or_else(|| {
+            let folder = self.folder.display();
+            Error::Install(format!(
+                "npm installed no anvil for this platform: put one on PATH, or delete {folder} to \
+                 try again"
+            ))
+        })
     }
 
     /// The creation code in a compiler's artifact.

@@ -5,7 +5,7 @@ use walras_agent::executor::{EncodeError, execute_calldata};
 use walras_fixtures::{Chain, PoolSpec, TokenKind, Weighted};
 use walras_plan::Swap;
 
-use super::rig::{Draft, Rig, whole};
+use super::rig::{Draft, Rig, report, whole};
 
 #[tokio::test]
 async fn a_v2_and_v3_arbitrage_costs_at_most_175_000_gas() {
@@ -22,7 +22,7 @@ async fn a_v2_and_v3_arbitrage_costs_at_most_175_000_gas() {
         let (mut draft, stake) = (Draft::on(&chain).await, whole(&weth, "2"));
         let back = draft.sell(&weth, stake, &[(buy, &usdc), (sell, &weth)]);
         let outcome = Rig::on(chain).await.execute(&draft.swaps, &draft.market).await.unwrap();
-        println!("{:?} first: {} gas", draft.swaps[0].protocol, outcome.receipt.gas_used);
+        report(&draft.swaps, weth.address, outcome.receipt.gas_used);
         assert_eq!(outcome.profit, back - stake);
         assert!(outcome.receipt.gas_used <= 175_000, "{}", outcome.receipt.gas_used);
     }

@@ -8,7 +8,7 @@ use alloy::rpc::types::{TransactionReceipt, TransactionRequest};
 use walras_agent::executor::{Revert, deploy_code, execute_calldata};
 use walras_fixtures::Chain;
 use walras_plan::Swap;
-use walras_plan::execution::GasModel;
+use walras_plan::execution::{GasModel, Schedule, Step};
 use walras_pools::{Market, Pool, Token};
 
 pub(super) const OWNER: Address = Address::repeat_byte(0x11);
@@ -110,4 +110,24 @@ impl Draft {
 
 pub(super) fn whole(token: &Token, amount: &str) -> U256 {
     token.parse_amount(amount).unwrap()
+}
+
+/// Prints a row of the table in `docs/executor.md`.
+pub(super) fn report(swaps: &[Swap], profit_token: Address, used: u64) {
+    let (model, depth) = (GasModel::default(), depth(swaps, profit_token));
+    let (estimate, limit) = (model.estimate(swaps, profit_token), model.limit(swaps, profit_token));
+    println!(
+        "{} swaps, {depth} deep: used {used}, estimate {estimate}, limit {limit}",
+        swaps.len()
+    );
+}
+
+/// The most swaps that are open at once.
+pub(super) fn depth(swaps: &[Swap], profit_token: Address) -> i32 {
+    let schedule = Schedule::new(swaps, profit_token);
+    let depths = schedule.steps().iter().scan(0, |open, step| {
+        *open += i32::from(matches!(step, Step::Open { .. })) - i32::from(*step == Step::Close);
+        Some(*open)
+    });
+    depths.max().unwrap_or(0)
 }
