@@ -12,6 +12,7 @@ use tracing::info;
 use walras_pools::Market;
 
 use super::{Follower, Search};
+use crate::rpc::Failure;
 use crate::settings::Scope;
 use crate::venues::Kind;
 use crate::{Header, IngestError, Node};
@@ -170,29 +171,26 @@ impl Follower {
     /// At the snapshot's block if the node's chain holds it, and otherwise at the head.
     pub(super) async fn resume(
         node: &Node,
-        Snapshot { market, checkpoint }: Snapshot,
+        Snapshot { market, checkpoint }: &Snapshot,
         head: &Header,
         journal_blocks: usize,
-    ) -> Result<Self, IngestError> {
+    ) -> Result<Self, Failure> {
         let saved = BlockNumHash::new(market.block().unwrap_or(0), checkpoint.block_hash);
         info!(block = saved.number, pools = market.pools().len(), "resuming from the checkpoint");
         let header = match node.reader().header(saved.number).await {
             Err(failure) if !failure.is_missing() && !failure.is_refusal() => {
-                return Err(failure.into());
+                return Err(failure);
             }
             header => header.ok().filter(|header| header.hash == saved.hash),
         };
         let is_on_chain = header.is_some();
         let mut follower =
-            Self::holding(node, header.unwrap_or(head.clone()), &market, journal_blocks);
+            Self::holding(node, header.unwrap_or(head.clone()), market, journal_blocks);
         let ancestor = Some(BlockNumHash::from(checkpoint.ancestor));
         follower.trail =
             ancestor.filter(|old| old.number < saved.number).into_iter().chain([saved]).collect();
-        follower.searches = checkpoint.searches.into();
-        checkpoint
-            .idle
-            .into_iter()
-            .for_each(|pool| follower.tracker.discover(pool.address, pool.kind));
+        follower.searches = checkpoint.searches.clone().into();
+        checkpoint.idle.iter().for_each(|pool| follower.tracker.discover(pool.address, pool.kind));
         if !is_on_chain {
             follower.reload(head, "the node does not have the checkpoint's block").await?;
         }

@@ -126,6 +126,9 @@ impl Follower {
                 None => {}
             }
         }
+        // Profit is counted in it, even while no pool holds it.
+        let native = self.node.reader().tokens(self.at(), [scope.wrapped_native].into()).await?;
+        self.tracker.name_tokens(native);
         Ok(())
     }
 

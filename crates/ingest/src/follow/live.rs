@@ -11,14 +11,15 @@ use super::audit::Audit;
 use super::heads::Heads;
 use super::saver::Saver;
 use super::{Follower, Snapshot, Stretches};
-use crate::rpc::{Backoff, Failure};
+use crate::read::Kept;
+use crate::rpc::{Backoff, Failure, Fault};
 use crate::{ChainUpdate, Header, IngestError, LiveOptions, Node, meters};
 
 /// Updates that may wait for a slow reader before the follower does.
 const QUEUE_BLOCKS: usize = 256;
 /// A long load moves to the head this often, before a pruned node drops the state that it reads.
 const LOAD_SYNC_EVERY: Duration = Duration::from_secs(30);
-/// While catching up, pools are read only at blocks this near the head, which every node has.
+/// While catching up, pools are read only at blocks this near the head, which most nodes have.
 const RECENT_BLOCKS: u64 = 64;
 /// Goes at the first load, when the node refuses or nobody waits for it to come back.
 const LOAD_GOES: u32 = 4;
@@ -86,6 +87,17 @@ pub(super) async fn snapshot(node: &Node) -> Result<Snapshot, IngestError> {
     Ok(Live::load(node, None, LOAD_GOES).await?.follower.snapshot())
 }
 
+/// A follower at the snapshot's block or else at the head, and that head.
+async fn begin(node: &Node, snapshot: Option<&Snapshot>) -> Result<(Follower, Header), Failure> {
+    let (head, journal_blocks) =
+        (node.reader().head().await?, node.settings().ingest.journal_blocks);
+    let follower = match snapshot {
+        Some(snapshot) => Follower::resume(node, snapshot, &head, journal_blocks).await?,
+        None => Follower::new(node, head.clone(), journal_blocks),
+    };
+    Ok((follower, head))
+}
+
 struct Live {
     follower: Follower,
     saver: Option<Saver>,
@@ -101,18 +113,27 @@ struct Outlet {
 }
 
 impl Live {
-    async fn load(node: &Node, mut saver: Option<Saver>, goes: u32) -> Result<Self, IngestError> {
-        let head = node.head().await?;
-        let journal_blocks = node.settings().ingest.journal_blocks;
-        let follower = match saver.as_mut().map(|saver| saver.resume(node)).transpose()?.flatten() {
-            Some(snapshot) => Follower::resume(node, snapshot, &head, journal_blocks).await?,
-            None => Follower::new(node, head.clone(), journal_blocks),
+    async fn load(node: &Node, saver: Option<Saver>, goes: u32) -> Result<Self, IngestError> {
+        let goes = |failure: &Failure| if failure.is_refusal() { LOAD_GOES } else { goes };
+        let snapshot = saver.as_ref().map(|saver| saver.resume(node)).transpose()?.flatten();
+        let mut backoff = Backoff::default();
+        let (follower, head) = loop {
+            match begin(node, snapshot.as_ref()).await {
+                Ok(begun) => break begun,
+                Err(failure) => backoff.pause_after(failure.clone(), goes(&failure)).await?,
+            }
         };
-        let mut live = Self { follower, saver, outlet: None };
-        let (mut backoff, mut head) = (Backoff::default(), Some(head));
+        drop(snapshot);
+        let (mut live, mut head) = (Self { follower, saver, outlet: None }, Some(head));
         while let Err(failure) = live.reach(head.take(), Instant::now(), &mut backoff).await {
-            let goes = if failure.is_refusal() { LOAD_GOES } else { goes };
-            backoff.pause_after(failure, goes).await?;
+            if let Err(failure) = backoff.pause_after(failure.clone(), goes(&failure)).await {
+                return Err(match live.follower.needs() {
+                    (Kept::Logs, from) if failure.is_missing() => {
+                        node.explain(Kept::Logs, from, failure).await
+                    }
+                    _ => failure.into(),
+                });
+            }
         }
         Ok(live)
     }
@@ -217,7 +238,11 @@ impl Live {
                     && self.follower.searches.is_empty()
                 {
                     if newest - number <= RECENT_BLOCKS && !self.follower.is_settled() {
-                        self.follower.work().await?;
+                        // Where even that is gone, a later block will serve.
+                        match self.follower.work().await {
+                            Err(failure) if failure.fault != Fault::Pruned => return Err(failure),
+                            _ => {}
+                        }
                     }
                     if self.follower.is_settled() {
                         self.publish(seen).await;

@@ -23,7 +23,7 @@ pub(crate) use self::live::LiveTask;
 pub(crate) use self::range::range;
 use self::windows::Stretches;
 pub use self::windows::TickWindows;
-use crate::read::Block;
+use crate::read::{Block, Kept};
 use crate::rpc::Failure;
 use crate::tracker::Tracker;
 use crate::{ChainUpdate, Header, Link, Node, meters};
@@ -98,6 +98,14 @@ impl Follower {
             info!("loading: {read} of {} pools read", read + census.unread);
         }
         Ok(())
+    }
+
+    /// The oldest thing that the next piece of work asks of the node.
+    fn needs(&self) -> (Kept, u64) {
+        match self.searches.front() {
+            Some(&Search::Logs { from, .. }) => (Kept::Logs, from),
+            _ => (Kept::State, self.tip.number),
+        }
     }
 
     fn is_time_to_report(&mut self) -> bool {

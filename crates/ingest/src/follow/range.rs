@@ -27,7 +27,7 @@ impl Node {
     }
 
     /// The error for a node that cannot give something of a block, naming the first that it can.
-    async fn explain(&self, kept: Kept, block: u64, failure: Failure) -> IngestError {
+    pub(super) async fn explain(&self, kept: Kept, block: u64, failure: Failure) -> IngestError {
         let earliest =
             async { self.reader().earliest(kept, block, self.reader().head().await?.number).await };
         match earliest.await {
@@ -125,10 +125,8 @@ async fn settle(follower: &mut Follower) -> Result<(), IngestError> {
         match follower.work().await {
             Ok(()) => backoff = Backoff::default(),
             Err(failure) => {
-                follower
-                    .node
-                    .pause(&mut backoff, Kept::State, follower.tip.number, failure)
-                    .await?;
+                let (kept, block) = follower.needs();
+                follower.node.pause(&mut backoff, kept, block, failure).await?;
             }
         }
     }

@@ -179,3 +179,64 @@ fn complete(header: &Header, logs: Vec<RpcLog>) -> Result<Vec<Log>, Failure> {
     let too_few = || Failure::new(Fault::NotYet, "the node gave too few logs for the block");
     bloom.contains(&header.logs_bloom).then_some(logs).ok_or_else(too_few)
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+    use std::path::PathBuf;
+
+    use alloy::primitives::{Address, U256, address, keccak256};
+    use serde_json::from_value;
+    use walras_pools::{Market, MarketUpdate, Pool, PoolState, UniswapV2, UniswapV3};
+
+    use super::*;
+    use crate::Tracker;
+
+    #[test]
+    #[ignore = "needs WALRAS_DATA"]
+    fn real_data_a_mainnet_blocks_receipts_decode() {
+        let folder = PathBuf::from(std::env::var_os("WALRAS_DATA").expect("WALRAS_DATA"));
+        let file = std::fs::read(folder.join("receipts-18000000.json")).unwrap();
+        let answer = &serde_json::from_slice::<Value>(&file).unwrap()[0]["response"]["result"];
+        let hash = from_value(answer[0]["blockHash"].clone()).unwrap();
+        let mut header: Header = Header { hash, ..Header::default() };
+        for receipt in answer.as_array().unwrap() {
+            header.logs_bloom |= from_value::<Bloom>(receipt["logsBloom"].clone()).unwrap();
+        }
+        let receipts: Vec<Receipt> = from_value(answer.clone()).unwrap();
+        let logs: Vec<_> = receipts.into_iter().flat_map(|receipt| receipt.logs).collect();
+        assert!(complete(&header, logs[..200].to_vec()).is_err());
+        let logs = complete(&header, logs.into_iter().rev().collect()).unwrap();
+        assert_eq!(logs.len(), 291);
+
+        // What each pool's last log says, read word by word.
+        let sync = keccak256("Sync(uint112,uint112)");
+        let swap = keccak256("Swap(address,address,int256,int256,uint160,uint128,int24)");
+        let (mut before, mut expected) = (Vec::new(), BTreeMap::new());
+        for log in &logs {
+            let word = |at: usize| U256::from_be_slice(&log.data.data[32 * at..][..32]);
+            let [start, end]: [PoolState; 2] = if log.topics().first() == Some(&sync) {
+                [[1, 1], [word(0).to(), word(1).to()]].map(|now| UniswapV2::new(3000, now).into())
+            } else if log.topics().first() == Some(&swap) {
+                [(U256::ZERO, 0, 0), (word(2), word(4).wrapping_to::<u32>() as i32, word(3).to())]
+                    .map(|(price, tick, held)| UniswapV3::new(500, 10, price, tick, held, vec![]))
+                    .map(PoolState::from)
+            } else {
+                continue;
+            };
+            let tokens = vec![Address::with_last_byte(1), Address::with_last_byte(2)];
+            before.push(Pool::new(log.address, tokens, start).unwrap().into());
+            expected.insert(log.address, end);
+        }
+        let mut market = Market::new(1, None, Address::ZERO);
+        market.apply(&MarketUpdate { pools: before, ..MarketUpdate::default() });
+        let update = Tracker::new(&market, &[]).apply(&header, &logs);
+        let found = update.pools.iter().map(|pool| (pool.address, pool.state.clone()));
+        assert_eq!(found.collect::<BTreeMap<_, _>>(), expected);
+        let dai_weth = UniswapV2::new(3000, [0x05f0404948c4f2e3db9b15, 0xec0f3ab6ebc9886d7a]);
+        assert_eq!(
+            expected[&address!("a478c2975ab1ea89e8196811f51a7b7ade33eb11")],
+            dai_weth.into()
+        );
+    }
+}

@@ -25,13 +25,14 @@ impl Kept {
 impl Reader {
     /// The first block from `from` to `head` of which the node has this, found by bisection.
     pub(crate) async fn earliest(&self, kept: Kept, from: u64, head: u64) -> Result<u64, Failure> {
-        if self.has(kept, from).await? {
+        let probe = Self::new(self.transport.probing(), self.multicall);
+        if probe.has(kept, from).await? {
             return Ok(from);
         }
         let (mut missing, mut present) = (from, head);
         while present.saturating_sub(missing) > 1 {
             let middle = missing.midpoint(present);
-            *if self.has(kept, middle).await? { &mut present } else { &mut missing } = middle;
+            *if probe.has(kept, middle).await? { &mut present } else { &mut missing } = middle;
         }
         Ok(present)
     }
@@ -44,7 +45,7 @@ impl Reader {
                 Kept::State => {
                     let call = json!({ "to": Address::ZERO, "data": "0x" });
                     let params = json!([call, { "blockHash": header.hash }]);
-                    self.transport.probing().request::<Value>("eth_call", params).await.map(drop)
+                    self.transport.request::<Value>("eth_call", params).await.map(drop)
                 }
             }
         };

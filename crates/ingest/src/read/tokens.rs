@@ -22,7 +22,7 @@ sol! {
 
 impl Reader {
     /// The tokens at these addresses, in their order. No answer of a token's is an error.
-    pub(super) async fn tokens(
+    pub(crate) async fn tokens(
         &self,
         block: BlockNumHash,
         addresses: BTreeSet<Address>,

@@ -54,6 +54,9 @@ impl Endpoint {
     fn new(url: &str, timeout: Duration) -> Result<Self, String> {
         let location = Location::parse(url)?;
         let http = |builder: reqwest::ClientBuilder| {
+            // A redirect must not pass the key on, and no proxy can reach this machine's own node.
+            let builder = builder.referer(false);
+            let builder = if location.is_loopback { builder.no_proxy() } else { builder };
             builder
                 .build()
                 .map(Wire::Http)

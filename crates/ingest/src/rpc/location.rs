@@ -1,6 +1,7 @@
 //! Where an endpoint is, and how to speak of it without giving its key away.
 
 use std::fmt;
+use std::net::IpAddr;
 
 use reqwest::Url;
 
@@ -20,6 +21,7 @@ pub(super) struct Location {
     pub(super) protocol: Protocol,
     pub(super) secret_url: String,
     pub(super) name: String,
+    pub(super) is_loopback: bool,
     /// The longest first, so that no part of one is left over.
     secrets: Vec<String>,
 }
@@ -59,7 +61,9 @@ impl Location {
             .collect();
         secrets.sort_by_key(|secret| std::cmp::Reverse(secret.len()));
         let name = format!("{}://{dots}{domain}{port}", url.scheme());
-        Ok(Self { protocol, secret_url: url.into(), name, secrets })
+        let is_loopback = host == "localhost"
+            || host.trim_matches(['[', ']']).parse().is_ok_and(|ip: IpAddr| ip.is_loopback());
+        Ok(Self { protocol, secret_url: url.into(), name, is_loopback, secrets })
     }
 
     fn path(text: &str) -> Result<Self, String> {
@@ -72,7 +76,13 @@ impl Location {
             return Err(EXPECTED.to_owned());
         }
         let (secret_url, name) = (text.to_owned(), text.to_owned());
-        Ok(Self { protocol: Protocol::Ipc, secret_url, name, secrets: Vec::new() })
+        Ok(Self {
+            protocol: Protocol::Ipc,
+            secret_url,
+            name,
+            is_loopback: true,
+            secrets: Vec::new(),
+        })
     }
 
     /// The text without anything that could be this endpoint's key, in any letter case.

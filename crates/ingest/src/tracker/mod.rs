@@ -71,6 +71,14 @@ impl Tracker {
         tracker.filter = scope.tokens.clone();
         tracker.window = scope.tick_window;
         tracker.threshold = Threshold::new(scope.wrapped_native, scope.min_liquidity);
+        // A checkpoint can be taken before a window has caught up with its price.
+        for pool in market.pools() {
+            if let PoolState::UniswapV3(state) = &pool.state
+                && venues::is_near_edge(state)
+            {
+                tracker.cramped.insert(pool.address, state.tick_range);
+            }
+        }
         tracker
     }
 
@@ -193,6 +201,11 @@ impl Tracker {
             };
             self.ledger.set(address, entry);
         }
+        self.name_tokens(tokens);
+    }
+
+    /// The next update holds those of these tokens that are new.
+    pub(crate) fn name_tokens(&mut self, tokens: Vec<Token>) {
         for token in tokens {
             if self.tokens.insert(token.address, token.clone()).as_ref() != Some(&token) {
                 self.new_tokens.push(token);

@@ -1,1 +1,254 @@
 //! Logs of every sort, applied without a node.
+
+use alloy::primitives::{B256, I256, U256, keccak256};
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::{Index, select};
+use proptest::test_runner::RngSeed;
+use walras_pools::{BalancerWeighted, Tick, UniswapV2, UniswapV3, sqrt_price_at_tick};
+
+use super::*;
+
+const PAIR: Address = Address::repeat_byte(0x22);
+const RANGES: Address = Address::repeat_byte(0x33);
+const WEIGHTED: Address = Address::repeat_byte(0x44);
+const VAULT: Address = Address::repeat_byte(0x55);
+const FACTORIES: [Address; 3] =
+    [Address::repeat_byte(0x62), Address::repeat_byte(0x63), Address::repeat_byte(0x64)];
+const STRANGER: Address = Address::repeat_byte(0x99);
+const TOKENS: [Address; 2] = [Address::with_last_byte(1), Address::with_last_byte(2)];
+
+fn pool_id() -> B256 {
+    B256::right_padding_from(WEIGHTED.as_slice())
+}
+
+fn market() -> Market {
+    let ticks = [(-60, 1000), (60, -1000)].map(|(index, net)| Tick { index, net, gross: 1000 });
+    let ranges = UniswapV3::new(3000, 60, U256::ONE << 96, 0, 1000, ticks.into());
+    let halves = vec![5 * 10_u64.pow(17); 2];
+    let mut weighted = BalancerWeighted::new(vec![1000; 2], halves, 10_u64.pow(15), vec![18; 2]);
+    (weighted.vault, weighted.pool_id) = (Some(VAULT), Some(pool_id()));
+    let states: [(_, PoolState); 3] = [
+        (PAIR, UniswapV2::new(3000, [1000; 2]).into()),
+        (RANGES, ranges.into()),
+        (WEIGHTED, weighted.into()),
+    ];
+    let pools = states.map(|(at, state)| Arc::new(Pool::new(at, TOKENS.into(), state).unwrap()));
+    let mut market = Market::new(1, Some(0), TOKENS[0]);
+    market.apply(&MarketUpdate { pools: pools.into(), ..MarketUpdate::default() });
+    market
+}
+
+fn tracker(market: &Market) -> Tracker {
+    let venues = [
+        Venue::uniswap_v2(FACTORIES[0], 3000),
+        Venue::uniswap_v3(FACTORIES[1]),
+        Venue::balancer_weighted(VAULT, FACTORIES[2], 1),
+    ];
+    let mut tracker = Tracker::new(market, &venues);
+    tracker.ledger.keep(8);
+    tracker
+}
+
+fn int(value: i64) -> B256 {
+    I256::unchecked_from(value).into_raw().into()
+}
+
+fn log(address: Address, signature: &str, topics: &[B256], data: &[B256]) -> Log {
+    Log::new_unchecked(address, [&[keccak256(signature)], topics].concat(), data.concat().into())
+}
+
+fn position(name: &str, lower: i64, upper: i64, amount: i64) -> Log {
+    let (topics, data) = ([int(0), int(lower), int(upper)], [0, amount, 0, 0].map(int));
+    match name {
+        "Mint" => {
+            log(RANGES, "Mint(address,address,int24,int24,uint128,uint256,uint256)", &topics, &data)
+        }
+        _ => log(RANGES, "Burn(address,int24,int24,uint128,uint256,uint256)", &topics, &data[1..]),
+    }
+}
+
+fn pancake_swap() -> Log {
+    let signature = "Swap(address,address,int256,int256,uint160,uint128,int24,uint128,uint128)";
+    let price = sqrt_price_at_tick(-7).unwrap().into();
+    log(
+        RANGES,
+        signature,
+        &[int(0); 2],
+        &[int(1), int(-1), price, int(1000), int(-8), int(0), int(0)],
+    )
+}
+
+fn managed(cash: i64, managed: i64) -> Log {
+    let topics = [pool_id(), int(0), int(1)];
+    let signature = "PoolBalanceManaged(bytes32,address,address,int256,int256)";
+    log(VAULT, signature, &topics, &[int(cash), int(managed)])
+}
+
+/// Deltas of 100 and -50, with protocol fees of 7 and 3.
+fn join_and_exit() -> Log {
+    let signature = "PoolBalanceChanged(bytes32,address,address[],int256[],uint256[])";
+    let data = [96, 192, 288, 2, 1, 2, 2, 100, -50, 2, 7, 3].map(int);
+    log(VAULT, signature, &[pool_id(), int(0)], &data)
+}
+
+/// One well-formed log for each topic.
+fn samples() -> Vec<Log> {
+    let (price, new) = (B256::from(U256::ONE << 96), Address::repeat_byte(0x77).into_word());
+    let swap = [int(1), int(-1), price, int(1000), int(0)];
+    vec![
+        log(
+            FACTORIES[0],
+            "PairCreated(address,address,address,uint256)",
+            &[int(1), int(2)],
+            &[new, int(1)],
+        ),
+        log(
+            FACTORIES[1],
+            "PoolCreated(address,address,uint24,int24,address)",
+            &[1, 2, 500].map(int),
+            &[int(10), new],
+        ),
+        log(FACTORIES[2], "PoolCreated(address)", &[new], &[]),
+        log(PAIR, "Sync(uint112,uint112)", &[], &[int(5), int(6)]),
+        log(RANGES, "Initialize(uint160,int24)", &[], &[price, int(0)]),
+        log(
+            RANGES,
+            "Swap(address,address,int256,int256,uint160,uint128,int24)",
+            &[int(0); 2],
+            &swap,
+        ),
+        pancake_swap(),
+        position("Mint", -120, 60, 500),
+        position("Burn", -60, 60, 100),
+        log(
+            VAULT,
+            "Swap(bytes32,address,address,uint256,uint256)",
+            &[pool_id(), int(1), int(2)],
+            &[int(9), int(8)],
+        ),
+        join_and_exit(),
+        managed(-10, 10),
+        log(WEIGHTED, "SwapFeePercentageChanged(uint256)", &[], &[int(5)]),
+        log(WEIGHTED, "PausedStateChanged(bool)", &[], &[int(1)]),
+    ]
+}
+
+fn after(logs: &[Log]) -> MarketUpdate {
+    tracker(&market()).apply(&Header::default(), logs)
+}
+
+#[test]
+fn the_topics_asked_for_are_those_of_the_contracts() {
+    assert_eq!(samples().iter().map(venues::topic).collect::<Vec<_>>(), venues::TOPICS);
+}
+
+#[test]
+fn the_vaults_deltas_are_net_of_protocol_fees_and_keep_cash_apart() {
+    let update = after(&[join_and_exit(), managed(-400, 410)]);
+    let PoolState::BalancerWeighted(state) = &update.pools[0].state else { unreachable!() };
+    assert_eq!((&state.balances[..], state.cash(0)), (&[1103, 947][..], 693));
+}
+
+#[test]
+fn a_swap_in_pancakes_form_moves_the_pool_to_the_logs_own_tick() {
+    let update = after(&[pancake_swap()]);
+    assert!(matches!(&update.pools[0].state, PoolState::UniswapV3(state) if state.tick == -8));
+}
+
+#[test]
+fn a_tick_lives_while_its_gross_liquidity_does() {
+    let update = after(&[position("Mint", 60, 120, 1000)]);
+    let PoolState::UniswapV3(state) = &update.pools[0].state else { unreachable!() };
+    assert_eq!(state.ticks[1], Tick { index: 60, net: 0, gross: 2000 });
+    let round_trip = [position("Mint", 60, 120, 5), position("Burn", 60, 120, 5)];
+    assert_eq!(after(&round_trip), MarketUpdate::default());
+    assert_eq!(after(&[position("Burn", -600, 600, 0)]), MarketUpdate::default());
+}
+
+#[test]
+fn a_pool_whose_log_does_not_fit_is_withheld_and_no_undo_brings_it_back() {
+    let mut tracker = tracker(&market());
+    tracker.apply(&Header::default(), &[position("Mint", -60, 60, 1)]);
+    let update = tracker.apply(&Header::default(), &[position("Burn", -60, 60, 1002)]);
+    assert_eq!(update.removed, [RANGES]);
+    tracker.undo();
+    tracker.undo();
+    assert_eq!(tracker.pool(&RANGES), None);
+    assert_eq!(tracker.wanted(9).iter().map(|wanted| wanted.0).collect::<Vec<_>>(), [RANGES]);
+}
+
+#[test]
+fn a_pause_of_the_vault_withholds_its_pools() {
+    assert_eq!(
+        after(&[log(VAULT, "PausedStateChanged(bool)", &[], &[int(1)])]).removed,
+        [WEIGHTED]
+    );
+}
+
+/// A sample, as it is or with its sender, a word or a length changed.
+fn mangled() -> impl Strategy<Value = Log> {
+    let word = prop_oneof![
+        any::<[u8; 32]>().prop_map(B256::from),
+        (-2000_i64..2000).prop_map(|value| int(value * 60)),
+        (0_usize..=256).prop_map(|bits| B256::from(U256::MAX >> bits)),
+        (0_usize..256).prop_map(|bit| B256::from(U256::ONE << bit)),
+    ];
+    let senders = [&[PAIR, RANGES, WEIGHTED, VAULT, STRANGER][..], &FACTORIES].concat();
+    let changes = vec((0..6, any::<Index>(), word, select(senders)), 0..3);
+    (select(samples()), changes).prop_map(|(log, changes)| {
+        let (mut address, mut topics) = (log.address, log.topics().to_vec());
+        let mut data = log.data.data.to_vec();
+        for (change, at, word, sender) in changes {
+            let words = data.as_chunks_mut().0;
+            match change {
+                0 => address = sender,
+                1 => data.resize(at.index(data.len() + 40), 0),
+                2 => topics.resize(at.index(6), word),
+                3 if !topics.is_empty() => *at.get_mut(&mut topics) = word,
+                _ if !words.is_empty() => *at.get_mut(words) = word.0,
+                _ => {}
+            }
+        }
+        Log::new_unchecked(address, topics, data.into())
+    })
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 1500,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn no_log_causes_a_panic_and_every_block_can_be_undone(blocks in vec(vec(mangled(), 0..5), 1..4)) {
+        let start = market();
+        let (mut tracker, mut market) = (tracker(&start), start.clone());
+        for logs in &blocks {
+            market.apply(&tracker.apply(&Header::default(), logs));
+            prop_assert_eq!(market.pools().len(), tracker.census().traded);
+            for pool in market.pools() {
+                prop_assert_eq!(Some(pool), tracker.pool(&pool.address));
+                _ = pool.quote(0, 1, U256::from(100));
+                _ = pool.quote(1, 0, U256::MAX);
+            }
+        }
+        blocks.iter().for_each(|_| tracker.undo());
+        market.apply(&tracker.take_update(0));
+        let waiting: Vec<_> = tracker.idle().map(|(pool, _)| pool).collect();
+        prop_assert_eq!(waiting.len() + market.pools().len(), 3);
+        for pool in start.pools().filter(|pool| !waiting.contains(&pool.address)) {
+            prop_assert_eq!(market.pool(&pool.address), Some(pool));
+        }
+    }
+
+    #[test]
+    fn a_strangers_logs_change_nothing(mut logs in vec(mangled(), 1..4)) {
+        logs.iter_mut().for_each(|log| log.address = STRANGER);
+        let mut tracker = tracker(&market());
+        prop_assert_eq!(tracker.apply(&Header::default(), &logs), MarketUpdate::default());
+        prop_assert!(tracker.wanted(1).is_empty());
+    }
+}
