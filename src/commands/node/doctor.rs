@@ -1,0 +1,99 @@
+//! `walras doctor`.
+
+use alloy::providers::Provider;
+use anyhow::{Result, ensure};
+use clap::Args;
+use serde_json::json;
+use tokio::task::block_in_place;
+use walras_agent::executor;
+use walras_fixtures::Anvil;
+use walras_ingest::{Check, Node, Verdict};
+
+use crate::output::{self, Align, Table};
+use crate::settings::{ChainArgs, Settings};
+
+/// Say what this endpoint and these settings can and cannot do. Changes nothing
+#[derive(Debug, Args)]
+#[command(after_help = "Examples:
+  walras doctor --rpc ws://127.0.0.1:8546
+  walras doctor --config walras.toml --json
+
+It exits with 1 if a check has failed; what is only limited does not count.")]
+pub(crate) struct Doctor {
+    #[command(flatten)]
+    chain: ChainArgs,
+    /// Print the checks as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl Doctor {
+    pub(super) async fn run(self) -> Result<()> {
+        let settings = self.chain.load()?;
+        let node = Node::connect(settings.node()).await?;
+        let mut checks = node.diagnose().await?;
+        checks.extend([check_anvil(), check_executor(&node, &settings).await]);
+        if self.json {
+            output::json(&json!({"checks": checks}))?;
+        } else {
+            output::line(table(&checks))?;
+        }
+        let failed = checks.iter().filter(|check| check.verdict == Verdict::Failed).count();
+        ensure!(failed == 0, "{failed} of {} checks failed", checks.len());
+        Ok(())
+    }
+}
+
+fn check_anvil() -> Check {
+    match Anvil::find() {
+        Some(path) => Check::ok("anvil", path.display().to_string()),
+        None => Check::limited(
+            "anvil",
+            "it is neither on PATH nor installed yet",
+            "`dry-run` and `demo` install it with npm; without Node.js, put Foundry's anvil on PATH",
+        ),
+    }
+}
+
+async fn check_executor(node: &Node, settings: &Settings) -> Check {
+    let (name, deploy) = ("executor", "run `walras deploy` and set executor.address");
+    let Some(address) = settings.executor.address else {
+        let advice = format!("only `run --submit` needs one: {deploy}");
+        return Check::limited(name, "none is set", advice);
+    };
+    let owner = match node.provider().get_code_at(address).latest().await {
+        Ok(code) => executor::owner_of(&code),
+        Err(error) => return Check::failed(name, error.to_string(), "try again"),
+    };
+    let Some(owner) = owner else {
+        return Check::failed(name, format!("{address} is not this release's executor"), deploy);
+    };
+    let finding = format!("{address} is owned by {owner}");
+    match block_in_place(|| settings.key.load()).map(|key| key.address()) {
+        Ok(signer) if signer == owner => Check::ok(name, finding + ", whose key is set"),
+        Ok(signer) => Check::failed(
+            name,
+            format!("{finding}, but the key is that of {signer}"),
+            format!("use the owner's key, or {deploy}"),
+        ),
+        Err(error) => {
+            Check::limited(name, finding, format!("`run --submit` needs its key, but {error}"))
+        }
+    }
+}
+
+fn table(checks: &[Check]) -> Table<3> {
+    let mut table = Table::new([("", Align::Left); 3]);
+    for check in checks {
+        let verdict = match check.verdict {
+            Verdict::Ok => "ok",
+            Verdict::Limited => "limited",
+            _ => "FAILED",
+        };
+        table.row([verdict, check.name, &check.finding]);
+        if let Some(advice) = &check.advice {
+            table.row(["", "", &format!("→ {advice}")]);
+        }
+    }
+    table
+}
