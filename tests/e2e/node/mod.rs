@@ -1,1 +1,11 @@
-//! Loading and following a node.
+//! Loading and following a market, on anvil and through endpoints that misbehave.
+
+mod checkpoints;
+mod commands;
+mod endpoints;
+mod following;
+mod loading;
+mod proxy;
+mod requests;
+mod rig;
+mod storm;

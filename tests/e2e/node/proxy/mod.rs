@@ -1,0 +1,125 @@
+//! A loopback endpoint in front of anvil that plays real providers, and fails as they do.
+
+mod providers;
+mod relay;
+
+use std::future::pending;
+use std::io;
+use std::net::SocketAddr;
+use std::sync::{Arc, MutexGuard};
+
+use alloy::providers::{Provider as _, RootProvider};
+use axum::Router;
+use axum::body::{Body, Bytes};
+use axum::extract::State;
+use axum::extract::ws::{Message, WebSocket, WebSocketUpgrade};
+use axum::http::Response;
+use axum::routing::post;
+use futures::{FutureExt, StreamExt, stream};
+use serde_json::{Value, json};
+use tokio::net::TcpListener;
+use tokio::sync::broadcast;
+use tokio::task::JoinSet;
+use walras_fixtures::Chain;
+
+pub(super) use self::providers::{Provider, STATES_KEPT};
+pub(super) use self::relay::{Mishap, Script};
+use self::relay::{Relay, Reply};
+
+const SUBSCRIPTION: &str = "0x9ce59a13059e417087c02d3236a0b1cc";
+
+/// It serves HTTP and websockets at any path, and starts with no limits and in calm weather.
+pub(super) struct Proxy {
+    address: SocketAddr,
+    relay: Arc<Relay>,
+    _tasks: JoinSet<()>,
+}
+
+type Shared = (Arc<Relay>, broadcast::Sender<Value>);
+
+impl Proxy {
+    pub(super) async fn start(chain: &Chain, seed: u64) -> Self {
+        let relay = Arc::new(Relay::new(chain.http_url(), seed));
+        let upstream: RootProvider = RootProvider::connect(&chain.ws_url()).await.unwrap();
+        let mut blocks = upstream.subscribe_blocks().await.unwrap().into_stream();
+        let heads = broadcast::Sender::new(64);
+        let app = Router::new().fallback(post(http).get(upgrade));
+        let app = app.with_state((relay.clone(), heads.clone()));
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let address = listener.local_addr().unwrap();
+
+        let mut tasks = JoinSet::new();
+        tasks.spawn(async move { axum::serve(listener, app).await.unwrap() });
+        tasks.spawn(async move {
+            let _connection = upstream;
+            while let Some(head) = blocks.next().await {
+                _ = heads.send(json!(head));
+            }
+        });
+        Self { address, relay, _tasks: tasks }
+    }
+
+    pub(super) fn http_url(&self) -> String {
+        format!("http://{}", self.address)
+    }
+
+    pub(super) fn ws_url(&self) -> String {
+        format!("ws://{}", self.address)
+    }
+
+    pub(super) fn script(&self) -> MutexGuard<'_, Script> {
+        self.relay.script()
+    }
+
+    /// The methods asked for since this was last called.
+    pub(super) fn take_requests(&self) -> Vec<String> {
+        std::mem::take(&mut self.script().requests)
+    }
+}
+
+async fn http(State((relay, _)): State<Shared>, request: Bytes) -> Response<Body> {
+    let (status, body) = match relay.reply(&serde_json::from_slice(&request).unwrap()).await {
+        Reply::Answer(status, body) => (status, body.into()),
+        Reply::Drop => {
+            let cut = [Ok("{\"jsonrpc\":"), Err(io::Error::from(io::ErrorKind::ConnectionReset))];
+            (200, Body::from_stream(stream::iter(cut)))
+        }
+        Reply::Stall => pending().await,
+    };
+    Response::builder().status(status).body(body).unwrap()
+}
+
+async fn upgrade(State(shared): State<Shared>, upgrade: WebSocketUpgrade) -> Response<Body> {
+    upgrade.on_upgrade(|socket| converse(shared, socket).map(drop))
+}
+
+/// Ends, and so closes the socket, at the first thing that goes wrong.
+async fn converse((relay, heads): Shared, mut socket: WebSocket) -> Option<()> {
+    let (mut heads, mut is_subscribed) = (heads.subscribe(), false);
+    let mut replies = JoinSet::new();
+    loop {
+        let text = tokio::select! {
+            message = socket.recv() => {
+                if let Message::Text(text) = message?.ok()? {
+                    let (relay, request) = (relay.clone(), serde_json::from_str(&text).unwrap());
+                    replies.spawn(async move { relay.reply(&request).await });
+                }
+                continue;
+            }
+            Some(reply) = replies.join_next() => match reply.unwrap() {
+                Reply::Answer(_, text) => text,
+                Reply::Drop => return None,
+                Reply::Stall => continue,
+            },
+            head = heads.recv(), if is_subscribed => {
+                let params = json!({"subscription": SUBSCRIPTION, "result": head.ok()?});
+                if relay.script().is_mute {
+                    continue;
+                }
+                json!({"jsonrpc": "2.0", "method": "eth_subscription", "params": params}).to_string()
+            }
+        };
+        is_subscribed = is_subscribed || text.contains(SUBSCRIPTION);
+        socket.send(text.into()).await.ok()?;
+    }
+}
