@@ -110,15 +110,16 @@ impl Agent {
         result.map(|()| record)
     }
 
-    /// Handles one block against the clock, until `cancel` fires. The next block may go better, so
-    /// a failure is only recorded.
+    /// Handles one block against the clock, until `cancel`, a child of `stop`, fires. The next block
+    /// may go better, so a failure is only recorded.
     pub(crate) async fn handle_live(
         &mut self,
         update: &mut ChainUpdate,
         cancel: CancellationToken,
+        stop: CancellationToken,
     ) -> Record {
         let time_to_plan = Some(Duration::from_millis(self.strategy.deadline_ms));
-        let limits = Limits { time_to_plan, cancel, ..Limits::default() };
+        let limits = Limits { time_to_plan, stop, cancel, ..Limits::default() };
         let (mut record, result) = self.work(update, limits).await;
         match result {
             Ok(()) => {}
@@ -134,21 +135,21 @@ impl Agent {
         limits: Limits,
     ) -> (Record, Result<(), Error>) {
         let (head, mut record) = (Head::from(&update.header), Record::new(update));
-        let (is_reorg, cancel) = (!matches!(update.link, Link::Commit), limits.cancel.clone());
+        let is_reorg = !matches!(update.link, Link::Commit);
 
         let mut settled = Vec::new();
         let following = async {
             if let Some(submitter) = &mut self.submitter {
-                submitter.follow(&head, is_reorg, &cancel, &mut settled).await;
+                submitter.follow(&head, is_reorg, &limits.cancel, &mut settled).await;
             }
         };
-        let searching = search(&self.searcher, update, limits, &mut record);
+        let searching = search(&self.searcher, update, limits.clone(), &mut record);
         let (mut result, ()) = tokio::join!(searching, following);
         record.settled = settled;
         self.market.apply(&update.market);
 
         if result.is_ok() && record.status == Status::Profitable {
-            result = Box::pin(self.act(&head, &cancel, &mut record)).await;
+            result = Box::pin(self.act(&head, &limits, &mut record)).await;
         }
         (record, result)
     }
@@ -156,14 +157,15 @@ impl Agent {
     async fn act(
         &mut self,
         head: &Head,
-        cancel: &CancellationToken,
+        limits: &Limits,
         record: &mut Record,
     ) -> Result<(), Error> {
         // A measurement on the fork stays true of its block, so a new head does not cancel it.
         // Otherwise a fork that is slower than the chain would never report anything.
         if let (Some(fork), Some(transaction)) = (&mut self.fork, &record.transaction) {
             let started = Instant::now();
-            let mined = fork.mine(*head, transaction, self.market.wrapped_native()).await?;
+            let mining = fork.mine(*head, transaction, self.market.wrapped_native());
+            let mined = limits.stop.run_until_cancelled(mining).await.ok_or(Error::Cancelled)??;
             record.timings.simulate += started.elapsed().as_secs_f64();
             if let Some(simulated) = record.simulation.as_ref().filter(|&s| *s != mined) {
                 monitor::fork_disagrees(head.number, simulated, &mined);
@@ -171,7 +173,8 @@ impl Agent {
             record.judge(mined, self.strategy.min_profit);
         }
         if let Some(submitter) = &mut self.submitter {
-            record.submission = submitter.send(head, record, &self.strategy, cancel).await?;
+            record.submission =
+                submitter.send(head, record, &self.strategy, &limits.cancel).await?;
         }
         Ok(())
     }

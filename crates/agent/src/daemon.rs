@@ -56,7 +56,8 @@ impl Daemon {
             cancel.cancel();
         }
         let mut record = {
-            let mut working = pin!(self.agent.handle_live(&mut update, cancel.clone()));
+            let mut working =
+                pin!(self.agent.handle_live(&mut update, cancel.clone(), self.stop.clone()));
             loop {
                 tokio::select! {
                     biased;

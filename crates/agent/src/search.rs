@@ -14,7 +14,7 @@ use walras_ingest::{ChainUpdate, Link, TickWindows};
 use walras_plan::{Plan, Planner, Request};
 use walras_pools::Market;
 
-use crate::blame::{self, Fault};
+use crate::blame::{self, Findings};
 use crate::quarantine::Quarantine;
 use crate::record::pays;
 use crate::simulation::{Head, Simulator};
@@ -22,8 +22,9 @@ use crate::{
     Accounts, Error, Record, Simulation, Status, StrategySettings, Transaction, executor, monitor,
 };
 
-/// Bans outlast the block, so a market with more culprits than this is cleared over several.
-const MAX_ATTEMPTS: usize = 48;
+/// How often a block is planned again with nobody to blame. Bans need no limit: each one leaves
+/// less of the market.
+const MAX_GUESSES: usize = 16;
 
 /// How often one plan may ask for more ticks.
 const MAX_WIDENINGS: usize = 4;
@@ -43,6 +44,8 @@ pub(crate) struct Searcher {
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Limits {
     pub(crate) time_to_plan: Option<Duration>,
+    /// Ends even what is still worth finishing once a newer head has come.
+    pub(crate) stop: CancellationToken,
     /// Ends waiting for the node.
     pub(crate) cancel: CancellationToken,
     /// Ends planning.
@@ -95,8 +98,8 @@ impl Searcher {
     ) -> Result<(), Error> {
         let min_profit = self.strategy.min_profit;
         let mut request = self.request(head, excluded, limits);
-        let mut is_unexplained = false;
-        for _ in 0..MAX_ATTEMPTS {
+        let (mut guesses, mut is_unexplained) = (0, false);
+        while guesses < MAX_GUESSES {
             let plan = self.plan(update, head, &mut request, limits, &mut record.timings.plan)?;
             record.solver = Some(plan.solver);
             if plan.swaps.is_empty() || !pays(plan.net_profit, min_profit) {
@@ -116,29 +119,41 @@ impl Searcher {
             };
             let market = self.planner.market();
             let checking = || check(simulator, market, head, &plan, &mut transaction);
-            let (simulation, faults) = timed(&mut record.timings.simulate, checking)?;
+            let (simulation, findings) = timed(&mut record.timings.simulate, checking)?;
             let is_near_cap = transaction.gas > head.gas_cap() / 2;
             record.transaction = Some(transaction);
             record.judge(simulation, min_profit);
 
-            is_unexplained = faults.is_empty();
-            if is_unexplained {
-                let Some(error) = &record.error else { break };
+            is_unexplained = true;
+            for fault in findings.faults {
+                if request.excluded.insert(fault.address) {
+                    let ban = self.quarantine.ban(fault, head.number);
+                    monitor::quarantined(&ban, market);
+                    record.quarantined.push(ban);
+                    is_unexplained = false;
+                }
+            }
+            if !is_unexplained {
+                continue;
+            }
+
+            guesses += 1;
+            let left_out = match &record.error {
+                None if record.status == Status::Profitable => None,
+                // Its gas has eaten the profit of the whole plan.
+                None => findings.dearest,
                 // Tokens that are dearer than the planner presumes can use up all the gas there is.
-                if is_near_cap {
+                Some(_) if is_near_cap => {
                     request.gas_cap -= request.gas_cap / 5;
                     continue;
                 }
-                monitor::unexplained(head.number, error);
-                let Some(token) = rarest_token(market, &plan) else { break };
-                request.excluded.insert(token);
-            }
-            for fault in faults {
-                let ban = self.quarantine.ban(fault, head.number);
-                monitor::quarantined(&ban, market);
-                request.excluded.insert(ban.address);
-                record.quarantined.push(ban);
-            }
+                Some(error) => {
+                    monitor::unexplained(head.number, error);
+                    findings.dearest.or_else(|| rarest_token(market, &plan))
+                }
+            };
+            let Some(token) = left_out else { break };
+            request.excluded.insert(token);
         }
         Ok(())
     }
@@ -204,7 +219,7 @@ fn check(
     head: &Head,
     plan: &Plan,
     transaction: &mut Transaction,
-) -> Result<(Simulation, Vec<Fault>), Error> {
+) -> Result<(Simulation, Findings), Error> {
     let generous = Transaction { gas: head.gas_cap(), ..transaction.clone() };
     let mut simulation = simulator.simulate(plan, transaction)?;
     // Running out of gas in a nested call can look like any other failure.
@@ -216,11 +231,10 @@ fn check(
             simulation = simulator.simulate(plan, transaction)?;
         }
     }
-    if simulation.ok && simulation.gas_used <= plan.gas.saturating_add(blame::TRANSFER_GAS / 2) {
-        return Ok((simulation, Vec::new()));
+    if simulation.ok && simulation.gas_used <= plan.gas + plan.gas / 4 + blame::DEAR_GAS {
+        return Ok((simulation, Findings::default()));
     }
-    let faults = blame::investigate(&mut simulator.evm, market, plan, &generous)?;
-    Ok((simulation, faults))
+    Ok((simulation, blame::investigate(&mut simulator.evm, market, plan, &generous)?))
 }
 
 /// The token whose absence, for one block, is likeliest to mend a plan and least likely to cost.

@@ -76,6 +76,8 @@ impl Demo {
         // The user's own settings and keys have no business on this chain.
         let mut settings = Settings::from_toml(&chain.settings())?;
         settings.rpc.url = Some(chain.ws_url());
+        // The chain waits, so a slow machine can show the same plans as a fast one.
+        settings.strategy.deadline_ms = 60_000;
         let mut setup = Setup::new(settings.strategy.clone());
         setup.fork = true;
         let options = Options { setup, feed: LiveOptions::default(), json: self.json };

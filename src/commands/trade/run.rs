@@ -24,9 +24,6 @@ pub(crate) struct Run {
     /// Sign and send each transaction. Needs a key and executor.address
     #[arg(long, value_name = "ROUTE")]
     submit: Option<Submit>,
-    /// A snapshot to resume from and keep current. The quarantine and the losses are kept beside it
-    #[arg(long, value_name = "FILE")]
-    state: Option<PathBuf>,
 }
 
 /// Follow the chain, and mine each block's transaction on an anvil fork. Sends nothing
@@ -46,6 +43,9 @@ struct LiveArgs {
     /// Stop after this block
     #[arg(long, value_name = "N")]
     until_block: Option<u64>,
+    /// A snapshot to resume from and keep current. The quarantine and any losses are kept beside it
+    #[arg(long, value_name = "FILE")]
+    state: Option<PathBuf>,
     /// Print each block's record as one line of JSON
     #[arg(long)]
     json: bool,
@@ -62,12 +62,10 @@ enum Submit {
 impl Run {
     pub(super) async fn run(self) -> Result<()> {
         let settings = self.live.chain.load()?;
-        let beside = |suffix| self.state.as_ref().map(|state| state.with_added_extension(suffix));
         let prepare = async |node: &Node, options: &mut Options| {
-            options.feed.state.clone_from(&self.state);
-            options.setup.quarantine_file = beside("quarantine");
             if let Some(route) = self.submit {
-                let submitter = submitter(route, node, &settings, beside("ledger")).await?;
+                let submitter =
+                    submitter(route, node, &settings, self.live.beside_state("ledger")).await?;
                 options.setup.submitter = Some(submitter);
             }
             Ok(())
@@ -87,6 +85,10 @@ impl DryRun {
 }
 
 impl LiveArgs {
+    fn beside_state(&self, extension: &str) -> Option<PathBuf> {
+        self.state.as_ref().map(|state| state.with_added_extension(extension))
+    }
+
     async fn follow(
         &self,
         settings: &Settings,
@@ -95,8 +97,10 @@ impl LiveArgs {
         let stop = stop_on_signal()?;
         let starting = async {
             let node = Node::connect(settings.node()).await?;
-            let (setup, mut feed) = (Setup::new(settings.strategy.clone()), LiveOptions::default());
-            feed.until_block = self.until_block;
+            let (mut setup, mut feed) =
+                (Setup::new(settings.strategy.clone()), LiveOptions::default());
+            (feed.until_block, feed.state) = (self.until_block, self.state.clone());
+            setup.quarantine_file = self.beside_state("quarantine");
             let mut options = Options { setup, feed, json: self.json };
             if let Some(address) = settings.executor.address {
                 options.setup.accounts = Accounts::deployed(&node, address).await?;

@@ -3,17 +3,20 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use alloy::primitives::Address;
+use alloy::primitives::{Address, U256, keccak256};
+use alloy::sol_types::SolCall;
 use walras_agent::{Culprit, Record, Status};
-use walras_fixtures::{Action, PoolSpec, Quirk, TokenKind, Weighted};
+use walras_fixtures::{Action, Metadata, PoolSpec, Quirk, TokenKind, Weighted};
 use walras_ingest::ChainUpdate;
 use walras_pools::{Market, MarketUpdate, Pool, PoolState};
 
 use super::simulation::simulating_agent;
-use super::stage::{Running, Stage, address, list};
+use super::stage::{Gap, Running, Stage, address, list};
+
+alloy::sol! { function transfer(address to, uint256 amount); }
 
 /// The record of an agent that believes in `market`.
-async fn handle(stage: &Stage, market: Market) -> Record {
+pub(super) async fn handle(stage: &Stage, market: Market) -> Record {
     let node = stage.node().await;
     let header = node.head().await.unwrap();
     let changes = MarketUpdate { block: header.number, ..MarketUpdate::default() };
@@ -137,4 +140,69 @@ async fn a_token_is_traded_again_when_its_ban_ends() {
     stage.chain.send(pause(false)).await.unwrap();
     assert_eq!(running.mine(&stage.chain).await["status"], "nothing");
     assert_eq!(running.mine(&stage.chain).await["status"], "profitable");
+}
+
+/// A token that has `contract` spend gas on `data` during each of its transfers.
+async fn spendthrift(stage: &Stage, contract: Address, data: Vec<u8>, percent: f64) -> Address {
+    let token = stage.gap("DEAR", TokenKind::Hostile, percent).await.token.address;
+    let quirk = Quirk::Reenter { target: contract, data: data.into() };
+    stage.chain.perform(Action::Misbehave { token, quirk }).await.unwrap();
+    token
+}
+
+fn assert_trades_only(record: &Record, gap: &Gap) {
+    assert_eq!(record.status, Status::Profitable, "{record:#?}");
+    let pools = record.plan.iter().flat_map(|plan| &plan.swaps).map(|swap| swap.pool);
+    assert_eq!(pools.collect::<BTreeSet<_>>(), BTreeSet::from(gap.pools));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn tokens_that_burn_all_the_gas_or_meddle_with_a_pool_are_banned_and_their_victims_are_not() {
+    let stage = Stage::empty().await;
+    let good = stage.gap("GOOD", TokenKind::Plain, 3.0).await;
+    let furnace = stage.chain.add_token("FIRE", 18, TokenKind::OddMetadata(Metadata::GasBurning));
+    let burner = spendthrift(&stage, furnace.await.unwrap().address, vec![0; 4], 30.0).await;
+
+    // Between its payment and its swap, a pair that is synced loses sight of what it was paid.
+    let meddler = stage.gap("SYNC", TokenKind::Hostile, 30.0).await;
+    let sync = keccak256("sync()")[..4].to_vec();
+    let quirk = Quirk::Reenter { target: meddler.pools[1], data: sync.into() };
+    stage.chain.perform(Action::Misbehave { token: meddler.token.address, quirk }).await.unwrap();
+
+    let record = handle(&stage, stage.chain.market().await.unwrap()).await;
+    assert_trades_only(&record, &good);
+    assert_eq!(banned(&record, Culprit::Token), BTreeSet::from([burner, meddler.token.address]));
+    assert_eq!(banned(&record, Culprit::Pool), BTreeSet::new());
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_token_whose_gas_eats_the_profit_hides_no_other_and_is_not_banned() {
+    let stage = Stage::empty().await;
+    let good = stage.gap("GOOD", TokenKind::Plain, 5.0).await;
+    // Eight pairings cost 317,000 gas.
+    spendthrift(&stage, Address::with_last_byte(8), vec![0; 8 * 192], 5.0).await;
+    stage.chain.set_base_fee(80_000_000_000).await.unwrap();
+    stage.chain.mine().await.unwrap();
+
+    let record = handle(&stage, stage.chain.market().await.unwrap()).await;
+    assert_trades_only(&record, &good);
+    assert_eq!(record.quarantined, []);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_pair_whose_balance_was_seized_is_banned_and_its_token_is_not() {
+    let stage = Stage::empty().await;
+    let (mut gap, weth) = (stage.gap("USDT", TokenKind::Plain, 5.0).await, stage.chain.weth());
+    let range = PoolSpec::uniswap_v3(3000, [(&weth, 100.0), (&gap.token, 1e6)]);
+    let [robbed, whole] = gap.pools;
+    gap.pools = [stage.chain.add_pool(range).await.unwrap(), whole];
+    let seizure =
+        transferCall { to: Address::with_last_byte(99), amount: U256::from(10_u128.pow(23)) };
+    let seized = stage.chain.transact(robbed, Some(gap.token.address), seizure.abi_encode()).await;
+    assert!(seized.unwrap().status());
+
+    let record = handle(&stage, stage.chain.market().await.unwrap()).await;
+    assert_trades_only(&record, &gap);
+    assert_eq!(banned(&record, Culprit::Pool), BTreeSet::from([robbed]));
+    assert_eq!(banned(&record, Culprit::Token), BTreeSet::new());
 }

@@ -4,12 +4,9 @@ use std::sync::{Arc, Mutex};
 
 use alloy::primitives::Bytes;
 use alloy::providers::Provider;
-use axum::routing::post;
-use axum::{Json, Router};
-use serde_json::Value;
 use walras_fixtures::TokenKind;
 
-use super::stage::{Running, Stage, address, client, serve, wei};
+use super::stage::{Running, Stage, address, wei};
 
 #[tokio::test(flavor = "multi_thread")]
 async fn without_submit_no_sending_method_reaches_the_endpoint() {
@@ -19,14 +16,13 @@ async fn without_submit_no_sending_method_reaches_the_endpoint() {
     stage.deploy().await;
 
     let methods = Arc::new(Mutex::new(Vec::new()));
-    let (seen, node) = (Arc::clone(&methods), stage.chain.http_url());
-    let spy = async move |Json(body): Json<Value>| {
-        let calls = body.as_array().cloned().unwrap_or_else(|| vec![body.clone()]);
-        seen.lock().unwrap().extend(calls.iter().map(|call| call["method"].clone()));
-        let answer = client().post(&node).json(&body).send().await.unwrap();
-        Json(answer.json::<Value>().await.unwrap())
-    };
-    stage.url = serve(Router::new().route("/", post(spy))).await;
+    let seen = Arc::clone(&methods);
+    stage
+        .intercept(move |call| {
+            seen.lock().unwrap().push(call["method"].clone());
+            true
+        })
+        .await;
 
     for command in ["run", "dry-run"] {
         let last = stage.chain.block_number().await.unwrap() + 1;

@@ -4,6 +4,7 @@ mod blame;
 mod bundle;
 mod demo;
 mod dry_run;
+mod minefield;
 mod operations;
 mod public;
 mod refusals;

@@ -1,10 +1,13 @@
 //! Metrics, health, signals and blocks that come too fast.
 
+use std::sync::{Arc, Mutex};
+
 use serde_json::Value;
-use walras_fixtures::{TokenKind, Traffic};
+use tokio::sync::watch;
+use walras_fixtures::{PoolSpec, TokenKind, Traffic};
 use walras_pools::Market;
 
-use super::stage::{Running, Stage, client, eventually};
+use super::stage::{Running, Stage, address, client, eventually, list};
 
 #[tokio::test]
 async fn it_is_healthy_while_blocks_come_and_ends_cleanly_on_sigterm() {
@@ -14,8 +17,7 @@ async fn it_is_healthy_while_blocks_come_and_ends_cleanly_on_sigterm() {
     command.env("WALRAS_METRICS__LISTEN", "0").env("WALRAS_METRICS__STALE_SECONDS", "2");
     let mut running = Running::start(command);
     running.record().await;
-    let log = running.log();
-    let url = &log[log.find("http://127.0.0.1:").unwrap()..log.find("/metrics").unwrap()];
+    let url = metrics_url(&running);
     let get = async |path| client().get(format!("{url}/{path}")).send().await.unwrap();
 
     eventually(async || (get("healthz").await.status() == 503).then_some(())).await;
@@ -70,4 +72,77 @@ async fn blocks_that_pile_up_are_applied_but_not_solved() {
     let newest = records.last().unwrap();
     assert_eq!(newest["simulation"]["profit"], newest["plan"]["gross_profit"]);
     assert!(newest["status"] == "profitable" && newest["quarantined"].is_null(), "{newest}");
+}
+
+#[tokio::test]
+async fn simulating_a_pair_that_it_has_never_touched_waits_for_the_node_once() {
+    let stage = Stage::empty().await;
+    let chain = &stage.chain;
+    let first = stage.gap("ONE", TokenKind::Plain, 5.0).await.token;
+    let second = stage.gap("TWO", TokenKind::Plain, 5.0).await.token;
+    let mut command = stage.walras("run --json");
+    command.env("WALRAS_METRICS__LISTEN", "0");
+    let mut running = Running::start(command);
+    running.record().await;
+    // Its second simulation knows where the tokens keep their balances.
+    running.mine(chain).await;
+    let url = metrics_url(&running);
+    let waits = async || -> u64 {
+        let metrics = client().get(format!("{url}/metrics")).send().await.unwrap().text().await;
+        let value = |line: &str| line.strip_prefix("walras_state_waits_total ")?.parse().ok();
+        metrics.unwrap().lines().find_map(value).unwrap()
+    };
+
+    let before = waits().await;
+    running.mine(chain).await;
+    assert_eq!(waits().await - before, 1, "the same plan");
+
+    let pair =
+        chain.add_pool(PoolSpec::uniswap_v2([(&first, 1.1e6), (&second, 1e6)])).await.unwrap();
+    let record = running.record().await;
+    assert_eq!(record["block"], chain.block_number().await.unwrap());
+    assert!(list(&record["plan"]["swaps"]).iter().any(|swap| address(&swap["pool"]) == pair));
+    assert_eq!(waits().await - before, 2, "a plan with a new pair");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_new_head_or_a_signal_ends_work_that_is_stuck_on_the_node() {
+    let mut stage = Stage::empty().await;
+    stage.gap("GAP", TokenKind::Plain, 5.0).await;
+    // The block whose storage the node never gives, and word of each request for it.
+    let stuck = Arc::new(Mutex::new(String::new()));
+    let (block, (tell, mut told)) = (Arc::clone(&stuck), watch::channel(String::new()));
+    stage
+        .intercept(move |call| {
+            let block = block.lock().unwrap().clone();
+            let is_stuck =
+                call["method"] == "eth_getStorageAt" && call.to_string().contains(&block);
+            if is_stuck {
+                tell.send_replace(block);
+            }
+            !is_stuck
+        })
+        .await;
+    let node = stage.node().await;
+    let head = node.head().await.unwrap().hash.to_string();
+    stuck.lock().unwrap().clone_from(&head);
+
+    let mut command = stage.walras("run --json");
+    command.env("WALRAS_RPC__TIMEOUT_SECONDS", "3600").env("WALRAS_METRICS__LISTEN", "0");
+    let mut running = Running::start(command);
+    told.wait_for(|block| *block == head).await.unwrap();
+    let metrics = client().get(format!("{}/metrics", metrics_url(&running))).send().await;
+    assert_eq!(metrics.unwrap().status(), 200, "the runtime is free meanwhile");
+    assert_eq!(running.mine(&stage.chain).await["status"], "profitable");
+
+    // Every hash holds the empty string.
+    stuck.lock().unwrap().clear();
+    stage.chain.mine().await.unwrap();
+    told.wait_for(String::is_empty).await.unwrap();
+    running.stop("TERM").await;
+}
+
+fn metrics_url(running: &Running) -> String {
+    let log = running.log();
+    log[log.find("http://127.0.0.1:").unwrap()..log.find("/metrics").unwrap()].to_owned()
 }

@@ -1,12 +1,13 @@
 //! `run --submit public`, and `withdraw`.
 
-use alloy::primitives::{B256, I256, U256};
+use alloy::primitives::{B256, I256};
 use alloy::providers::Provider;
 use serde_json::Value;
-use walras_fixtures::{Action, Quirk, TokenKind, Traffic};
+use walras_fixtures::{Action, Chain, Quirk, TokenKind, Traffic};
 
 use super::stage::{Gap, Running, Stage, address, eventually, list, outcomes, wei};
 
+const GWEI: u64 = 1_000_000_000;
 const RUN: &str = "run --submit public --json --state market";
 
 async fn one_opportunity() -> (Stage, Gap) {
@@ -157,32 +158,43 @@ async fn a_loss_stops_sending_even_if_it_came_while_the_agent_was_down() {
     assert!(running.log().contains("submit.max_loss"));
 }
 
+/// Mines a block at `base_fee` that leaves the record's transaction waiting, and gives its record.
+#[cfg(unix)]
+async fn pass_over(chain: &Chain, running: &mut Running, record: &Value, base_fee: u64) -> Value {
+    let (node, sent) = (chain.provider(), hash(&record["submission"]));
+    running.signal("STOP");
+    let signed = node.get_raw_transaction_by_hash(sent).await.unwrap().unwrap();
+    node.raw_request::<_, Value>("anvil_dropTransaction".into(), [sent]).await.unwrap();
+    chain.set_base_fee(base_fee).await.unwrap();
+    chain.mine().await.unwrap();
+    chain.set_base_fee(GWEI / 10).await.unwrap();
+    drop(node.send_raw_transaction(&signed).await.unwrap());
+    running.signal("CONT");
+    running.record().await
+}
+
+#[cfg(unix)]
 #[tokio::test]
 async fn a_transaction_that_misses_its_block_is_replaced_or_reverts_on_chain() {
-    let (stage, gap) = one_opportunity().await;
-    let (chain, node) = (&stage.chain, stage.chain.provider());
-    // A block too small for the transaction leaves it waiting in the mempool.
-    let limit = async |gas: u64| {
-        node.raw_request::<_, Value>("evm_setBlockGasLimit".into(), [U256::from(gas)])
-            .await
-            .unwrap()
-    };
+    let (stage, _) = one_opportunity().await;
+    let chain = &stage.chain;
     let mut running = Running::start(stage.walras(RUN));
     let first = running.record().await;
-    limit(first["transaction"]["gas"].as_u64().unwrap() - 1).await;
-    let second = running.mine(chain).await;
+    let second = pass_over(chain, &mut running, &first, GWEI / 10).await;
     assert_eq!(outcomes(&second), ["expired"]);
-    assert_eq!(second["submission"]["accepted"], true, "{second}");
-    assert_eq!(second["submission"]["nonce"], first["submission"]["nonce"]);
+    let [old, new] = [&first, &second].map(|record| &record["submission"]);
+    assert!(new["accepted"] == true && new["nonce"] == old["nonce"], "{second}");
+    for fee in ["max_fee", "priority_fee"] {
+        assert!(wei(&new[fee]).as_u64() * 10 > wei(&old[fee]).as_u64() * 11, "{fee}");
+    }
 
-    limit(50_000).await;
-    let third = running.mine(chain).await;
+    // Nothing pays at this price, so nothing replaces the second.
+    let third = pass_over(chain, &mut running, &second, 1000 * GWEI).await;
     assert!(outcomes(&third) == ["expired"] && third["submission"].is_null(), "{third}");
-    limit(60_000_000).await;
     let late = running.mine(chain).await;
     assert_eq!(outcomes(&late), ["reverted"]);
-    assert_eq!(hash(&late["settled"][0]), hash(&second["submission"]));
-    assert_eq!(stage.earned().await, I256::ZERO, "{:?} were not touched", gap.pools);
+    assert_eq!(hash(&late["settled"][0]), hash(new));
+    assert_eq!(stage.earned().await, I256::ZERO);
 }
 
 #[tokio::test]
@@ -201,4 +213,23 @@ async fn a_reorg_takes_a_reported_profit_back() {
     }
     let settled = records.iter().flat_map(|record| list(&record["settled"]));
     assert_eq!(settled.map(|news| wei(&news["profit"])).sum::<I256>(), stage.earned().await);
+}
+
+#[cfg(unix)]
+#[tokio::test]
+async fn nothing_is_sent_for_a_block_that_the_chain_has_left_behind() {
+    let (stage, _) = one_opportunity().await;
+    let last = stage.chain.block_number().await.unwrap() + 1;
+    let mut running = Running::start(stage.walras(&format!("{RUN} --until-block {last}")));
+    running.record().await;
+
+    // It hears of the last block only when there is a newer one. Its first transaction is priced out.
+    running.signal("STOP");
+    stage.chain.set_base_fee(GWEI).await.unwrap();
+    stage.chain.mine().await.unwrap();
+    stage.chain.mine().await.unwrap();
+    running.signal("CONT");
+    let record = running.record().await;
+    assert!(record["status"] == "profitable" && record["submission"].is_null(), "{record}");
+    assert!(running.succeeds().await.contains("the next block has been mined"));
 }

@@ -7,6 +7,8 @@ use std::time::Duration;
 
 use alloy::primitives::{Address, I256, U256};
 use alloy::signers::local::PrivateKeySigner;
+use axum::routing::post;
+use axum::{Json, Router};
 use serde_json::Value;
 use tempfile::{NamedTempFile, TempDir};
 use tokio::io::{AsyncBufReadExt, BufReader, Lines};
@@ -23,7 +25,7 @@ const PATIENCE: Duration = Duration::from_secs(180);
 
 pub(super) struct Stage {
     pub(super) chain: Chain,
-    pub(super) url: String,
+    url: String,
     folder: TempDir,
     /// The key and its executor, once deployed.
     trader: Option<(PrivateKeySigner, Address)>,
@@ -67,6 +69,23 @@ impl Stage {
             command.env("WALRAS_EXECUTOR__ADDRESS", executor.to_string());
         }
         command
+    }
+
+    /// Puts `passes` in front of the chain. A request that it refuses is never answered.
+    pub(super) async fn intercept(
+        &mut self,
+        passes: impl Fn(&Value) -> bool + Clone + Send + Sync + 'static,
+    ) {
+        let (node, client) = (self.chain.http_url(), client());
+        let forward = async move |Json(body): Json<Value>| {
+            let calls = body.as_array().cloned().unwrap_or_else(|| vec![body.clone()]);
+            if !calls.iter().all(passes) {
+                std::future::pending::<()>().await;
+            }
+            let answer = client.post(&node).json(&body).send().await.unwrap();
+            Json(answer.json::<Value>().await.unwrap())
+        };
+        self.url = serve(Router::new().route("/", post(forward))).await;
     }
 
     pub(super) async fn node(&self) -> Node {
@@ -201,7 +220,7 @@ pub(super) async fn eventually<T>(mut attempt: impl AsyncFnMut() -> Option<T>) -
 }
 
 /// Serves on loopback for as long as the test runs, and gives the URL.
-pub(super) async fn serve(routes: axum::Router) -> String {
+pub(super) async fn serve(routes: Router) -> String {
     let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
     let url = format!("http://{}", listener.local_addr().unwrap());
     tokio::spawn(axum::serve(listener, routes).into_future());

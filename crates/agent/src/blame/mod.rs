@@ -19,7 +19,10 @@ use crate::simulation::{Evm, Writes};
 use crate::{Culprit, Error, Transaction, erc20};
 
 /// No transfer needs this much gas. One that fails silently with less may just have been starved.
-pub(crate) const TRANSFER_GAS: u64 = 1_000_000;
+const TRANSFER_GAS: u64 = 1_000_000;
+
+/// An ordinary transfer costs a third of this at most.
+pub(crate) const DEAR_GAS: u64 = 150_000;
 
 /// Of the Vault's calls to a pool, only the request for a swap is this long.
 const ON_SWAP_BYTES: usize = 10 * 32;
@@ -47,14 +50,23 @@ impl Fault {
     }
 }
 
-/// Everyone against whom the transaction gives evidence, which may be nobody.
+/// What a transaction's trace shows.
+#[derive(Debug, Default)]
+pub(crate) struct Findings {
+    /// Everyone against whom it gives evidence, which may be nobody.
+    pub(crate) faults: Vec<Fault>,
+    /// The token with the costliest call, if that is far dearer than the planner presumes.
+    pub(crate) dearest: Option<Address>,
+}
+
+/// Runs the transaction again, traced, and weighs what its pools and tokens did.
 pub(crate) fn investigate(
     evm: &mut Evm,
     market: &Market,
     plan: &Plan,
     transaction: &Transaction,
-) -> Result<Vec<Fault>, Error> {
-    let mut faults = evm.consistently(|evm| {
+) -> Result<Findings, Error> {
+    let mut findings = evm.consistently(|evm| {
         let mut holders = AddressMap::default();
         for swap in &plan.swaps {
             holders.insert(swap.pool, holder(evm, market, swap.pool)?);
@@ -64,12 +76,15 @@ pub(crate) fn investigate(
         let mut trace = Trace::new(tokens, venues);
         evm.inspect(transaction, &mut trace)?;
         let (swaps, executor) = (&plan.swaps[..], transaction.to);
-        Inquiry { evm, market, swaps, executor, holders, trace: &trace }.conclude()
+        let inquiry = Inquiry { evm, market, swaps, executor, holders, trace: &trace };
+        Ok(Findings { dearest: inquiry.dearest(plan.profit_token), faults: inquiry.conclude()? })
     })?;
     let mut seen = AddressSet::default();
     // Without the profit token there would be nothing left to trade.
-    faults.retain(|fault| fault.address != plan.profit_token && seen.insert(fault.address));
-    Ok(faults)
+    findings
+        .faults
+        .retain(|fault| fault.address != plan.profit_token && seen.insert(fault.address));
+    Ok(findings)
 }
 
 /// The contract that holds a pool's tokens.
@@ -144,9 +159,15 @@ impl Inquiry<'_> {
         let token = call.to;
         let Some(transfer @ Transfer { from, to, amount, .. }) = &call.transfer else {
             // Such as `balanceOf` or `approve`.
-            let failed = !call.succeeded && !self.is_venue(token);
-            let reason = || format!("a call to it fails: {}", Revert::decode(&call.output));
-            return Ok(Vec::from_iter(failed.then(|| Fault::token(token, reason()))));
+            let reason = match call.gas_used {
+                _ if self.is_venue(token) => return Ok(Vec::new()),
+                _ if !call.succeeded => {
+                    format!("a call to it fails: {}", Revert::decode(&call.output))
+                }
+                gas if gas > TRANSFER_GAS => format!("a call to it burns {gas} gas"),
+                _ => return Ok(Vec::new()),
+            };
+            return Ok(vec![Fault::token(token, reason)]);
         };
         let parties = self.swaps.iter().filter(|swap| {
             let holder = self.holders.get(&swap.pool);
@@ -177,6 +198,13 @@ impl Inquiry<'_> {
             return Ok(vec![Fault::token(token, offence)]);
         }
         Ok(shunned.into_iter().map(of_pool).collect())
+    }
+
+    fn dearest(&self, profit_token: Address) -> Option<Address> {
+        let is_dear = |call: &&Call| {
+            call.gas_used > DEAR_GAS && call.to != profit_token && !self.is_venue(call.to)
+        };
+        self.trace.calls.iter().filter(is_dear).max_by_key(|call| call.gas_used).map(|call| call.to)
     }
 
     fn is_venue(&self, address: Address) -> bool {

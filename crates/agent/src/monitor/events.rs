@@ -23,6 +23,8 @@ pub(super) fn describe() {
     for (name, help) in [
         ("walras_blocks_total", "Blocks, by how the work on them ended"),
         ("walras_solves_total", "Convex solves, by status"),
+        ("walras_state_reads_total", "Values that simulation has read from the node"),
+        ("walras_state_waits_total", "Times that simulation has waited for the node"),
         ("walras_bans_total", "Pools and tokens found at fault"),
         ("walras_unexplained_failures_total", "Failed simulations with nobody to blame"),
         ("walras_submissions_total", "Transactions sent, by whether anyone took them"),
@@ -64,6 +66,11 @@ pub(crate) fn handled(record: &Record, market: &Market) {
         let gap = (solver.upper_bound - solver.objective) / solver.upper_bound.max(1.0);
         gauge!("walras_solver_gap_ratio").set(gap.max(0.0));
     }
+}
+
+pub(crate) fn state_read(values: usize) {
+    counter!("walras_state_reads_total").increment(values as u64);
+    counter!("walras_state_waits_total").increment(1);
 }
 
 pub(crate) fn quarantined(ban: &Ban, market: &Market) {

@@ -5,6 +5,7 @@
 mod evm;
 mod fork;
 mod head;
+mod layout;
 mod proxy;
 mod state;
 
@@ -14,7 +15,7 @@ use revm::context::result::ExecutionResult;
 use revm::state::AccountInfo;
 use tokio_util::sync::CancellationToken;
 use walras_ingest::Node;
-use walras_plan::Plan;
+use walras_plan::{Plan, Protocol};
 
 pub(crate) use self::evm::{Evm, EvmContext, Writes, writes};
 pub use self::fork::Fork;
@@ -33,6 +34,8 @@ const SENDER_BALANCE: U256 = U256::from_limbs([0, 1 << 32, 0, 0]);
 #[derive(Debug)]
 pub struct Simulator {
     pub(crate) evm: Evm,
+    /// For each token, the variable that holds its balances, once that is known.
+    balances: AddressMap<u8>,
 }
 
 impl Simulator {
@@ -44,7 +47,8 @@ impl Simulator {
         if let Some(code) = accounts.code_to_place() {
             stand_ins.insert(accounts.executor, state::contract(code));
         }
-        Self { evm: Evm::new(State::new(node.provider(), stand_ins), node.chain_id(), hardfork) }
+        let evm = Evm::new(State::new(node.provider(), stand_ins), node.chain_id(), hardfork);
+        Self { evm, balances: AddressMap::default() }
     }
 
     /// Simulates on `head` from now on. Once `cancel` fires, reading fails with
@@ -64,8 +68,7 @@ impl Simulator {
         plan: &Plan,
         transaction: &Transaction,
     ) -> Result<Simulation, Error> {
-        let touched = plan.swaps.iter().flat_map(|swap| [swap.pool, swap.token_in]);
-        self.evm.state.prefetch(touched.chain([transaction.to]))?;
+        self.prefetch(plan, transaction.to)?;
         self.evm.consistently(|evm| {
             let (token, holder) = (plan.profit_token, transaction.to);
             let (result, writes) = evm.transact(transaction)?;
@@ -84,5 +87,26 @@ impl Simulator {
             };
             Ok(Simulation::failed(error, gas_used))
         })
+    }
+
+    fn prefetch(&mut self, plan: &Plan, executor: Address) -> Result<(), Error> {
+        let (state, mut slots) = (&mut self.evm.state, Vec::new());
+        // Of a weighted pool the Vault holds the tokens.
+        for swap in plan.swaps.iter().filter(|swap| swap.protocol != Protocol::Balancer) {
+            slots.extend(layout::pool_slots(swap).map(|slot| (swap.pool, slot)));
+            for token in [swap.token_in, swap.token_out] {
+                let was_read = |slot| state.has_read(token, slot);
+                let find = |holder| layout::find_balances(holder, was_read);
+                let known = self.balances.get(&token).copied();
+                if let Some(variable) = known.or_else(|| find(executor)).or_else(|| find(swap.pool))
+                {
+                    self.balances.insert(token, variable);
+                    let slot = |holder| (token, layout::balance_slot(variable, holder));
+                    slots.extend([swap.pool, executor].map(slot));
+                }
+            }
+        }
+        let touched = plan.swaps.iter().flat_map(|swap| [swap.pool, swap.token_in]);
+        state.prefetch(touched.chain([executor]), slots)
     }
 }

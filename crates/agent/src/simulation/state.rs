@@ -14,7 +14,7 @@ use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
 use super::Head;
-use crate::Error;
+use crate::{Error, monitor};
 
 /// Reads in flight at once.
 const CONCURRENCY: usize = 32;
@@ -111,23 +111,28 @@ impl State {
         }
     }
 
-    /// Reads, in one round trip, what these accounts' last simulation needed of them.
-    pub(crate) fn prefetch(
+    /// Reads, in one round trip, what these accounts' last simulation needed of them, and `slots`.
+    pub(super) fn prefetch(
         &mut self,
         addresses: impl Iterator<Item = Address>,
+        slots: impl IntoIterator<Item = (Address, U256)>,
     ) -> Result<(), Error> {
-        let mut keys = HashSet::<Key>::default();
+        let mut keys: HashSet<Key> =
+            slots.into_iter().map(|(address, slot)| (address, Field::Slot(slot))).collect();
         for address in addresses.filter(|address| !self.stand_ins.contains_key(address)) {
-            match self.accounts.get(&address) {
-                Some(account) => keys.extend(
-                    (account.fields.iter())
-                        .filter(|(_, e)| e.used >= account.used && e.holds_until < self.epoch)
-                        .map(|(&field, _)| (address, field)),
-                ),
-                None => keys.extend(account_keys(address)),
+            keys.extend(account_keys(address));
+            if let Some(account) = self.accounts.get(&address) {
+                let recent = account.fields.iter().filter(|(_, entry)| entry.used >= account.used);
+                keys.extend(recent.map(|(&field, _)| (address, field)));
             }
         }
+        keys.retain(|&key| self.entry(key).is_none_or(|entry| entry.holds_until < self.epoch));
         self.fetch(keys).map(drop)
+    }
+
+    /// Whether a slot has been read, at any block that is still remembered.
+    pub(super) fn has_read(&self, address: Address, slot: U256) -> bool {
+        self.entry((address, Field::Slot(slot))).is_some()
     }
 
     /// Checks every guess handed out since the last call, and says whether all were right.
@@ -172,6 +177,10 @@ impl State {
         Ok(block.map(|block| block.header.hash).unwrap_or_default())
     }
 
+    fn entry(&self, (address, field): Key) -> Option<&Entry> {
+        self.accounts.get(&address)?.fields.get(&field)
+    }
+
     fn read(&mut self, key @ (address, field): Key) -> Result<Value, Error> {
         loop {
             let account = self.accounts.entry(address).or_default();
@@ -191,6 +200,9 @@ impl State {
         let at = BlockId::hash(self.head.hash);
         let reads = stream::iter(keys).map(|key| ask(&self.node, key, at));
         let answers: Vec<_> = self.wait(reads.buffer_unordered(CONCURRENCY).try_collect())?;
+        if !answers.is_empty() {
+            monitor::state_read(answers.len());
+        }
 
         let mut unchanged = true;
         for ((address, field), value) in answers {

@@ -7,9 +7,11 @@ mod owner;
 mod relay;
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use alloy::primitives::{Address, U256};
 use alloy::providers::Provider;
+use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
 use self::ledger::{Fate, Ledger, Sent};
@@ -21,6 +23,9 @@ use crate::{
     Accounts, Error, Record, Simulation, Status, StrategySettings, Submission, SubmitSettings,
     monitor,
 };
+
+/// Retrying for longer would only deliver a transaction after its block, to revert.
+const BROADCAST_TIMEOUT: Duration = Duration::from_secs(8);
 
 /// How a transaction gets to a builder.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -118,7 +123,14 @@ impl Submitter {
         let base_fee = u128::from(head.next_base_fee);
         let net_profit = record.net_profit.unsigned_abs();
         let fee_for = |percent| priority_fee(net_profit, simulation.gas_used, percent);
-        let (least_priority_fee, least_max_fee) = self.least_replacing_fees(nonce).await?;
+        let asking =
+            async { tokio::try_join!(self.least_replacing_fees(nonce), self.is_late(head)) };
+        let answer = cancel.run_until_cancelled(asking).await.ok_or(Error::Cancelled)?;
+        let ((least_priority_fee, least_max_fee), is_late) = answer?;
+        if is_late {
+            tracing::info!(block = head.number, "not sent: the next block has been mined");
+            return Ok(None);
+        }
         if least_priority_fee > fee_for(100.0) {
             tracing::warn!(nonce, "not sent: replacing the last one would cost more than it earns");
             return Ok(None);
@@ -151,7 +163,10 @@ impl Submitter {
 
         let answers = match &self.relays {
             Some(relays) => relays.send(signed, target_block).await?,
-            None => vec![self.owner.broadcast(&signed).await.map_err(|error| error.to_string())],
+            None => vec![match timeout(BROADCAST_TIMEOUT, self.owner.broadcast(&signed)).await {
+                Ok(answer) => answer.map_err(|error| error.to_string()),
+                Err(_) => Err("the node did not answer in time".to_owned()),
+            }],
         };
         submission.accepted = answers.iter().any(Result::is_ok);
         submission.errors = answers.into_iter().filter_map(Result::err).collect();
@@ -170,6 +185,13 @@ impl Submitter {
             fate: Fate::Pending,
         });
         self.file.save(&self.ledger).inspect_err(|_| drop(self.ledger.watched.pop()))
+    }
+
+    /// The feed can be behind the node. A late bundle costs nothing, but a late public transaction
+    /// is sure to revert.
+    async fn is_late(&self, head: &Head) -> Result<bool, Error> {
+        Ok(self.relays.is_none()
+            && self.owner.node.provider().get_block_number().await? > head.number)
     }
 
     /// A mempool gives a nonce to a new transaction only if both its priority fee and its cap are
