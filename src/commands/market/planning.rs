@@ -110,3 +110,11 @@ pub(super) fn solver(plan: &Plan) -> String {
         plan.seconds * 1e3
     )
 }
+
+/// The headline of a plan with no swaps. A solver that gave up has not shown that nothing pays.
+pub(super) fn no_swaps(plan: &Plan, verdict: String) -> String {
+    if plan.solver.status.converged() {
+        return verdict;
+    }
+    "No plan: the solver did not converge".to_owned()
+}

@@ -85,7 +85,7 @@ impl Route {
     fn describe(&self, routing: &Routing, basket: &[(Address, U256)], market: &Market) -> String {
         let Routing { plan, best_single_pool } = routing;
         let mut lines = self.planning.earnings("Bought", plan, market);
-        if !plan.unsold.is_empty() {
+        if !plan.unsold.is_empty() && plan.solver.status.converged() {
             let why = if self.planning.counts_gas() {
                 "the pools cannot absorb it, or it would not pay its gas"
             } else {
@@ -109,14 +109,19 @@ impl Route {
         let alone: f64 = best_single_pool.iter().map(|swap| f64::from(swap.amount_out)).sum();
         if best_single_pool.len() == basket.len() && alone > 0.0 {
             let percent = (f64::from(plan.gross_profit) / alone - 1.0) * 100.0;
-            lines.row(["Gain from routing", &format!("{percent:+.3}% before gas")]);
+            lines.row([
+                "Gain from routing",
+                &format!("{percent:+.3}% before gas, with any arbitrage on the way"),
+            ]);
         }
         lines.row(["Bound", &planning::bound(plan, market)]);
         lines.row(["Solver", &planning::solver(plan)]);
 
         let order = format!("{} for {}", amounts(market, basket), label(market, plan.profit_token));
         if plan.swaps.is_empty() {
-            return format!("No swap is worth making to sell {order}\n\n{lines}");
+            let verdict =
+                planning::no_swaps(plan, format!("No swap is worth making to sell {order}"));
+            return format!("{verdict}\n\n{lines}");
         }
         let swaps = output::count(plan.swaps.len(), "swap");
         format!("{swaps} to sell {order}\n\n{}\n\n{lines}", swaps_table(&plan.swaps, market))

@@ -44,6 +44,9 @@ impl Solve {
         };
         let values = self.values.as_ref().map(|path| read_values(path, &market)).transpose()?;
         let updates = self.updates.as_ref().map(|path| read_updates(path, &market)).transpose()?;
+        if updates.as_ref().is_some_and(Vec::is_empty) {
+            tracing::warn!("the file given to --updates is empty");
+        }
 
         let mut planner = Planner::new(market, profit_token)?;
         self.solve(&mut planner, profit_token, values.as_deref())?;
@@ -91,7 +94,8 @@ impl Solve {
         }
         lines.row(["Solver", &planning::solver(plan)]);
         if plan.swaps.is_empty() {
-            return format!("No trade pays among {pools}{block}\n\n{lines}");
+            let verdict = planning::no_swaps(plan, format!("No trade pays among {pools}{block}"));
+            return format!("{verdict}\n\n{lines}");
         }
         let swaps = output::count(plan.swaps.len(), "swap");
         format!("{swaps} among {pools}{block}\n\n{}\n\n{lines}", swaps_table(&plan.swaps, market))

@@ -8,7 +8,7 @@ use super::{DAI, Scratch, WETH, example, example_json, solve};
 use crate::support::Finish;
 
 /// The same text as editors and Windows tools write it.
-fn savings(text: &str) -> [Vec<u8>; 5] {
+pub(super) fn savings(text: &str) -> [Vec<u8>; 5] {
     let marked = format!("\u{feff}{text}");
     [
         marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
@@ -101,6 +101,11 @@ fn a_file_that_is_no_snapshot_says_why() {
         (scratch.write("empty.json", ""), "is empty"),
         (scratch.write("cut.json", &fs::read(example()).unwrap()[..900]), "is cut off"),
         (scratch.write("page.json", "<html>"), "is not valid JSON"),
+        (scratch.write("a b.json", "{\n \"a\": 1,\n}"), "a trailing comma at line 3 column 1"),
+        (scratch.write("noted.json", "// mine\n{}"), "a comment at line 1"),
+        (scratch.write("pasted.json", "```json\n{}\n```"), "a Markdown fence at line 1"),
+        (scratch.write("nan.json", "{\"é\": NaN}"), "a number that is not finite"),
+        (scratch.write("python.json", "{'a': 1}"), "not in plain double quotes"),
         (scratch.write("packed.json", [0x1f, 0x8b, 8]), "is compressed"),
         (scratch.write("deep.json", "[".repeat(1 << 20)), "limit of 64 levels"),
         (huge, "limit of 2 GiB"),
@@ -119,6 +124,9 @@ fn a_bad_update_is_found_before_any_plan_is_printed() {
     let error = command.arg("--updates").arg(updates).fails(2);
     assert!(error.ends_with("updates.jsonl: line 3: pools: is missing"), "{error}");
     assert!(command.output().unwrap().stdout.is_empty());
+
+    let list = scratch.write("updates.json", "[{\"block\":1,\"pools\":[]}]");
+    assert!(solve(example()).arg("--updates").arg(list).fails(2).contains("one update a line"));
 }
 
 #[test]

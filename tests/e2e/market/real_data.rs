@@ -40,6 +40,13 @@ fn three_markets_reach_their_proven_optimum() {
 
 #[test]
 #[ignore = "needs WALRAS_DATA"]
+fn the_published_optimiser_says_when_it_fails() {
+    let text = solve(data("v2-2020.json")).args(["--method", "lbfgsb"]).succeeds();
+    assert!(text.starts_with("No plan: the solver did not converge"), "{text}");
+}
+
+#[test]
+#[ignore = "needs WALRAS_DATA"]
 fn seventeen_recorded_blocks_each_give_an_optimal_plan() {
     let (snapshot, updates) = (data("uniswap-2026.json"), data("uniswap-2026.updates.jsonl"));
     let plans = solve(&snapshot).arg("--json").arg("--updates").arg(&updates).json_lines();

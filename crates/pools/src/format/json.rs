@@ -36,7 +36,7 @@ impl<'a> Json<'a> {
             return Err(InputError::new("is empty"));
         }
         check_depth(text)?;
-        serde_json::from_str(text).map_err(syntax_error)
+        serde_json::from_str(text).map_err(|error| syntax_error(&error, text))
     }
 
     /// The value as it was written.
@@ -205,12 +205,30 @@ fn strip_hex_prefix(text: &str) -> Option<&str> {
     text.strip_prefix("0x").or_else(|| text.strip_prefix("0X"))
 }
 
-pub(super) fn syntax_error(error: serde_json::Error) -> InputError {
+pub(super) fn syntax_error(error: &serde_json::Error, text: &str) -> InputError {
+    let (line, column) = (error.line(), error.column());
     if error.is_eof() {
-        InputError::new(format_args!("is cut off: the JSON ends early at line {}", error.line()))
-    } else {
-        InputError::new(format_args!("is not valid JSON: {error}"))
+        return InputError::new(format_args!("is cut off: the JSON ends early at line {line}"));
     }
+    let start: usize = text.split_inclusive('\n').take(line.saturating_sub(1)).map(str::len).sum();
+    let split = text.split_at_checked((start + column).saturating_sub(1));
+    InputError::new(match split.and_then(|(before, rest)| common_slip(before, rest)) {
+        Some(slip) => format!("is not valid JSON: {slip} at line {line} column {column}"),
+        None => format!("is not valid JSON: {error}"),
+    })
+}
+
+/// What other languages allow and JSON does not, if that is what `rest` starts with.
+fn common_slip(before: &str, rest: &str) -> Option<&'static str> {
+    let starts = |starts: &[&str]| starts.iter().any(|start| rest.starts_with(start));
+    let slips = [
+        (starts(&["```"]), "a Markdown fence"),
+        (starts(&["//", "/*", "#"]), "a comment"),
+        (starts(&["NaN", "Infinity"]), "a number that is not finite"),
+        (starts(&["'", "“"]), "text that is not in plain double quotes"),
+        (starts(&["}", "]"]) && before.trim_end().ends_with(','), "a trailing comma"),
+    ];
+    slips.into_iter().find_map(|(applies, slip)| applies.then_some(slip))
 }
 
 pub(super) fn check_depth(text: &str) -> Result<()> {

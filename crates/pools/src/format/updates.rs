@@ -17,10 +17,15 @@ pub fn read_updates(path: impl AsRef<Path>, market: &Market) -> Result<Vec<Marke
         // Files that were joined end to end keep their byte-order marks.
         let text = text.replace("\n\u{feff}", "\n");
         check_depth(&text)?;
+        if text.trim_start().starts_with('[') {
+            return Err(InputError::new("is one JSON list: write one update a line"));
+        }
         let mut reader = Reader { market, new_decimals: AddressMap::default() };
         let mut values = serde_json::Deserializer::from_str(&text).into_iter::<Json<'_>>();
         let mut updates = Vec::new();
-        while let Some(json) = values.next().transpose().map_err(syntax_error)? {
+        while let Some(json) =
+            values.next().transpose().map_err(|error| syntax_error(&error, &text))?
+        {
             let before = &text[..values.byte_offset() - json.source().len()];
             let by_line = |error: InputError| {
                 error.within(format_args!("line {}", before.split('\n').count()))
