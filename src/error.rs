@@ -27,6 +27,7 @@ fn is_bad_input(error: &(dyn Error + 'static)) -> bool {
         || error.is::<walras_pools::InputError>()
         || error.downcast_ref().is_some_and(walras_ingest::IngestError::is_bad_input)
         || error.downcast_ref().is_some_and(walras_agent::Error::is_bad_input)
+        || error.downcast_ref().is_some_and(walras_agent::history::HistoryError::is_bad_input)
         || error.is::<walras_pools::TokenError>()
 }
 

@@ -10,6 +10,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 use serde::Deserialize;
+use serde_json::{Value, json};
 use walras_agent::{
     ExecutorSettings, KeySettings, MetricsSettings, StrategySettings, SubmitSettings,
 };
@@ -53,6 +54,12 @@ impl Settings {
         (node.tokens, node.venues) = (self.tokens.clone(), self.venues.clone());
         node.ingest = self.ingest.clone();
         node
+    }
+
+    /// The sections that decide what a run finds, for its database. None of them holds a secret.
+    pub(crate) fn stored(&self) -> Value {
+        let Self { tokens, venues, ingest, strategy, .. } = self;
+        json!({"tokens": tokens, "venues": venues, "ingest": ingest, "strategy": strategy})
     }
 }
 

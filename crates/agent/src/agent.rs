@@ -98,7 +98,6 @@ impl Agent {
     }
 
     /// Takes over a ban that an earlier run recorded.
-    #[allow(dead_code)]
     pub(crate) fn ban(&mut self, ban: Ban) {
         self.searcher.lock().unwrap_or_else(PoisonError::into_inner).quarantine.adopt(ban);
     }

@@ -1,0 +1,203 @@
+//! Follows opportunities from block to block, so that each is counted once.
+//!
+//! History does not hold our trades, so what we would have taken is still there in the next block.
+//! An opportunity is a group of swaps that are linked by a pool or by a token other than the profit
+//! token. What it has been counted for is booked on its swaps, by their [shares](super::shares),
+//! and it later counts only for what it earns above that. A booking lapses once its pool has
+//! changed and its swap is not in the plan: dear gas alone does not end it.
+
+use std::collections::{BTreeMap, HashMap};
+
+use alloy::primitives::map::AddressSet;
+use alloy::primitives::{Address, U256};
+
+use super::outcome::{Plan, Swap};
+
+/// The gross profit that has been counted and may still stand, by the swap that it is booked on.
+#[derive(Debug, Default)]
+pub(super) struct Opportunities(HashMap<Leg, U256>);
+
+/// What one opportunity adds in one block.
+#[derive(Debug)]
+pub(super) struct Gain {
+    /// Gross profit that no earlier block has counted.
+    pub(super) gross: U256,
+    /// Whether that is most of its profit.
+    pub(super) is_new: bool,
+    /// Its swaps, by position in the plan.
+    pub(super) swaps: Vec<usize>,
+}
+
+/// A pool, and the tokens paid to it and taken from it.
+type Leg = [Address; 3];
+
+fn leg(swap: &Swap) -> Leg {
+    [swap.pool, swap.token_in, swap.token_out]
+}
+
+impl Opportunities {
+    /// Takes a solved block's plan with a share for each swap, and the pools that changed since
+    /// the last solved block.
+    pub(super) fn advance(
+        &mut self,
+        plan: Option<(&Plan, &[f64])>,
+        changed: &AddressSet,
+    ) -> Vec<Gain> {
+        let swaps = plan.map_or(&[][..], |(plan, _)| &plan.swaps);
+        let booked: Vec<_> =
+            swaps.iter().map(|swap| self.0.remove(&leg(swap)).unwrap_or_default()).collect();
+        self.0.retain(|[pool, ..], _| !changed.contains(pool));
+        let Some((plan, shares)) = plan else { return Vec::new() };
+
+        let gain = |members: Vec<usize>| {
+            let earned = earnings(members.iter().map(|&at| &swaps[at]), plan.profit_token);
+            let counted =
+                members.iter().map(|&at| booked[at]).fold(U256::ZERO, U256::saturating_add);
+            self.book(earned.max(counted), members.iter().map(|&at| (leg(&swaps[at]), shares[at])));
+            let gross = earned.saturating_sub(counted);
+            Gain { gross, is_new: gross > counted, swaps: members }
+        };
+        Groups::of(swaps, plan.profit_token).members().map(gain).collect()
+    }
+
+    /// Divides an amount among swaps, to the last unit.
+    fn book(&mut self, amount: U256, legs: impl Iterator<Item = (Leg, f64)> + Clone) {
+        let whole: f64 = legs.clone().map(|(_, share)| share).sum();
+        let (mut legs, mut left) = (legs.peekable(), amount);
+        while let Some((leg, share)) = legs.next() {
+            let part = match legs.peek() {
+                Some(_) => U256::saturating_from(f64::from(amount) * share / whole).min(left),
+                None => left,
+            };
+            left -= part;
+            *self.0.entry(leg).or_default() += part;
+        }
+    }
+}
+
+fn earnings<'a>(swaps: impl Iterator<Item = &'a Swap>, token: Address) -> U256 {
+    let (mut paid, mut received) = (U256::ZERO, U256::ZERO);
+    for swap in swaps {
+        if swap.token_in == token {
+            paid = paid.saturating_add(swap.amount_in);
+        } else if swap.token_out == token {
+            received = received.saturating_add(swap.amount_out);
+        }
+    }
+    received.saturating_sub(paid)
+}
+
+/// Disjoint sets of swaps: each points toward the first of its set.
+struct Groups(Vec<usize>);
+
+impl Groups {
+    fn of(swaps: &[Swap], profit_token: Address) -> Self {
+        let mut groups = Self((0..swaps.len()).collect());
+        let mut first_use = HashMap::new();
+        for (position, swap) in swaps.iter().enumerate() {
+            for address in leg(swap).into_iter().filter(|&address| address != profit_token) {
+                groups.join(position, *first_use.entry(address).or_insert(position));
+            }
+        }
+        groups
+    }
+
+    fn members(&self) -> impl Iterator<Item = Vec<usize>> + use<> {
+        let mut members = BTreeMap::<_, Vec<_>>::new();
+        for position in 0..self.0.len() {
+            members.entry(self.root(position)).or_default().push(position);
+        }
+        members.into_values()
+    }
+
+    fn root(&self, mut position: usize) -> usize {
+        while self.0[position] != position {
+            position = self.0[position];
+        }
+        position
+    }
+
+    fn join(&mut self, one: usize, other: usize) {
+        let (one, other) = (self.root(one), self.root(other));
+        self.0[one.max(other)] = one.min(other);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Buys `token` in one pool and sells it in another, for this much profit in token 0. The
+    /// first pool is the mispriced one, and the second is far deeper.
+    type Cycle = (u8, [u8; 2], u64);
+
+    /// What each block adds, given its cycles and its changed pools.
+    fn counted(blocks: &[(&[Cycle], &[u8])]) -> Vec<u64> {
+        let address = Address::with_last_byte;
+        let swap = |pool, token_in, token_out, amount_out: u64| Swap {
+            pool: address(pool),
+            token_in: address(token_in),
+            token_out: address(token_out),
+            amount_in: U256::from(100),
+            amount_out: U256::from(amount_out),
+        };
+        let mut opportunities = Opportunities::default();
+        let block = |(cycles, changed): &(&[Cycle], &[u8])| {
+            let swaps = cycles.iter().flat_map(|&(token, [buy, sell], profit)| {
+                [swap(buy, 0, token, 100), swap(sell, token, 0, 100 + profit)]
+            });
+            let (swaps, gross_profit) = (swaps.collect(), U256::ZERO);
+            let plan = Plan { profit_token: address(0), gross_profit, gas: 0, swaps };
+            let shares: Vec<_> = cycles.iter().flat_map(|cycle| [cycle.2 as f64, 0.0]).collect();
+            let changed = changed.iter().copied().map(address).collect();
+            let gains = opportunities.advance(Some((&plan, &shares)), &changed);
+            gains.iter().map(|gain| gain.gross.to::<u64>()).sum()
+        };
+        blocks.iter().map(block).collect()
+    }
+
+    const A: Cycle = (1, [11, 12], 10);
+    const B: Cycle = (2, [21, 22], 3);
+
+    #[test]
+    fn a_standing_opportunity_counts_once_at_its_best() {
+        let at = |profit| [(1, [11, 12], profit)];
+        let blocks = [(&at(10)[..], &[][..]), (&at(10), &[]), (&at(8), &[11]), (&at(12), &[11])];
+        assert_eq!(counted(&blocks), [10, 0, 0, 2]);
+    }
+
+    #[test]
+    fn a_standing_one_does_not_hide_others_that_come_and_go() {
+        let blocks = [(&[A][..], &[][..]), (&[A, B], &[21]), (&[A], &[21]), (&[A, B], &[21])];
+        assert_eq!(counted(&blocks), [10, 3, 0, 3]);
+    }
+
+    #[test]
+    fn it_counts_again_after_being_taken_but_not_after_dear_gas() {
+        assert_eq!(counted(&[(&[A], &[]), (&[], &[11]), (&[A], &[11])]), [10, 0, 10]);
+        assert_eq!(counted(&[(&[A], &[]), (&[], &[21]), (&[A], &[])]), [10, 0, 0]);
+    }
+
+    #[test]
+    fn the_other_direction_is_another_opportunity() {
+        assert_eq!(counted(&[(&[A], &[]), (&[(1, [12, 11], 4)], &[11])]), [10, 4]);
+    }
+
+    #[test]
+    fn a_new_gap_is_not_hidden_by_the_deep_pool_that_it_shares_with_a_taken_one() {
+        assert_eq!(counted(&[(&[A], &[]), (&[(1, [13, 12], 7)], &[11, 12, 13])]), [10, 7]);
+    }
+
+    #[test]
+    fn merging_splitting_and_rerouting_count_nothing_twice() {
+        let (beside, rerouted) = ((1, [13, 14], 5), (1, [11, 15], 9));
+        let blocks = [
+            (&[A][..], &[][..]),
+            (&[A, beside], &[13]),
+            (&[A], &[]),
+            (&[beside], &[]),
+            (&[rerouted, beside], &[12]),
+        ];
+        assert_eq!(counted(&blocks), [10, 5, 0, 0, 0]);
+    }
+}

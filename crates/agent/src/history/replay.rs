@@ -1,0 +1,220 @@
+//! The agent's loop over past blocks, from a node or from a run database.
+
+use std::collections::VecDeque;
+use std::io;
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
+
+use serde_json::Value;
+use walras_ingest::{ChainUpdate, Feed, Node, TokenSettings};
+use walras_pools::Market;
+
+use super::range::Span;
+use super::store::{Database, Pass, Playback, Scope};
+use super::{HistoryError, Recorder, RunKind, Shard, Tally, Totals};
+use crate::{Agent, Ban, Record, Setup};
+
+/// Which blocks to replay.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct ReplayOptions {
+    /// The first block. Offline, the default is the first that is stored.
+    pub from: Option<u64>,
+    /// The last block. Offline, the default is the last that is stored.
+    pub to: Option<u64>,
+    /// The part of that range to replay.
+    pub shard: Option<Shard>,
+    /// Offline, stored pools with a token that these exclude are left out.
+    pub tokens: TokenSettings,
+    /// Whatever decides the results. It is stored, and a replay resumes only with the same.
+    pub settings: Value,
+}
+
+/// A replay in progress. Its results do not depend on the clock.
+#[derive(Debug)]
+pub struct Replay {
+    /// `None` if an earlier run has done every block. Dropped before the recorder, which can fold
+    /// its log into the file only when nothing else has that open.
+    work: Option<(Agent, Source)>,
+    recorder: Option<Recorder>,
+    /// Bans that the recording run made, from their block on. Offline nothing else reveals them.
+    bans: VecDeque<(u64, Ban)>,
+    tally: Tally,
+    blocks: Span,
+    total: u64,
+}
+
+#[derive(Debug)]
+enum Source {
+    Node(Feed),
+    Database(Box<Playback>),
+}
+
+impl Replay {
+    /// Loads the market from a node. If `db` holds the start of the same replay, it resumes.
+    pub async fn online(
+        node: &Node,
+        db: Option<PathBuf>,
+        options: ReplayOptions,
+        mut setup: Setup,
+    ) -> Result<Self, HistoryError> {
+        let unbounded = || HistoryError::Range("give both ends of the range".to_owned());
+        let (from, to) = options.from.zip(options.to).ok_or_else(unbounded)?;
+        let whole = Span::new(from, to)?;
+        let scope = Scope { whole, part: whole.part(options.shard)? };
+        node.check_range(from, to).await?;
+
+        let mut replay = Self::over(scope.part, scope.part.len());
+        let mut before = (scope.part.first > from).then(|| scope.part.first - 1);
+        if let Some(path) = db {
+            let kind = RunKind::Replay;
+            let recorder =
+                Recorder::open_for(&path, kind, node, options.settings, Some(scope)).await?;
+            before = recorder.newest_number().or(before);
+            replay.take_up(recorder, 1)?;
+        }
+        if replay.remaining() == 0 {
+            return Ok(replay);
+        }
+
+        // A later shard starts a block early, like a resumed replay, so that its first block has
+        // its changes too and joined shards total as one replay would.
+        let (market, mut feed) = Feed::range(node, before.unwrap_or(from), scope.part.last).await?;
+        if before.is_some()
+            && let Some(start) = feed.next().await?
+            && let Some(recorder) = &mut replay.recorder
+        {
+            recorder.store_start(&market, &start)?;
+        }
+        setup.windows = Some(feed.windows());
+        replay.work = Some((Agent::new(market, setup).await?, Source::Node(feed)));
+        Ok(replay)
+    }
+
+    /// Solves stored blocks again, as a further pass beside the earlier ones. An unfinished pass
+    /// with the same range and settings resumes.
+    pub async fn offline(
+        db: &Path,
+        options: ReplayOptions,
+        setup: Setup,
+    ) -> Result<Self, HistoryError> {
+        let database = Database::edit(db)?;
+        let (passes, stored) = (database.passes()?, database.stretches(1)?);
+        let (Some(run), Some(latest), Some((first, last))) =
+            (database.run()?, passes.last(), stored.first().zip(stored.last()))
+        else {
+            return Err(database.refuse("holds no blocks"));
+        };
+        let whole =
+            Span::new(options.from.unwrap_or(first.first), options.to.unwrap_or(last.last))?;
+        let scope = Scope { whole, part: whole.part(options.shard)? };
+        let wanted = within(&stored, scope.part);
+        let total = wanted.iter().map(|span| span.len()).sum();
+        let is_named = options.from.is_some() || options.to.is_some();
+        if total == 0 || (is_named && total < scope.part.len()) {
+            let held: Vec<_> = stored.iter().take(5).map(Span::to_string).collect();
+            let more = if stored.len() > held.len() { ", and more" } else { "" };
+            let cause = format!("holds {}{more}, not all of {}", held.join(", "), scope.part);
+            return Err(database.refuse(cause));
+        }
+        if total < scope.part.len() {
+            tracing::warn!("the run missed {} of {}", scope.part.len() - total, scope.part);
+        }
+
+        let same =
+            latest.id > 1 && latest.scope == Some(scope) && latest.settings == options.settings;
+        let reached = if same { database.stretches(latest.id)?.pop() } else { None };
+        let next = reached.map(|done| done.last + 1);
+        let rest = next.map(|first| within(&wanted, Span { first, ..scope.part }));
+        let rest = rest.filter(|rest| !rest.is_empty());
+        let id = latest.id + u32::from(rest.is_none());
+        let todo = rest.as_ref().unwrap_or(&wanted);
+        let span = Span { first: todo[0].first, last: todo[todo.len() - 1].last };
+        let playback = Playback::new(&database, span, options.tokens)?;
+
+        let mut replay = Self::over(scope.part, total);
+        let pass = Pass { id, settings: options.settings, scope: Some(scope) };
+        replay.take_up(Recorder::for_pass(database, run, pass, rest.is_none()), id)?;
+        let agent = Agent::new(playback.market(), setup).await?;
+        replay.work = Some((agent, Source::Database(Box::new(playback))));
+        Ok(replay)
+    }
+
+    fn over(blocks: Span, total: u64) -> Self {
+        Self {
+            work: None,
+            recorder: None,
+            bans: VecDeque::new(),
+            tally: Tally::default(),
+            blocks,
+            total,
+        }
+    }
+
+    /// Counts what the pass has already stored.
+    fn take_up(&mut self, recorder: Recorder, pass: u32) -> Result<(), HistoryError> {
+        let database = recorder.database();
+        if let Some(run) = database.run()? {
+            self.tally = Tally::in_token(run.profit_token);
+        }
+        database.visit(pass, self.blocks, |entry| {
+            _ = self.tally.count(&entry.outcome, entry.changed)
+        })?;
+        self.bans = database.bans()?.into();
+        self.recorder = Some(recorder);
+        Ok(())
+    }
+
+    /// Solves the next block, shows it to `observe` and then stores it; `false` once all are done.
+    ///
+    /// A block is observed before it is stored, so a crash may repeat one but never loses one.
+    /// After an error, or if the future is dropped, the replay must be opened again to go on.
+    pub async fn step(
+        &mut self,
+        observe: impl FnOnce(&Record, &Market) -> io::Result<()>,
+    ) -> Result<bool, HistoryError> {
+        let Some((agent, source)) = &mut self.work else { return Ok(false) };
+        let Some(mut update) = source.next().await? else { return Ok(false) };
+        while let Some((_, ban)) =
+            self.bans.pop_front_if(|(block, _)| *block <= update.header.number)
+        {
+            agent.ban(ban);
+        }
+        let record = agent.handle(&mut update).await?;
+        observe(&record, agent.market())?;
+        if let Some(recorder) = &mut self.recorder {
+            recorder.store(agent.market(), &update, &record)?;
+        }
+        self.tally.add(agent.market(), &update, &record)?;
+        Ok(true)
+    }
+
+    /// The blocks of this replay, or of this shard.
+    pub fn blocks(&self) -> RangeInclusive<u64> {
+        self.blocks.first..=self.blocks.last
+    }
+
+    /// How many of them are still to be solved.
+    pub fn remaining(&self) -> u64 {
+        self.total.saturating_sub(self.totals().blocks)
+    }
+
+    /// The figures so far, with those from before any interruption.
+    pub fn totals(&self) -> &Totals {
+        self.tally.totals()
+    }
+}
+
+impl Source {
+    async fn next(&mut self) -> Result<Option<ChainUpdate>, HistoryError> {
+        match self {
+            Self::Node(feed) => Ok(feed.next().await?),
+            Self::Database(playback) => playback.next().transpose(),
+        }
+    }
+}
+
+/// The parts of the stretches that lie in `bounds`.
+fn within(stretches: &[Span], bounds: Span) -> Vec<Span> {
+    stretches.iter().filter_map(|stretch| stretch.overlap(bounds)).collect()
+}

@@ -1,0 +1,165 @@
+//! Reduces any number of records to what fits on a page.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use alloy::primitives::{Address, U256};
+use walras_pools::Token;
+
+use crate::history::Tally;
+use crate::history::outcome::{Outcome, Status};
+use crate::history::range::Span;
+use crate::history::store::Entry;
+
+/// About one for each pixel of a chart.
+const MAX_POINTS: u64 = 1000;
+const BEST_BLOCKS: usize = 5;
+const MAX_CAUSES: usize = 10_000;
+
+pub(super) const STAGES: [&str; 4] = ["Ingest", "Plan", "Simulate", "All stages"];
+
+pub(super) struct Findings {
+    pub(super) tally: Tally,
+    /// How many blocks one point stands for.
+    pub(super) stride: u64,
+    pub(super) points: Vec<Point>,
+    /// The blocks that added most to the total, each with what it added.
+    pub(super) best: Vec<(U256, Outcome)>,
+    pub(super) pools: BTreeMap<Address, Usage>,
+    pub(super) tokens: BTreeMap<Address, Usage>,
+    /// Milliseconds for each solved block, by stage.
+    pub(super) latencies: [Vec<f32>; STAGES.len()],
+    /// The solver's relative gap in each block with a plan.
+    pub(super) gaps: Vec<f32>,
+    pub(super) statuses: BTreeMap<String, u64>,
+    /// By cause, the count and the first block.
+    pub(super) failures: BTreeMap<String, (u64, u64)>,
+    pub(super) superseded: u64,
+}
+
+/// The best of `stride` blocks, so that no spike is averaged away.
+#[derive(Default)]
+pub(super) struct Point {
+    pub(super) block: u64,
+    pub(super) gross: U256,
+    pub(super) net: U256,
+    /// The running total at the last of them.
+    pub(super) total: (u64, U256),
+    pub(super) worst_gap: Option<f32>,
+}
+
+#[derive(Default)]
+pub(super) struct Usage {
+    pub(super) blocks: u64,
+    /// Of the opportunities that it took part in.
+    pub(super) net: U256,
+}
+
+impl Findings {
+    pub(super) fn new(profit_token: Token, span: Span) -> Self {
+        Self {
+            tally: Tally::in_token(profit_token),
+            stride: span.len().div_ceil(MAX_POINTS),
+            points: Vec::new(),
+            best: Vec::new(),
+            pools: BTreeMap::new(),
+            tokens: BTreeMap::new(),
+            latencies: Default::default(),
+            gaps: Vec::new(),
+            statuses: BTreeMap::new(),
+            failures: BTreeMap::new(),
+            superseded: 0,
+        }
+    }
+
+    pub(super) fn add(&mut self, Entry { outcome, changed, .. }: Entry) {
+        let credits = self.tally.count(&outcome, changed);
+        if outcome.status == Status::Superseded {
+            self.superseded += 1;
+            return;
+        }
+        self.add_work(&outcome);
+        self.add_point(&outcome);
+
+        let Some(plan) = outcome.paying_plan() else { return };
+        let (mut pools, mut tokens) = (BTreeMap::new(), BTreeMap::new());
+        for credit in &credits {
+            let swaps = credit.swaps.iter().map(|&position| &plan.swaps[position]);
+            pools.extend(swaps.clone().map(|swap| (swap.pool, credit.net)));
+            let traded: BTreeSet<_> = swaps.flat_map(|s| [s.token_in, s.token_out]).collect();
+            tokens.extend(traded.into_iter().map(|token| (token, credit.net)));
+        }
+        // It is in every plan.
+        tokens.remove(&plan.profit_token);
+        for (usages, earned) in [(&mut self.pools, pools), (&mut self.tokens, tokens)] {
+            for (address, net) in earned {
+                let usage = usages.entry(address).or_default();
+                *usage = Usage { blocks: usage.blocks + 1, net: usage.net.saturating_add(net) };
+            }
+        }
+
+        let added = credits.iter().map(|credit| credit.net).sum::<U256>();
+        if !added.is_zero() {
+            let rank = self.best.partition_point(|(other, _)| *other >= added);
+            self.best.insert(rank, (added, outcome));
+            self.best.truncate(BEST_BLOCKS);
+        }
+    }
+
+    fn add_work(&mut self, outcome: &Outcome) {
+        let timings = &outcome.timings;
+        let all = timings.ingest + timings.plan + timings.simulate;
+        let seconds = [timings.ingest, timings.plan, timings.simulate, all];
+        for (stage, seconds) in self.latencies.iter_mut().zip(seconds) {
+            stage.push((seconds * 1e3) as f32);
+        }
+        if let Some(solver) = &outcome.solver {
+            *self.statuses.entry(solver.status.clone()).or_default() += 1;
+        }
+        self.gaps.extend(gap(outcome));
+        if outcome.status == Status::Failed {
+            let cause = outcome.error.clone().unwrap_or_default();
+            let has_room = self.failures.len() < MAX_CAUSES || self.failures.contains_key(&cause);
+            let cause = if has_room { cause } else { "other causes".to_owned() };
+            self.failures.entry(cause).or_insert((0, outcome.block)).0 += 1;
+        }
+    }
+
+    fn add_point(&mut self, outcome: &Outcome) {
+        let block = outcome.block;
+        let earlier = self.points.pop_if(|point| point.block / self.stride == block / self.stride);
+        let mut point = earlier.unwrap_or(Point { block, ..Point::default() });
+        if let Some(plan) = outcome.paying_plan().filter(|_| outcome.net() > point.net) {
+            (point.block, point.gross, point.net) = (block, plan.gross_profit, outcome.net());
+        }
+        point.total = (block, self.tally.totals().net);
+        point.worst_gap = point.worst_gap.into_iter().chain(gap(outcome)).reduce(f32::max);
+        self.points.push(point);
+    }
+}
+
+/// With no plan the optimum may be zero, and a relative gap means nothing.
+fn gap(outcome: &Outcome) -> Option<f32> {
+    let solver = outcome.plan.as_ref().and(outcome.solver.as_ref())?;
+    let bound = solver.upper_bound.filter(|&bound| bound > 0.0)?;
+    Some(((bound - solver.objective?) / bound).abs() as f32)
+}
+
+/// The values at these percentiles, by nearest rank. There are none of no values.
+pub(super) fn percentiles(values: &[f32], percents: &[f64]) -> Vec<f32> {
+    let mut sorted = values.to_vec();
+    sorted.sort_unstable_by(f32::total_cmp);
+    let rank = |percent: &f64| (percent * sorted.len() as f64 / 100.0).ceil() as usize;
+    percents.iter().filter_map(|percent| sorted.get(rank(percent).max(1) - 1).copied()).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::percentiles;
+
+    #[test]
+    fn percentiles_are_by_nearest_rank() {
+        let values: Vec<f32> = (1..=200_u8).rev().map(f32::from).collect();
+        assert_eq!(percentiles(&values, &[0.0, 50.0, 99.0, 100.0]), [1.0, 100.0, 198.0, 200.0]);
+        assert!(percentiles(&[], &[50.0]).is_empty());
+    }
+}

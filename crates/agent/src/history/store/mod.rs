@@ -1,0 +1,12 @@
+//! The run database: one SQLite file with the market, its changes and every record.
+
+mod changes;
+mod database;
+mod playback;
+mod queries;
+mod recorder;
+
+pub(super) use database::{Database, is_sqlite};
+pub(super) use playback::Playback;
+pub(super) use queries::{Entry, Pass, Run, Scope};
+pub use recorder::{Recorder, RunKind};

@@ -1,0 +1,321 @@
+//! Writes a run to its database, one whole block at a time.
+
+use std::path::Path;
+use std::time::Duration;
+
+use alloy::primitives::B256;
+use rusqlite::{Connection, params};
+use serde_json::Value;
+use walras_ingest::{ChainUpdate, Link, Node};
+use walras_pools::{Market, Token};
+
+use super::queries::block_id;
+use super::{Database, Pass, Run, Scope, changes};
+use crate::Record;
+use crate::history::HistoryError;
+use crate::history::error::Fault;
+use crate::history::shares::impacts;
+use crate::history::totals::profit_token;
+
+/// The command that a database records. One file never mixes them.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum RunKind {
+    /// The daemon.
+    Run,
+    /// The daemon, mining on a fork.
+    DryRun,
+    /// A replay.
+    Replay,
+}
+
+/// Stores each block's changes and record. Each call commits all of its block or nothing.
+#[derive(Debug)]
+pub struct Recorder {
+    database: Database,
+    /// What is written with the first block, so that a run that never starts leaves no trace.
+    opening: Option<(Run, Pass)>,
+    pass: u32,
+    /// The id, number and hash of the newest block in the file.
+    newest: Option<(i64, u64, B256)>,
+    /// The market after that block, once this recorder has stored one.
+    market: Option<Market>,
+}
+
+impl Recorder {
+    /// Creates a database, or continues one of the same kind and chain. `settings` are stored for
+    /// the record, and must hold no secret.
+    pub async fn open(
+        path: impl AsRef<Path>,
+        kind: RunKind,
+        node: &Node,
+        settings: Value,
+    ) -> Result<Self, HistoryError> {
+        Self::open_for(path.as_ref(), kind, node, settings, None).await
+    }
+
+    /// A replay continues only with the range and the settings with which it began.
+    pub(in crate::history) async fn open_for(
+        path: &Path,
+        kind: RunKind,
+        node: &Node,
+        settings: Value,
+        scope: Option<Scope>,
+    ) -> Result<Self, HistoryError> {
+        let database = Database::create(path)?;
+        let genesis = tokio::time::timeout(Duration::from_secs(10), node.header(0)).await;
+        let run = Run {
+            kind: kind.name().to_owned(),
+            chain_id: node.chain_id(),
+            genesis_hash: genesis.ok().and_then(Result::ok).map(|header| header.hash.to_string()),
+            profit_token: Token::new(node.wrapped_native(), "", 0),
+        };
+        Self::continuing(database, run, Pass { id: 1, settings, scope })
+    }
+
+    /// Records a market that comes from no node, such as a generated one.
+    pub fn open_for_market(path: impl AsRef<Path>, market: &Market) -> Result<Self, HistoryError> {
+        let run = Run {
+            kind: RunKind::Run.name().to_owned(),
+            chain_id: market.chain_id(),
+            genesis_hash: None,
+            profit_token: profit_token(market),
+        };
+        let pass = Pass { id: 1, settings: Value::Null, scope: None };
+        Self::continuing(Database::create(path.as_ref())?, run, pass)
+    }
+
+    fn continuing(database: Database, run: Run, pass: Pass) -> Result<Self, HistoryError> {
+        let earlier = database.run()?.zip(database.passes()?.into_iter().next());
+        if let Some(held) = earlier.as_ref().and_then(|earlier| mismatch(earlier, &run, &pass)) {
+            return Err(database.refuse(format!("holds {held}: give --db another file")));
+        }
+        let opening = earlier.is_none().then_some((run, pass));
+        Ok(Self { newest: database.newest_block()?, database, opening, pass: 1, market: None })
+    }
+
+    /// Adds the records of a further pass over blocks that are stored.
+    pub(in crate::history) fn for_pass(
+        database: Database,
+        run: Run,
+        pass: Pass,
+        is_new: bool,
+    ) -> Self {
+        let id = pass.id;
+        Self {
+            database,
+            opening: is_new.then_some((run, pass)),
+            pass: id,
+            newest: None,
+            market: None,
+        }
+    }
+
+    /// Stores a block and its record, given the market after it. The first call stores that market
+    /// whole. Blocks that this one replaces are marked, and stay.
+    pub fn store(
+        &mut self,
+        market: &Market,
+        update: &ChainUpdate,
+        record: &Record,
+    ) -> Result<(), HistoryError> {
+        if self.pass == 1 {
+            return self.store_block(market, update, Some(record));
+        }
+        let pass = self.pass;
+        self.commit(market, |connection| {
+            insert_record(connection, pass, block_id(connection, record.block)?, record, market)
+        })
+    }
+
+    /// Stores the market that a replay has loaded, at the newest block or before the first.
+    pub(in crate::history) fn store_start(
+        &mut self,
+        market: &Market,
+        update: &ChainUpdate,
+    ) -> Result<(), HistoryError> {
+        let Some((id, number, hash)) = self.newest else {
+            return self.store_block(market, update, None);
+        };
+        if hash != update.header.hash {
+            return Err(self.database.refuse(format!(
+                "its block {number} is not the node's, so it holds another chain or one that was \
+                 since reorged: give --db another file"
+            )));
+        }
+        self.commit(market, |connection| insert_market(connection, id, market))?;
+        self.market = Some(market.clone());
+        Ok(())
+    }
+
+    pub(in crate::history) fn newest_number(&self) -> Option<u64> {
+        self.newest.map(|(_, number, _)| number)
+    }
+
+    pub(in crate::history) fn database(&self) -> &Database {
+        &self.database
+    }
+
+    fn store_block(
+        &mut self,
+        market: &Market,
+        update: &ChainUpdate,
+        record: Option<&Record>,
+    ) -> Result<(), HistoryError> {
+        let id = self.newest.map_or(1, |(id, ..)| id + 1);
+        // After a failure this stays empty, and so the next block is stored whole.
+        let before = self.market.take();
+        self.commit(market, |connection| {
+            mark_dropped(connection, update)?;
+            let header = &update.header;
+            let [changes, ticks] =
+                changes::encode(&update.market, before.as_ref().unwrap_or(market))?;
+            let (hash, parent) = (header.hash.to_string(), header.parent_hash.to_string());
+            connection
+                .prepare_cached("INSERT INTO blocks VALUES (?, ?, ?, ?, NULL, ?, ?, ?)")?
+                .execute(params![
+                    id,
+                    header.number,
+                    hash,
+                    parent,
+                    serde_json::to_string(header)?,
+                    changes,
+                    ticks
+                ])?;
+            if before.is_none() {
+                insert_market(connection, id, market)?;
+            }
+            record.map_or(Ok(()), |record| insert_record(connection, 1, id, record, market))
+        })?;
+        self.newest = Some((id, update.header.number, update.header.hash));
+        self.market.insert(before.unwrap_or_else(|| market.clone())).apply(&update.market);
+        Ok(())
+    }
+
+    fn commit(
+        &mut self,
+        market: &Market,
+        write: impl FnOnce(&Connection) -> Result<(), Fault>,
+    ) -> Result<(), HistoryError> {
+        self.database.commit(|connection| {
+            if let Some((run, pass)) = &self.opening {
+                insert_opening(connection, run, pass, market)?;
+            }
+            write(connection)
+        })?;
+        self.opening = None;
+        Ok(())
+    }
+}
+
+impl RunKind {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Run => "run",
+            Self::DryRun => "dry-run",
+            Self::Replay => "replay",
+        }
+    }
+}
+
+/// What a database holds, if a new run cannot continue it.
+fn mismatch((held_run, held_pass): &(Run, Pass), run: &Run, pass: &Pass) -> Option<String> {
+    if held_run.chain_id != run.chain_id {
+        return Some(format!("chain {}, not chain {}", held_run.chain_id, run.chain_id));
+    }
+    if !held_run.is_on_chain_of(run) {
+        return Some("another chain with the same id".to_owned());
+    }
+    if held_run.kind != run.kind {
+        return Some(format!("a `{}`, not a `{}`", held_run.kind, run.kind));
+    }
+    let (held, wanted) = held_pass.scope.zip(pass.scope)?;
+    if held != wanted {
+        return Some(format!("a replay of {held}, not of {wanted}"));
+    }
+    let setting = held_pass.differing_setting(&pass.settings)?;
+    Some(format!("a replay with another `{setting}`, which only --offline may change"))
+}
+
+fn mark_dropped(connection: &Connection, update: &ChainUpdate) -> Result<(), Fault> {
+    let header = &update.header;
+    let first = match update.link {
+        Link::Reorg { first_dropped: first @ 1.. } => first.min(header.number),
+        _ => header.number,
+    };
+    let sql = "UPDATE blocks SET dropped = iif(hash = ?3, 'repeated', 'reorged')
+               WHERE number >= ?1 - 1 AND (dropped IS NULL OR hash = ?3)
+               AND (number >= ?1 OR number = ?2 - 1 AND hash != ?4)";
+    let (hash, parent) = (header.hash.to_string(), header.parent_hash.to_string());
+    connection.prepare_cached(sql)?.execute(params![first, header.number, hash, parent])?;
+    Ok(())
+}
+
+fn insert_opening(
+    connection: &Connection,
+    run: &Run,
+    pass: &Pass,
+    market: &Market,
+) -> Result<(), Fault> {
+    if pass.id == 1 {
+        let token = profit_token(market);
+        insert_token(connection, &token)?;
+        connection.execute(
+            "INSERT INTO run VALUES (1, ?, ?, ?, ?)",
+            params![run.kind, run.chain_id, run.genesis_hash, format!("{:#x}", token.address)],
+        )?;
+    }
+    let ends =
+        pass.scope.map(|Scope { whole, part }| [whole.first, whole.last, part.first, part.last]);
+    let [from, to, first, last] = ends.map_or([None; 4], |ends| ends.map(Some));
+    connection.execute(
+        "INSERT INTO passes VALUES (?, ?, ?, ?, ?, ?, ?)",
+        params![
+            pass.id,
+            env!("CARGO_PKG_VERSION"),
+            pass.settings.to_string(),
+            from,
+            to,
+            first,
+            last
+        ],
+    )?;
+    Ok(())
+}
+
+fn insert_market(connection: &Connection, block_id: i64, market: &Market) -> Result<(), Fault> {
+    let mut snapshot = Vec::new();
+    market.write(&mut snapshot)?;
+    let sql = "INSERT OR REPLACE INTO markets VALUES (?, CAST(? AS TEXT))";
+    connection.execute(sql, params![block_id, snapshot])?;
+    Ok(())
+}
+
+/// Also names the plan's pools and tokens, so that a report need not rebuild the market.
+fn insert_record(
+    connection: &Connection,
+    pass: u32,
+    block_id: i64,
+    record: &Record,
+    market: &Market,
+) -> Result<(), Fault> {
+    let mut insert = connection.prepare_cached("INSERT INTO records VALUES (?, ?, ?, ?)")?;
+    let impacts = serde_json::to_string(&impacts(record, market))?;
+    insert.execute(params![pass, block_id, serde_json::to_string(record)?, impacts])?;
+    let mut insert = connection.prepare_cached("INSERT OR IGNORE INTO pools VALUES (?, ?)")?;
+    for swap in record.plan.iter().flat_map(|plan| &plan.swaps) {
+        let venue = market.pool(&swap.pool).map(|pool| pool.venue()).unwrap_or_default();
+        insert.execute([format!("{:#x}", swap.pool), venue])?;
+        for token in [swap.token_in, swap.token_out].iter().filter_map(|token| market.token(token))
+        {
+            insert_token(connection, token)?;
+        }
+    }
+    Ok(())
+}
+
+fn insert_token(connection: &Connection, token: &Token) -> Result<(), Fault> {
+    let mut insert = connection.prepare_cached("INSERT OR IGNORE INTO tokens VALUES (?, ?, ?)")?;
+    insert.execute(params![format!("{:#x}", token.address), token.symbol, token.decimals])?;
+    Ok(())
+}
