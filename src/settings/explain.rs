@@ -3,6 +3,7 @@
 use std::fmt::{self, Display};
 
 use config::ConfigError;
+use walras_pools::{AmountError, parse_units};
 
 use crate::error::hide_urls;
 
@@ -19,10 +20,14 @@ impl From<ConfigError> for Complaint {
                 let inner = Self::from(*error);
                 Self { key: join(&key.unwrap_or_default(), &inner.key), cause: inner.cause }
             }
-            ConfigError::Type { unexpected, expected, key, .. } => Self {
-                key: key.unwrap_or_default(),
-                cause: format!("expected {expected}, found {unexpected}"),
-            },
+            ConfigError::Type { unexpected, expected, key, .. } => {
+                let found = unexpected.to_string();
+                let cause = match found.split('"').nth(1).map(|text| (text, parse_units(text, 0))) {
+                    Some((text, Err(comma @ AmountError::Comma))) => format!("\"{text}\" {comma}"),
+                    _ => format!("expected {expected}, found {found}"),
+                };
+                Self { key: key.unwrap_or_default(), cause }
+            }
             ConfigError::NotFound(key) => Self { key, cause: "is missing".to_owned() },
             other => Self::from_serde(&other.to_string()),
         }

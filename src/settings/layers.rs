@@ -8,7 +8,7 @@ use anyhow::Result;
 use config::builder::{ConfigBuilder, DefaultState};
 use config::{ConfigError, FileFormat, Format, Value, ValueKind};
 use serde::de::DeserializeOwned;
-use walras_pools::read_text;
+use walras_pools::{parse_units, read_text};
 
 use super::explain::{Complaint, syntax};
 use crate::error::bad_input;
@@ -88,6 +88,9 @@ impl Layers {
         // One layer at a time, since overrides are applied in no fixed order.
         let mut config = config::Config::default();
         for Entry { key, value, source } in &self.entries {
+            if let Some((key, word)) = find_switch(key, value) {
+                return Err(bad_input(format!("{source}: {key}: takes a value, not `{word}`")));
+            }
             let builder = ConfigBuilder::<DefaultState>::default().add_source(config);
             config = builder
                 .set_override(key, respell(value.clone()))
@@ -114,6 +117,22 @@ impl Layers {
     }
 }
 
+/// A key that is set to a word such as `off`. No setting is a switch, and the library would read
+/// the word as 0 or 1.
+fn find_switch(key: &str, value: &Value) -> Option<(String, String)> {
+    match &value.kind {
+        ValueKind::Table(table) => {
+            table.iter().find_map(|(name, value)| find_switch(&format!("{key}.{name}"), value))
+        }
+        ValueKind::Array(list) => list.iter().find_map(|value| find_switch(key, value)),
+        other => {
+            let word = other.to_string().trim().to_lowercase();
+            let is_switch = ["true", "false", "yes", "no", "on", "off"].contains(&word.as_str());
+            is_switch.then(|| (key.to_owned(), word))
+        }
+    }
+}
+
 /// Gives every number one spelling: whole ones become integers, in quotes or not, and fractions
 /// become text. Either converts to what a setting expects, and no fraction is rounded in silence.
 fn respell(value: Value) -> Value {
@@ -135,6 +154,9 @@ fn respell_text(text: &str) -> ValueKind {
         Some(digits) if digits.len() > 16 => return ValueKind::String(format!("0x{digits}")),
         Some(digits) => i64::from_str_radix(digits, 16).ok(),
         None if text.len() >= 40 => None,
+        None if text.contains(['e', 'E']) => {
+            parse_units(text, 0).ok().and_then(|n| n.try_into().ok())
+        }
         None => text.replace('_', "").parse().ok(),
     };
     integer.map_or_else(|| ValueKind::String(text.to_owned()), ValueKind::I64)

@@ -3,6 +3,7 @@
 mod input;
 mod real_data;
 mod route;
+mod settings;
 mod solve;
 mod terminal;
 
