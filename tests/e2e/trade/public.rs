@@ -1,8 +1,13 @@
 //! `run --submit public`, and `withdraw`.
 
+use std::time::Duration;
+
 use alloy::primitives::{B256, I256};
 use alloy::providers::Provider;
+use rand::rngs::StdRng;
+use rand::{Rng, SeedableRng};
 use serde_json::Value;
+use tokio::time::sleep;
 use walras_fixtures::{Action, Chain, Quirk, TokenKind, Traffic};
 
 use super::stage::{Gap, Running, Stage, address, eventually, list, outcomes, wei};
@@ -232,4 +237,47 @@ async fn nothing_is_sent_for_a_block_that_the_chain_has_left_behind() {
     let record = running.record().await;
     assert!(record["status"] == "profitable" && record["submission"].is_null(), "{record}");
     assert!(running.succeeds().await.contains("the next block has been mined"));
+}
+
+#[tokio::test]
+#[ignore = "takes minutes"]
+async fn soak_the_books_are_exact_on_a_chain_that_does_not_wait() {
+    let mut stage = Stage::with_market(8).await;
+    stage.deploy().await;
+    let (chain, ether_before) = (&stage.chain, ether(&stage).await);
+    let mut command = stage.walras(RUN);
+    command.env("WALRAS_SUBMIT__MAX_REVERTS", "1000").env("WALRAS_SUBMIT__MAX_LOSS", "1000");
+    let mut running = Running::start(command);
+    let mut records = vec![running.record().await];
+
+    let (last, mut random) = (chain.block_number().await.unwrap() + 200, StdRng::seed_from_u64(8));
+    let mining = async {
+        let mut traffic = Traffic::new(8);
+        while traffic.step(chain).await.unwrap() < last {
+            sleep(Duration::from_millis(random.random_range(0..500))).await;
+            if random.random_ratio(1, 15) {
+                chain.rollback(1).await.unwrap();
+            }
+        }
+        // Nothing pays from here on, and whatever is in flight comes to its end.
+        chain.set_base_fee(1_000_000 * GWEI).await.unwrap();
+        for _ in 0..10 {
+            chain.mine().await.unwrap();
+        }
+    };
+    let reading = async {
+        while records.last().unwrap()["block"] != last + 10 {
+            records.push(running.record().await);
+        }
+    };
+    tokio::join!(mining, reading);
+
+    let settled: Vec<_> = records.iter().flat_map(|record| list(&record["settled"])).collect();
+    for outcome in ["included", "reorged"] {
+        assert!(settled.iter().any(|news| news["outcome"] == outcome), "none was {outcome}");
+    }
+    let sum = |field: &str| settled.iter().map(|news| wei(&news[field])).sum::<I256>();
+    assert_eq!(stage.earned().await, sum("profit"), "{}", running.log());
+    assert_eq!(ether_before - ether(&stage).await, sum("gas_cost"), "{}", running.log());
+    assert!(records.iter().all(|record| record["quarantined"].is_null()), "{}", running.log());
 }
