@@ -113,7 +113,7 @@ impl PoolSpec {
     }
 
     /// A pool that quotes as this one does.
-    pub fn copy_of(pool: &Pool) -> Self {
+    pub(crate) fn copy_of(pool: &Pool) -> Self {
         let widened = |amounts: &[u128]| amounts.iter().copied().map(U256::from).collect();
         let shape = match &pool.state {
             _ if !pool.tokens.is_sorted() => {

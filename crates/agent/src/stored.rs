@@ -1,8 +1,7 @@
 //! Small versioned JSON files that outlive the process.
 
-use std::fs::{self, File};
-use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::io::Write;
+use std::path::PathBuf;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -54,22 +53,17 @@ impl Stored {
     pub(crate) fn save(&self, content: &impl Serialize) -> Result<(), Error> {
         let Some(path) = &self.path else { return Ok(()) };
         let envelope = Envelope { version: VERSION, chain_id: self.chain_id, content };
-        replace(path, &envelope).map_err(|source| Error::Save { path: path.clone(), source })
+        walras_pools::replace_file(path, |mut file| {
+            file.write_all(&serde_json::to_vec_pretty(&envelope)?)
+        })
+        .map_err(|source| Error::Save { path: path.clone(), source })
     }
-}
-
-/// A crash leaves the old file or the new one, never a part of either.
-fn replace(path: &Path, content: &impl Serialize) -> io::Result<()> {
-    let draft = path.with_added_extension("tmp");
-    let mut file = File::create(&draft)?;
-    file.write_all(&serde_json::to_vec_pretty(content)?)?;
-    file.sync_all()?;
-    fs::rename(draft, path)
 }
 
 #[cfg(test)]
 mod tests {
     use std::collections::BTreeMap;
+    use std::fs;
 
     use super::*;
 

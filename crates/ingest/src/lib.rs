@@ -18,8 +18,6 @@
 //! # Ok(())
 //! # }
 //! ```
-//!
-//! The [`Tracker`] is the part that does no I/O: it turns a block's logs into changed pools.
 
 mod doctor;
 mod error;
@@ -43,4 +41,3 @@ pub use settings::{
     Allow, ChainSettings, Discovery, IngestSettings, NodeSettings, RpcSettings, TickWindow,
     TokenSettings, Venue,
 };
-pub use tracker::Tracker;

@@ -81,16 +81,6 @@ impl Node {
         Ok(())
     }
 
-    /// The URL or path of the endpoint in use, key included. Never print it.
-    pub fn secret_url(&self) -> &str {
-        self.transport().endpoint().secret_url()
-    }
-
-    /// The text without the key of any endpoint.
-    pub fn redact(&self, text: &str) -> String {
-        self.transport().endpoints().iter().fold(text.to_owned(), |text, at| at.redact(&text))
-    }
-
     pub(crate) fn settings(&self) -> &NodeSettings {
         &self.0.settings
     }

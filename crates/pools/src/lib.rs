@@ -32,7 +32,9 @@ mod uniswap_v3;
 pub use amount::{AmountError, format_units, parse_units};
 pub use balancer::BalancerWeighted;
 pub use error::{PoolError, SwapError};
-pub use format::{InputError, read_text, read_updates, read_values};
+pub use format::{
+    InputError, check_replaceable, read_text, read_updates, read_values, replace_file,
+};
 pub use market::{Market, MarketUpdate, TokenError};
 pub use pool::{Pool, PoolState, Quote};
 pub use token::{Token, printable};

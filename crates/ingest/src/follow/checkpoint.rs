@@ -1,15 +1,12 @@
 //! A snapshot that also says how to go on from it.
 
-use std::ffi::OsString;
-use std::fs::{self, File};
-use std::io;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use alloy::eips::BlockNumHash;
 use alloy::primitives::{Address, B256, keccak256};
 use serde::{Deserialize, Serialize};
 use tracing::info;
-use walras_pools::Market;
+use walras_pools::{Market, check_replaceable, replace_file};
 
 use super::{Follower, Search};
 use crate::rpc::Failure;
@@ -62,30 +59,16 @@ impl Snapshot {
     /// Fails where [`Snapshot::save`] would for want of a folder or a permission, without waiting
     /// for a load.
     pub fn check_path(path: &Path) -> Result<(), IngestError> {
-        let probe = || match Target::of(path)? {
-            Target::Device => Ok(()),
-            Target::File { draft, .. } => {
-                File::create(&draft).and_then(|_| fs::remove_file(&draft))
-            }
-        };
-        probe().map_err(|source| IngestError::Write { path: path.to_owned(), source })
+        check_replaceable(path)
+            .map_err(|source| IngestError::Write { path: path.to_owned(), source })
     }
 
     /// Writes a snapshot file. Whatever happens meanwhile, the path holds the old file or the new.
     pub fn save(&self, path: &Path) -> Result<(), IngestError> {
         let checksum = checksum(&self.market);
         let extra = Extra { checkpoint: Checkpoint { checksum, ..self.checkpoint.clone() } };
-        let write = || match Target::of(path)? {
-            Target::Device => self.market.write_with(File::create(path)?, &extra),
-            Target::File { path, draft } => {
-                let file = File::create(&draft)?;
-                (self.market.write_with(&file, &extra))
-                    .and_then(|()| file.sync_all())
-                    .and_then(|()| fs::rename(&draft, path))
-                    .inspect_err(|_| _ = fs::remove_file(&draft))
-            }
-        };
-        write().map_err(|source| IngestError::Write { path: path.to_owned(), source })
+        replace_file(path, |file| self.market.write_with(file, &extra))
+            .map_err(|source| IngestError::Write { path: path.to_owned(), source })
     }
 
     /// The error says why the file cannot be resumed from.
@@ -118,35 +101,6 @@ fn checksum(market: &Market) -> B256 {
     }
     let rows = market.tokens().iter().map(hash).chain(market.pools().map(hash));
     rows.fold(hash(&market.block()), |sum, row| sum ^ row)
-}
-
-enum Target {
-    /// Such as `/dev/stdout`, which must not be replaced.
-    Device,
-    File {
-        path: PathBuf,
-        draft: PathBuf,
-    },
-}
-
-impl Target {
-    fn of(path: &Path) -> io::Result<Self> {
-        match fs::metadata(path) {
-            Ok(found) if found.is_dir() => Err(io::ErrorKind::IsADirectory.into()),
-            Ok(found) if !found.is_file() => Ok(Self::Device),
-            _ => {
-                // A link stays a link.
-                let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-                Ok(Self::File { draft: with_suffix(&path, ".partial"), path })
-            }
-        }
-    }
-}
-
-pub(super) fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
-    let mut name = OsString::from(path);
-    name.push(suffix);
-    name.into()
 }
 
 impl Follower {

@@ -10,7 +10,6 @@ use tokio::task::spawn_blocking;
 use tokio::time::{Instant, sleep, sleep_until};
 use tracing::warn;
 
-use super::checkpoint::with_suffix;
 use super::{Follower, Snapshot};
 use crate::{IngestError, Node};
 
@@ -58,7 +57,8 @@ impl Saver {
             Ok(snapshot) => return Ok(Some(snapshot)),
             Err(reason) => reason,
         };
-        let mut names = (1..).map(|count: u64| with_suffix(path, &format!(".rejected-{count}")));
+        let mut names =
+            (1..).map(|count: u64| path.with_added_extension(format!("rejected-{count}")));
         let aside = names.find(|name| fs::symlink_metadata(name).is_err()).unwrap_or_default();
         fs::rename(path, &aside)
             .map_err(|source| IngestError::Write { path: aside.clone(), source })?;

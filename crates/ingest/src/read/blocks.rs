@@ -190,7 +190,7 @@ mod tests {
     use walras_pools::{Market, MarketUpdate, Pool, PoolState, UniswapV2, UniswapV3};
 
     use super::*;
-    use crate::Tracker;
+    use crate::tracker::Tracker;
 
     #[test]
     #[ignore = "needs WALRAS_DATA"]

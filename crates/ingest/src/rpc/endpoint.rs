@@ -75,14 +75,6 @@ impl Endpoint {
         &self.location.name
     }
 
-    pub(crate) fn secret_url(&self) -> &str {
-        &self.location.secret_url
-    }
-
-    pub(crate) fn redact(&self, text: &str) -> String {
-        self.location.redact(text)
-    }
-
     pub(super) fn location(&self) -> &Location {
         &self.location
     }

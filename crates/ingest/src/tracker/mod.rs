@@ -22,7 +22,7 @@ use crate::{Header, TickWindow, Venue};
 
 /// Turns each block's logs into the pools that it changed.
 #[derive(Debug)]
-pub struct Tracker {
+pub(crate) struct Tracker {
     ledger: Ledger,
     venues: Vec<Venue>,
     vaults: Vec<Address>,
@@ -37,7 +37,7 @@ pub struct Tracker {
 
 impl Tracker {
     /// Tracks the pools of a market.
-    pub fn new(market: &Market, venues: &[Venue]) -> Self {
+    pub(crate) fn new(market: &Market, venues: &[Venue]) -> Self {
         let vault = |venue: &Venue| match venue {
             Venue::BalancerWeighted { vault, .. } => Some(*vault),
             _ => None,
@@ -55,11 +55,9 @@ impl Tracker {
         }
     }
 
-    /// Applies the next block's logs, which must be in order and may be of any contract.
-    ///
-    /// A pool that one of its logs does not fit is removed. It takes a node to read such a pool
-    /// again, or a new one for the first time, which a [`Feed`](crate::Feed) does.
-    pub fn apply(&mut self, header: &Header, logs: &[Log]) -> MarketUpdate {
+    /// One block, and what it has changed.
+    #[cfg(test)]
+    pub(crate) fn apply(&mut self, header: &Header, logs: &[Log]) -> MarketUpdate {
         self.advance(header, logs);
         self.take_update(header.number)
     }
@@ -82,6 +80,8 @@ impl Tracker {
         tracker
     }
 
+    /// Applies the next block's logs, which must be in order and may be of any contract. A pool that
+    /// one of its logs does not fit is withheld until it has been read again.
     pub(crate) fn advance(&mut self, header: &Header, logs: &[Log]) {
         self.ledger.open_block(header.timestamp);
         for log in logs {

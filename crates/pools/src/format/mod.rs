@@ -2,6 +2,7 @@
 
 mod entries;
 mod json;
+mod replace;
 mod snapshot;
 mod text;
 mod updates;
@@ -11,6 +12,7 @@ mod write;
 use std::fmt::Display;
 
 pub(crate) use json::parse_hex;
+pub use replace::{check_replaceable, replace_file};
 pub use text::read_text;
 pub use updates::read_updates;
 pub use values::read_values;

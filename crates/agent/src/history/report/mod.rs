@@ -5,7 +5,6 @@ mod findings;
 mod page;
 mod shards;
 
-use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::Path;
 
@@ -41,19 +40,7 @@ pub fn write_report(
     let mut findings = Findings::new(shards.run.profit_token.clone(), shards.span);
     shards.visit(|entry| findings.add(entry))?;
     let html = page::render(&shards, &findings).map_err(io::Error::other)?;
-    save(out, &html).map_err(|error| Fault::from(error).at(out))?;
+    walras_pools::replace_file(out, |mut file| file.write_all(html.as_bytes()))
+        .map_err(|error| Fault::from(error).at(out))?;
     Ok(Report { totals: findings.tally.totals().clone(), notices: shards.notices })
-}
-
-/// A failure leaves any earlier report as it was.
-fn save(path: &Path, html: &str) -> io::Result<()> {
-    // Renaming would replace a link, a pipe or a device instead of writing to it.
-    if path.symlink_metadata().is_ok_and(|found| !found.is_file()) {
-        return fs::write(path, html);
-    }
-    let draft = path.with_added_extension("tmp");
-    let saved = File::create(&draft)
-        .and_then(|mut file| file.write_all(html.as_bytes()).and_then(|()| file.sync_all()))
-        .and_then(|()| fs::rename(&draft, path));
-    saved.inspect_err(|_| _ = fs::remove_file(&draft))
 }
