@@ -53,6 +53,26 @@ mod tests {
     use super::*;
 
     #[test]
+    fn every_count_and_block_number_is_read_as_people_type_it() {
+        for start in [
+            "demo --blocks",
+            "run --until-block",
+            "dry-run --until-block",
+            "snapshot --out m.json --block",
+            "replay --to 1 --from",
+            "replay --from 1 --to",
+        ] {
+            let parse = |number| {
+                let parsed = Cli::try_parse_from(format!("walras {start} {number}").split(' '));
+                parsed.map(|cli| format!("{cli:?}")).map_err(|error| error.to_string())
+            };
+            assert!(parse("1000").unwrap().contains("1000"), "{start}");
+            assert_eq!([parse("1_000"), parse("1e3")], [parse("1000"), parse("1000")]);
+            assert!(parse("1,000").unwrap_err().contains("comma"), "{start}");
+        }
+    }
+
+    #[test]
     fn every_command_has_examples_that_parse() {
         Cli::command().debug_assert();
         for command in Cli::command().get_subcommands() {

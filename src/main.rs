@@ -5,6 +5,7 @@ mod cli;
 mod commands;
 mod error;
 mod logging;
+mod number;
 mod output;
 mod settings;
 mod signal;

@@ -15,6 +15,7 @@ use walras_ingest::Node;
 
 use crate::commands::trade::Printer;
 use crate::error::bad_input;
+use crate::number;
 use crate::settings::ChainArgs;
 use crate::signal::stop_on_signal;
 
@@ -29,10 +30,10 @@ const LOG_EVERY: Duration = Duration::from_secs(10);
   walras replay --config walras.toml --from 19000000 --to 19999999 --shard 3/16 --db 3.db")]
 pub(crate) struct Replay {
     /// The first block. Offline, the default is the first that is stored
-    #[arg(long, value_name = "A", required_unless_present = "offline", value_parser = block_number)]
+    #[arg(long, value_name = "A", required_unless_present = "offline", value_parser = number::whole)]
     from: Option<u64>,
     /// The last block. Offline, the default is the last that is stored
-    #[arg(long, value_name = "B", required_unless_present = "offline", value_parser = block_number)]
+    #[arg(long, value_name = "B", required_unless_present = "offline", value_parser = number::whole)]
     to: Option<u64>,
     /// Keep the blocks and records in this SQLite file. The same command resumes from it
     #[arg(long, value_name = "FILE")]
@@ -119,12 +120,6 @@ impl Replay {
         setup.fork = simulate == Simulate::Anvil;
         Ok(history::Replay::online(&node, self.db.clone(), options, setup).await?)
     }
-}
-
-fn block_number(text: &str) -> Result<u64, String> {
-    let number = walras_pools::parse_units(text, 0).map_err(|error| format!("it {error}"))?;
-    // SQLite's integers are signed.
-    i64::try_from(number).map(i64::unsigned_abs).map_err(|_| "it is too large".to_owned())
 }
 
 /// A bar on a terminal, and otherwise a log line now and then.

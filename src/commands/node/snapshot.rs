@@ -8,8 +8,8 @@ use serde_json::json;
 use tokio::task::block_in_place;
 use walras_ingest::{Node, Snapshot};
 
-use crate::output;
 use crate::settings::ChainArgs;
+use crate::{number, output};
 
 /// Save the market at one block, for `solve`, `route`, `demo --snapshot` or `run --state`
 #[derive(Debug, Args)]
@@ -20,7 +20,7 @@ pub(crate) struct Save {
     #[command(flatten)]
     chain: ChainArgs,
     /// The block, instead of the head. An old one needs an archive node
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", value_parser = number::whole)]
     block: Option<u64>,
     /// The file to write. It is replaced only once the whole market has been read
     #[arg(long, value_name = "FILE")]

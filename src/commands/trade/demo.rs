@@ -1,22 +1,24 @@
 //! `walras demo`.
 
 use std::io::{self, IsTerminal};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::Result;
-use clap::{Args, value_parser};
+use anyhow::{Context, Result};
+use clap::Args;
 use tokio::time::{MissedTickBehavior, interval};
 use tokio_util::sync::CancellationToken;
 use walras_agent::Setup;
+use walras_agent::history::write_report;
 use walras_fixtures::{Action, Chain, Traffic};
 use walras_ingest::{LiveOptions, Node};
-use walras_pools::Market;
+use walras_pools::{Market, check_replaceable};
 
 use super::session::{Options, Session};
-use crate::output;
+use crate::error::bad_input;
 use crate::settings::Settings;
 use crate::signal::stop_on_signal;
+use crate::{number, output};
 
 /// Slow enough to read along. Only a terminal waits.
 const BLOCK_TIME: Duration = Duration::from_secs(1);
@@ -34,11 +36,14 @@ pub(crate) struct Demo {
     #[arg(long, value_name = "FILE")]
     snapshot: Option<PathBuf>,
     /// How many blocks to handle
-    #[arg(long, value_name = "N", default_value_t = 10, value_parser = value_parser!(u64).range(1..))]
+    #[arg(long, value_name = "N", default_value_t = 10, value_parser = number::positive)]
     blocks: u64,
     /// Chooses the traffic, and how the sample market is mispriced
-    #[arg(long, value_name = "N", default_value_t = 1)]
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = number::whole)]
     seed: u64,
+    /// Where to write the report at the end
+    #[arg(long, value_name = "FILE", default_value = "walras-demo.html")]
+    report: PathBuf,
     /// Print each block's record as one line of JSON
     #[arg(long)]
     json: bool,
@@ -47,23 +52,33 @@ pub(crate) struct Demo {
 impl Demo {
     pub(super) async fn run(self) -> Result<()> {
         let snapshot = self.snapshot.as_ref().map(Market::read).transpose()?;
+        check_replaceable(&self.report)
+            .map_err(|error| bad_input(format!("--report {}: {error}", self.report.display())))?;
+        let scratch = tempfile::tempdir().context("cannot make a temporary folder")?;
+        let db = scratch.path().join("demo.db");
 
         let stop = stop_on_signal()?;
-        let starting = self.start(snapshot, stop.clone());
+        let starting = self.start(snapshot, &db, stop.clone());
         let Some((chain, mut session)) = stop.run_until_cancelled(starting).await.transpose()?
         else {
             return Ok(());
         };
         let outcome = stop.run_until_cancelled(self.play(&chain, &mut session)).await;
+        let handled = session.blocks();
         session.finish(outcome.unwrap_or(Ok(()))).await?;
         drop(chain);
 
+        if handled > 0 {
+            write_report(&[db], None, &self.report)?;
+            self.say(format!("\nOpen {} for charts and the best plans.", self.report.display()))?;
+        }
         Ok(self.say("Next, on a real chain: walras dry-run --rpc URL")?)
     }
 
     async fn start(
         &self,
         snapshot: Option<Market>,
+        db: &Path,
         stop: CancellationToken,
     ) -> Result<(Chain, Session)> {
         self.say("Starting a private chain with the real Uniswap and Balancer contracts…")?;
@@ -80,7 +95,8 @@ impl Demo {
         settings.strategy.deadline_ms = 60_000;
         let mut setup = Setup::new(settings.strategy.clone());
         setup.fork = true;
-        let options = Options { setup, feed: LiveOptions::default(), json: self.json };
+        let (feed, db) = (LiveOptions::default(), Some(db.to_owned()));
+        let options = Options { setup, feed, db, json: self.json };
         let node = Node::connect(settings.node()).await?;
         let session = Session::start(node, &settings, options, stop).await?;
 

@@ -9,6 +9,7 @@ use walras_ingest::{LiveOptions, Node};
 
 use super::executor::{executor_address, owner};
 use super::session::{Options, Session};
+use crate::number;
 use crate::settings::{ChainArgs, Settings};
 use crate::signal::stop_on_signal;
 
@@ -16,7 +17,7 @@ use crate::signal::stop_on_signal;
 #[derive(Debug, Args)]
 #[command(after_help = "Examples:
   walras run --rpc ws://127.0.0.1:8546                              Log what it would trade
-  walras run --config walras.toml --state market.json               Keep the market across restarts
+  walras run --config walras.toml --state market.json --db run.db   Keep the market and the records
   walras run --config walras.toml --state market.json --submit bundle")]
 pub(crate) struct Run {
     #[command(flatten)]
@@ -41,11 +42,14 @@ struct LiveArgs {
     #[command(flatten)]
     chain: ChainArgs,
     /// Stop after this block
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", value_parser = number::whole)]
     until_block: Option<u64>,
     /// A snapshot to resume from and keep current. The quarantine and any losses are kept beside it
     #[arg(long, value_name = "FILE")]
     state: Option<PathBuf>,
+    /// Record the run in this SQLite file, for `walras report`
+    #[arg(long, value_name = "FILE")]
+    db: Option<PathBuf>,
     /// Print each block's record as one line of JSON
     #[arg(long)]
     json: bool,
@@ -101,7 +105,7 @@ impl LiveArgs {
                 (Setup::new(settings.strategy.clone()), LiveOptions::default());
             (feed.until_block, feed.state) = (self.until_block, self.state.clone());
             setup.quarantine_file = self.beside_state("quarantine");
-            let mut options = Options { setup, feed, json: self.json };
+            let mut options = Options { setup, feed, db: self.db.clone(), json: self.json };
             if let Some(address) = settings.executor.address {
                 options.setup.accounts = Accounts::deployed(&node, address).await?;
             }

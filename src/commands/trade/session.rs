@@ -1,19 +1,28 @@
 //! A live run, from its settings to its totals: what `run`, `dry-run` and `demo` have in common.
 
+use std::path::PathBuf;
+
+use alloy::primitives::I256;
 use anyhow::Result;
 use tokio::task::block_in_place;
 use tokio_util::sync::CancellationToken;
+use walras_agent::history::{Recorder, RunKind, Tally};
 use walras_agent::{Agent, Daemon, Monitor, Record, Setup};
 use walras_ingest::{Feed, LiveOptions, Node};
 use walras_pools::Market;
 
 use super::Printer;
+use crate::commands::history::summarise;
+use crate::output::{self, signed_amount};
 use crate::settings::Settings;
 
 pub(super) struct Session {
     daemon: Daemon,
     printer: Printer,
-    blocks: u64,
+    recorder: Option<Recorder>,
+    tally: Tally,
+    /// What sent transactions have earned or lost, if any are sent.
+    realised: Option<I256>,
     _monitor: Option<Monitor>,
 }
 
@@ -21,6 +30,7 @@ pub(super) struct Session {
 pub(super) struct Options {
     pub(super) setup: Setup,
     pub(super) feed: LiveOptions,
+    pub(super) db: Option<PathBuf>,
     pub(super) json: bool,
 }
 
@@ -32,13 +42,19 @@ impl Session {
         options: Options,
         stop: CancellationToken,
     ) -> Result<Self> {
-        let Options { mut setup, feed, json } = options;
+        let Options { mut setup, feed, db, json } = options;
         let monitor = Monitor::start(&settings.metrics, node.chain_id()).await?;
+        let kind = if setup.fork { RunKind::DryRun } else { RunKind::Run };
+        let recorder = match db {
+            Some(path) => Some(Recorder::open(&path, kind, &node, settings.stored()).await?),
+            None => None,
+        };
         let (market, feed) = Feed::live(&node, feed).await?;
+        let realised = setup.submitter.is_some().then_some(I256::ZERO);
         let printer = Printer { json, forked: setup.fork };
         (setup.node, setup.windows) = (Some(node), Some(feed.windows()));
         let daemon = Daemon::new(Agent::new(market, setup).await?, feed, stop);
-        Ok(Self { daemon, printer, blocks: 0, _monitor: monitor })
+        Ok(Self { daemon, printer, recorder, tally: Tally::default(), realised, _monitor: monitor })
     }
 
     pub(super) fn market(&self) -> &Market {
@@ -47,22 +63,41 @@ impl Session {
 
     /// How many blocks there have been.
     pub(super) fn blocks(&self) -> u64 {
-        self.blocks
+        self.tally.totals().blocks
     }
 
     /// Handles, stores and prints the next block, unless the run is over.
     pub(super) async fn step(&mut self) -> Result<Option<Record>> {
         let Some(step) = self.daemon.next().await? else { return Ok(None) };
         let market = self.daemon.market();
-        block_in_place(|| self.printer.print(&step.record, market))?;
-        self.blocks += 1;
+        block_in_place(|| -> Result<()> {
+            if let Some(recorder) = &mut self.recorder {
+                recorder.store(market, &step.update, &step.record)?;
+            }
+            self.tally.add(market, &step.update, &step.record)?;
+            Ok(self.printer.print(&step.record, market)?)
+        })?;
+        if let Some(sum) = &mut self.realised {
+            for news in &step.record.settled {
+                *sum = sum.saturating_add(news.net_profit);
+            }
+        }
         Ok(Some(step.record))
     }
 
     /// Ends a run that went as `outcome` says. The checkpoint is written even after a failure.
     pub(super) async fn finish(self, outcome: Result<()>) -> Result<()> {
+        let market = self.daemon.market();
+        let realised = self.realised.map(|sum| signed_amount(market, market.wrapped_native(), sum));
         let closed = self.daemon.close().await;
         outcome?;
-        Ok(closed?)
+        closed?;
+        summarise(self.tally.totals(), self.printer.json)?;
+        match realised {
+            Some(net) if self.printer.json => tracing::info!(net, "realised in this run"),
+            Some(net) => output::line(format_args!("\nRealised in this run, after gas: {net}"))?,
+            None => {}
+        }
+        Ok(())
     }
 }

@@ -1,5 +1,6 @@
 //! The first thing that a new user runs.
 
+use std::fs::{self, File};
 use std::process::Command;
 
 use tempfile::TempDir;
@@ -23,6 +24,14 @@ fn it_shows_blocks_swaps_and_measured_profit_and_writes_a_report() {
     for expected in ["Read 24 pools", " WETH ", " USDC ", "Uniswap v3", "Mined on the fork: 0."] {
         assert!(shown.contains(expected), "no `{expected}` in:\n{shown}");
     }
+    let report = fs::read_to_string(folder.path().join("walras-demo.html")).unwrap();
+    assert!(report.contains("WETH"));
+}
+
+#[test]
+fn a_report_that_cannot_be_written_is_refused_at_the_start() {
+    let error = demo(&TempDir::new().unwrap(), "--report nowhere/demo.html").fails(2);
+    assert!(error.starts_with("error: --report nowhere/demo.html: "), "{error}");
 }
 
 fn assert_earns_what_it_planned(command: &mut Command) {
@@ -38,7 +47,7 @@ fn assert_earns_what_it_planned(command: &mut Command) {
 async fn it_recreates_a_snapshot() {
     let folder = TempDir::new().unwrap();
     let market = Chain::with_market(5).await.unwrap().market().await.unwrap();
-    market.write(std::fs::File::create(folder.path().join("market.json")).unwrap()).unwrap();
+    market.write(File::create(folder.path().join("market.json")).unwrap()).unwrap();
     assert_earns_what_it_planned(&mut demo(&folder, "--snapshot market.json --blocks 1 --json"));
 }
 
@@ -71,4 +80,5 @@ async fn ctrl_c_leaves_no_anvil_behind() {
 
     running.stop("INT").await;
     assert!(anvils().iter().all(|(id, _)| children.iter().all(|(child, _)| child != id)));
+    assert!(folder.path().join("walras-demo.html").exists());
 }

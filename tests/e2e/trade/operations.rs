@@ -8,12 +8,13 @@ use walras_fixtures::{PoolSpec, TokenKind, Traffic};
 use walras_pools::Market;
 
 use super::stage::{Running, Stage, address, client, eventually, list};
+use crate::support::{Finish, walras};
 
 #[tokio::test]
 async fn it_is_healthy_while_blocks_come_and_ends_cleanly_on_sigterm() {
     let stage = Stage::empty().await;
     stage.gap("GAP", TokenKind::Plain, 5.0).await;
-    let mut command = stage.walras("run --json --log-format json --state market");
+    let mut command = stage.walras("run --json --log-format json --state market --db run.db");
     command.env("WALRAS_METRICS__LISTEN", "0").env("WALRAS_METRICS__STALE_SECONDS", "2");
     let mut running = Running::start(command);
     running.record().await;
@@ -48,6 +49,7 @@ async fn it_is_healthy_while_blocks_come_and_ends_cleanly_on_sigterm() {
     let log = running.stop("TERM").await;
     assert!(log.lines().all(|line| serde_json::from_str::<Value>(line).is_ok()), "{log}");
     assert_eq!(Market::read(stage.path("market")).unwrap().block(), Some(last));
+    walras().current_dir(stage.path("")).args(["report", "run.db", "--out", "run.html"]).succeeds();
 }
 
 #[cfg(unix)]

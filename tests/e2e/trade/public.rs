@@ -77,7 +77,7 @@ async fn amid_traffic_and_bad_tokens_the_balance_rises_by_exactly_the_reported_p
         }
     }
     let log = running.succeeds().await;
-    assert!(log.contains("front-run"));
+    assert!(log.contains("front-run") && log.contains("realised in this run"));
     assert!(!log.contains(&alloy::hex::encode(stage.key().to_bytes())));
 
     let bans = records.iter().flat_map(|record| list(&record["quarantined"]));
