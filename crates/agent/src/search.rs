@@ -120,7 +120,9 @@ impl Searcher {
             let market = self.planner.market();
             let checking = || check(simulator, market, head, &plan, &mut transaction);
             let (simulation, findings) = timed(&mut record.timings.simulate, checking)?;
-            let is_near_cap = transaction.gas > head.gas_cap() / 2;
+            let limit = transaction.gas;
+            let lacks_gas =
+                limit > head.gas_cap() / 2 || (findings.is_starved && findings.dearest.is_none());
             record.transaction = Some(transaction);
             record.judge(simulation, min_profit);
 
@@ -143,8 +145,8 @@ impl Searcher {
                 // Its gas has eaten the profit of the whole plan.
                 None => findings.dearest,
                 // Tokens that are dearer than the planner presumes can use up all the gas there is.
-                Some(_) if is_near_cap => {
-                    request.gas_cap -= request.gas_cap / 5;
+                Some(_) if lacks_gas => {
+                    request.gas_cap = request.gas_cap.min(limit) / 5 * 4;
                     continue;
                 }
                 Some(error) => {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use alloy::primitives::{Address, U256, keccak256};
 use alloy::sol_types::SolCall;
-use walras_agent::{Culprit, Record, Status};
+use walras_agent::{Agent, Culprit, Record, Setup, Status, StrategySettings};
 use walras_fixtures::{Action, Metadata, PoolSpec, Quirk, TokenKind, Weighted};
 use walras_ingest::ChainUpdate;
 use walras_pools::{Market, MarketUpdate, Pool, PoolState};
@@ -153,7 +153,7 @@ async fn spendthrift(stage: &Stage, contract: Address, data: Vec<u8>, percent: f
 fn assert_trades_only(record: &Record, gap: &Gap) {
     assert_eq!(record.status, Status::Profitable, "{record:#?}");
     let pools = record.plan.iter().flat_map(|plan| &plan.swaps).map(|swap| swap.pool);
-    assert_eq!(pools.collect::<BTreeSet<_>>(), BTreeSet::from(gap.pools));
+    assert_eq!(pools.collect::<BTreeSet<_>>(), BTreeSet::from(gap.pools), "{record:#?}");
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -163,15 +163,21 @@ async fn tokens_that_burn_all_the_gas_or_meddle_with_a_pool_are_banned_and_their
     let furnace = stage.chain.add_token("FIRE", 18, TokenKind::OddMetadata(Metadata::GasBurning));
     let burner = spendthrift(&stage, furnace.await.unwrap().address, vec![0; 4], 30.0).await;
 
-    // Between its payment and its swap, a pair that is synced loses sight of what it was paid.
-    let meddler = stage.gap("SYNC", TokenKind::Hostile, 30.0).await;
-    let sync = keccak256("sync()")[..4].to_vec();
-    let quirk = Quirk::Reenter { target: meddler.pools[1], data: sync.into() };
-    stage.chain.perform(Action::Misbehave { token: meddler.token.address, quirk }).await.unwrap();
+    // Between its payment and its swap, a pair that is synced loses sight of what it was paid. It
+    // stands in the middle of its cycle: the pair that lends is locked, and cannot be synced.
+    let (chain, weth) = (&stage.chain, stage.chain.weth());
+    let meddler = chain.add_token("SYNC", 18, TokenKind::Hostile).await.unwrap();
+    let bystander = chain.add_token("DAI", 18, TokenKind::Plain).await.unwrap();
+    let pair = async |sides| chain.add_pool(PoolSpec::uniswap_v2(sides)).await.unwrap();
+    pair([(&weth, 100.0), (&meddler, 1e6)]).await;
+    pair([(&weth, 130.0), (&bystander, 1e6)]).await;
+    let target = pair([(&meddler, 1e6), (&bystander, 1e6)]).await;
+    let quirk = Quirk::Reenter { target, data: keccak256("sync()")[..4].to_vec().into() };
+    chain.perform(Action::Misbehave { token: meddler.address, quirk }).await.unwrap();
 
     let record = handle(&stage, stage.chain.market().await.unwrap()).await;
     assert_trades_only(&record, &good);
-    assert_eq!(banned(&record, Culprit::Token), BTreeSet::from([burner, meddler.token.address]));
+    assert_eq!(banned(&record, Culprit::Token), BTreeSet::from([burner, meddler.address]));
     assert_eq!(banned(&record, Culprit::Pool), BTreeSet::new());
 }
 
@@ -205,4 +211,32 @@ async fn a_pair_whose_balance_was_seized_is_banned_and_its_token_is_not() {
     assert_trades_only(&record, &gap);
     assert_eq!(banned(&record, Culprit::Pool), BTreeSet::from([robbed]));
     assert_eq!(banned(&record, Culprit::Token), BTreeSet::new());
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_plan_that_runs_out_of_gas_is_made_again_under_a_lower_cap() {
+    const GAS_LIMIT: u64 = 2_000_000;
+    let stage = Stage::empty().await;
+    // Each transfer costs 79,000 gas more than the planner presumes. There are so many such tokens
+    // that leaving them out one by one would only let others take their places.
+    for _ in 0..32 {
+        spendthrift(&stage, Address::with_last_byte(8), vec![0; 192], 5.0).await;
+    }
+    let (node, market) = (stage.node().await, stage.chain.market().await.unwrap());
+    let mut header = node.head().await.unwrap();
+    (header.gas_limit, header.gas_used) = (GAS_LIMIT, 0);
+    let changes = MarketUpdate { block: header.number, ..MarketUpdate::default() };
+    let mut update = ChainUpdate::new(header, changes);
+
+    let planning = Agent::new(market.clone(), Setup::new(StrategySettings::default()));
+    let hoped = planning.await.unwrap().handle(&mut update).await.unwrap().plan.unwrap();
+    let record = simulating_agent(&node, market).await.handle(&mut update).await.unwrap();
+
+    assert_eq!((record.status, &record.error), (Status::Profitable, &None));
+    assert_eq!(record.quarantined, []);
+    let (plan, simulation) = (record.plan.unwrap(), record.simulation.unwrap());
+    assert!(plan.swaps.len() < hoped.swaps.len());
+    assert_eq!(simulation.profit.unsigned_abs(), plan.gross_profit);
+    assert!(record.transaction.unwrap().gas <= GAS_LIMIT);
+    assert!(simulation.gas_used > GAS_LIMIT / 2, "it gave up too much: {simulation:?}");
 }

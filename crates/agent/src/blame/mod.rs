@@ -57,6 +57,8 @@ pub(crate) struct Findings {
     pub(crate) faults: Vec<Fault>,
     /// The token with the costliest call, if that is far dearer than the planner presumes.
     pub(crate) dearest: Option<Address>,
+    /// Whether a call failed with too little gas left to tell anything about its contract.
+    pub(crate) is_starved: bool,
 }
 
 /// Runs the transaction again, traced, and weighs what its pools and tokens did.
@@ -77,7 +79,9 @@ pub(crate) fn investigate(
         evm.inspect(transaction, &mut trace)?;
         let (swaps, executor) = (&plan.swaps[..], transaction.to);
         let inquiry = Inquiry { evm, market, swaps, executor, holders, trace: &trace };
-        Ok(Findings { dearest: inquiry.dearest(plan.profit_token), faults: inquiry.conclude()? })
+        let dearest = inquiry.dearest(plan.profit_token);
+        let is_starved = trace.calls.iter().any(Call::was_starved);
+        Ok(Findings { dearest, is_starved, faults: inquiry.conclude()? })
     })?;
     let mut seen = AddressSet::default();
     // Without the profit token there would be nothing left to trade.
