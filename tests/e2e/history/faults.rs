@@ -54,6 +54,25 @@ async fn another_range_chain_command_or_setting_is_never_mixed_in() {
 }
 
 #[tokio::test]
+async fn another_fork_of_the_same_chain_is_never_mixed_in() {
+    let mut history = History::of(4, 1).await;
+    history.replay("whole.db").succeeds();
+    history.replay_range("start.db", history.first, history.last - 1).succeeds();
+    history.chain.rollback(2).await.unwrap();
+    history.grow().await;
+    history.grow().await;
+
+    let error = history.replay("whole.db").fails(2);
+    assert!(error.contains(&format!("block {} is not the node's", history.last)), "{error}");
+    history.replay_range("end.db", history.last, history.last).succeeds();
+    // One overlaps the new file, and the other ends just before it.
+    for old in ["whole.db", "start.db"] {
+        let error = report(&history.files, &[old, "end.db"]).fails(2);
+        assert!(error.contains(&format!("another chain or fork than {old}")), "{error}");
+    }
+}
+
+#[tokio::test]
 async fn a_file_that_is_not_our_database_is_left_as_it_is() {
     let history = History::of(1, 1).await;
     let files = &history.files;

@@ -70,7 +70,10 @@ impl Replay {
             let kind = RunKind::Replay;
             let recorder =
                 Recorder::open_for(&path, kind, node, options.settings, Some(scope)).await?;
-            before = recorder.newest_number().or(before);
+            if let Some(newest) = recorder.newest_number() {
+                recorder.check_newest(node.header(newest).await?.hash)?;
+                before = Some(newest);
+            }
             replay.take_up(recorder, 1)?;
         }
         if replay.remaining() == 0 {

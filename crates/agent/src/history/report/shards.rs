@@ -74,7 +74,7 @@ impl<'a> Shards<'a> {
         let nothing = || HistoryError::Range("no block has been solved yet".to_owned());
         let (mut shards, _) =
             joined.filter(|(s, _)| !s.stretches.is_empty()).ok_or_else(nothing)?;
-        shards.line_up(&intended);
+        shards.line_up(&intended)?;
         Ok(shards)
     }
 
@@ -109,7 +109,7 @@ impl<'a> Shards<'a> {
     }
 
     /// Sorts the stretches and cuts off what an earlier one covers.
-    fn line_up(&mut self, intended: &[Span]) {
+    fn line_up(&mut self, intended: &[Span]) -> Result<(), HistoryError> {
         self.stretches.sort_unstable();
         let mut kept: Vec<Stretch<'_>> = Vec::new();
         let mut next =
@@ -122,6 +122,9 @@ impl<'a> Shards<'a> {
             } else if let Some(twice) =
                 kept.first().and_then(|_| Span::new(first, last.min(next - 1)).ok())
             {
+                if let Some(earlier) = kept.iter().rfind(|kept| kept.span.first <= twice.last) {
+                    check_agreement(stretch.path, earlier.path, twice.last)?;
+                }
                 let path = stretch.path.display();
                 self.notices.push(format!("Overlap: {path} repeats {twice}, counted once."));
             }
@@ -141,6 +144,7 @@ impl<'a> Shards<'a> {
         }
         self.span = Span { first: kept[0].span.first, last: next - 1 };
         self.stretches = kept;
+        Ok(())
     }
 
     /// Visits each block once, in order.
@@ -154,10 +158,7 @@ impl<'a> Shards<'a> {
                     && (block + 1, other != path) == (entry.outcome.block, true)
                     && hash != entry.parent_hash
                 {
-                    foreign = Some(format!(
-                        "is on another fork than {} at block {block}",
-                        other.display()
-                    ));
+                    foreign = Some(another_fork(other, block));
                 }
                 previous = Some((entry.outcome.block, entry.hash, path));
                 visitor(entry);
@@ -173,4 +174,18 @@ impl<'a> Shards<'a> {
     pub(super) fn realised(&self) -> I256 {
         self.settlements.iter().fold(I256::ZERO, |sum, sent| sum.saturating_add(sent.net_profit))
     }
+}
+
+/// Two files that hold the same block hold the same chain up to it.
+fn check_agreement(path: &Path, other: &Path, block: u64) -> Result<(), HistoryError> {
+    let theirs = Database::read(other)?.hash(block)?;
+    let database = Database::read(path)?;
+    if database.hash(block)? != theirs {
+        return Err(database.refuse(another_fork(other, block)));
+    }
+    Ok(())
+}
+
+fn another_fork(other: &Path, block: u64) -> String {
+    format!("holds another chain or fork than {} at block {block}", other.display())
 }

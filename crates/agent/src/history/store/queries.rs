@@ -147,6 +147,12 @@ impl Database {
         visited.map(drop)
     }
 
+    /// The hash of the block of this number in the chain as it finally stood.
+    pub(in crate::history) fn hash(&self, number: u64) -> Result<Option<B256>, HistoryError> {
+        let sql = "SELECT hash FROM blocks WHERE number = ? AND dropped IS NULL";
+        Ok(self.rows(sql, [number], |row| parsed(row, 0))?.pop())
+    }
+
     /// The id, number and hash of the block that was stored last.
     pub(super) fn newest_block(&self) -> Result<Option<(i64, u64, B256)>, HistoryError> {
         let sql = "SELECT id, number, hash FROM blocks ORDER BY id DESC LIMIT 1";

@@ -134,18 +134,24 @@ impl Recorder {
         market: &Market,
         update: &ChainUpdate,
     ) -> Result<(), HistoryError> {
-        let Some((id, number, hash)) = self.newest else {
+        let Some((id, ..)) = self.newest else {
             return self.store_block(market, update, None);
         };
-        if hash != update.header.hash {
-            return Err(self.database.refuse(format!(
-                "its block {number} is not the node's, so it holds another chain or one that was \
-                 since reorged: give --db another file"
-            )));
-        }
+        self.check_newest(update.header.hash)?;
         self.commit(market, |connection| insert_market(connection, id, market))?;
         self.market = Some(market.clone());
         Ok(())
+    }
+
+    /// Refuses the file unless its newest block has the hash that the node gives for that height.
+    pub(in crate::history) fn check_newest(&self, hash: B256) -> Result<(), HistoryError> {
+        match self.newest {
+            Some((_, number, stored)) if stored != hash => Err(self.database.refuse(format!(
+                "its block {number} is not the node's, so it holds another chain or one that was \
+                 since reorged: give --db another file"
+            ))),
+            _ => Ok(()),
+        }
     }
 
     pub(in crate::history) fn newest_number(&self) -> Option<u64> {
