@@ -4,6 +4,7 @@
 
 mod node;
 
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::process::Stdio;
 use std::sync::Arc;
@@ -38,6 +39,7 @@ async fn main() -> Result<()> {
     let started = Instant::now();
     let mut daemon = Command::new(&walras)
         .args(["run", "--config", "walras.toml", "--state", "state.json", "--json"])
+        .args(["--until-block", &(first + blocks + 1).to_string()])
         .current_dir(folder.path())
         .stdout(Stdio::piped())
         .kill_on_drop(true)
@@ -46,11 +48,14 @@ async fn main() -> Result<()> {
     let status = format!("/proc/{}/status", daemon.id().context("walras has ended")?);
     let mut records = BufReader::new(daemon.stdout.take().context("no output")?).lines();
     let (report, mut handled) = watch::channel(0);
-    tokio::spawn(async move {
+    let statuses = tokio::spawn(async move {
+        let mut statuses = BTreeMap::<_, u64>::new();
         while let Ok(Some(line)) = records.next_line().await {
             let record: Value = serde_json::from_str(&line).unwrap_or_default();
+            *statuses.entry(record["status"].as_str().map(str::to_owned)).or_default() += 1;
             report.send_replace(record["block"].as_u64().unwrap_or(0));
         }
+        statuses
     });
 
     println!("| Blocks | Seconds | Resident MB | Peak MB |\n|---:|---:|---:|---:|");
@@ -68,8 +73,12 @@ async fn main() -> Result<()> {
         }
         node.mine();
     }
+    ensure!(daemon.wait().await?.success(), "walras has failed");
     let saved = walras_pools::Market::read(folder.path().join("state.json"))?;
     println!("\nThe checkpoint holds {} of {pools} pools.", saved.pools().len());
+    for (status, count) in statuses.await? {
+        println!("{count} blocks were {}.", status.unwrap_or_default());
+    }
     Ok(())
 }
 

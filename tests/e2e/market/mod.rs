@@ -1,6 +1,7 @@
 //! `solve` and `route`, and the files that they read.
 
 mod input;
+mod manual;
 mod real_data;
 mod route;
 mod settings;
