@@ -48,6 +48,9 @@ pub enum Status {
     Optimal,
     /// The solver stopped early, but within 100 times the tolerance.
     NearlyOptimal,
+    /// A planner kept earlier trades whose loss is within the slack that it was given. They balance
+    /// and the bound holds, but the gap is wider than the tolerance.
+    WithinSlack,
     /// The deadline passed, or the solve was cancelled.
     OutOfTime,
     /// The limit on iterations was reached.
@@ -88,7 +91,7 @@ impl Solution {
 impl Status {
     /// Whether the trades balance.
     pub fn converged(self) -> bool {
-        matches!(self, Self::Optimal | Self::NearlyOptimal)
+        matches!(self, Self::Optimal | Self::NearlyOptimal | Self::WithinSlack)
     }
 }
 
@@ -97,6 +100,7 @@ impl fmt::Display for Status {
         formatter.pad(match self {
             Self::Optimal => "optimal",
             Self::NearlyOptimal => "nearly_optimal",
+            Self::WithinSlack => "within_slack",
             Self::OutOfTime => "out_of_time",
             Self::OutOfIterations => "out_of_iterations",
             Self::Stalled => "stalled",

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::reserves::ROUNDING;
-use super::{Market, Spot, fade};
+use super::{Haze, Market, Spot};
 use crate::Error;
 use crate::error::{check, check_amounts, check_gamma, check_length, check_positive};
 
@@ -67,6 +67,8 @@ pub(crate) struct Climb {
     pub(crate) taken: f64,
     /// The rise in output per unit of log price, with nearby ranges faded in.
     pub(crate) slope: f64,
+    /// That rise without them.
+    pub(crate) own: f64,
 }
 
 impl Concentrated {
@@ -155,7 +157,8 @@ impl Market for Concentrated {
         let ratio = self.mispricing([prices[0], prices[1]]);
         let (taken, ratio) = if ratio > 1.0 { (0, ratio) } else { (1, 1.0 / ratio) };
         if self.gamma * ratio > 1.0 {
-            let climb = self.ladder(taken).climb((self.gamma * ratio).sqrt() - 1.0, 1.0);
+            let climb =
+                self.ladder(taken).climb((self.gamma * ratio).sqrt() - 1.0, Haze::default());
             (trade[1 - taken], trade[taken]) = (-climb.paid / self.gamma, climb.taken);
         }
     }
@@ -170,7 +173,8 @@ impl Market for Concentrated {
         };
         // A constant product pays half of its reserve as the root of its price doubles.
         let ladder = self.ladder(asset);
-        let reserve = 2.0 * ladder.climb(2.0 * ladder.first_root() / ladder.root - 1.0, 1.0).taken;
+        let reserve = 2.0
+            * ladder.climb(2.0 * ladder.first_root() / ladder.root - 1.0, Haze::default()).taken;
         Some(Spot { price: [ratio, 1.0][asset], reserve })
     }
 
@@ -185,7 +189,7 @@ impl Market for Concentrated {
         let taken = usize::from(trade[1] > trade[0]);
         let ladder = self.ladder(taken);
         let rise = ladder.rise_for(-self.gamma * trade[1 - taken]);
-        let most = ladder.climb(rise, 1.0).taken * (1.0 + 1e-9);
+        let most = ladder.climb(rise, Haze::default()).taken * (1.0 + 1e-9);
         if !(trade[taken] <= most && (f64::MIN..=0.0).contains(&trade[1 - taken])) {
             return Err(Error::TradeRefused);
         }
@@ -221,11 +225,11 @@ impl Ladder<'_> {
     /// The trade that multiplies the root by `1 + rise`. The rise is never added to 1 before it is
     /// compared, so that the trade stays smooth in a pool whose depth dwarfs it.
     #[inline]
-    pub(crate) fn climb(&self, rise: f64, softness: f64) -> Climb {
+    pub(crate) fn climb(&self, rise: f64, haze: Haze) -> Climb {
         let Some(first) = self.rungs.first() else { return Climb::default() };
         let beyond = |root: f64| (self.root - root) + self.root * rise;
         let slope_at = |rung: &Rung, root: f64| {
-            0.5 * rung.liquidity / root * fade(softness, 2.0 * (beyond(root) / root).abs())
+            haze.weigh(0.5 * rung.liquidity / root, 2.0 * log_ratio(-beyond(root), root))
         };
         let from = self.first_root();
         if beyond(from) <= 0.0 {
@@ -243,11 +247,9 @@ impl Ladder<'_> {
         let rung = &self.rungs[last];
         let start = rung.start.max(from);
         let (mut paid, mut taken) = rung.cross(start, beyond(start).min(rung.end - start));
-        let mut slope = if beyond(rung.end) < 0.0 {
-            0.5 * rung.liquidity / (start + beyond(start))
-        } else {
-            slope_at(rung, rung.end)
-        };
+        let is_within = beyond(rung.end) < 0.0;
+        let own = if is_within { 0.5 * rung.liquidity / (start + beyond(start)) } else { 0.0 };
+        let mut slope = if is_within { own } else { slope_at(rung, rung.end) };
         if let Some(next) = self.rungs.get(last + 1) {
             slope = slope.max(slope_at(next, next.start));
         }
@@ -258,7 +260,7 @@ impl Ladder<'_> {
             taken += first_taken + (first.left - previous.left);
             slope = slope.max(slope_at(previous, previous.end));
         }
-        Climb { paid, taken, slope }
+        Climb { paid, taken, slope, own }
     }
 
     /// The rise that an input pays for, up to the end of the liquidity.
@@ -287,4 +289,10 @@ fn sum_up(rungs: &mut [Rung]) {
         rung.left = left;
         left += rung.cross(rung.start, rung.end - rung.start).1;
     }
+}
+
+/// `ln(to / (to − gap))` to second order, and never less in size.
+#[inline]
+fn log_ratio(gap: f64, to: f64) -> f64 {
+    gap / (to * (to - gap)).sqrt()
 }

@@ -9,6 +9,7 @@ mod bounded;
 mod concentrated;
 mod constant_sum;
 mod curve;
+mod haze;
 mod impact;
 mod invariant;
 mod product;
@@ -27,6 +28,7 @@ pub(crate) use concentrated::Ladder;
 pub use concentrated::{Concentrated, Range};
 pub use constant_sum::ConstantSum;
 pub use curve::{Curve, StableSwap};
+pub(crate) use haze::{Haze, Trace, fade};
 pub use impact::{PriceImpact, SwapMarket};
 pub use invariant::{Cfmm, TradingFunction};
 pub use product::Product;
@@ -73,12 +75,4 @@ pub struct Spot {
     pub price: f64,
     /// Roughly how much of it the market can pay out.
     pub reserve: f64,
-}
-
-/// The share of its depth with which a market counts in the Hessian when the log price is
-/// `distance` short of making it trade: `(e / (e + d))²`.
-#[inline(always)]
-pub(crate) fn fade(softness: f64, distance: f64) -> f64 {
-    let share = softness / (softness + if distance > 0.0 { distance } else { 0.0 });
-    share * share
 }

@@ -17,23 +17,27 @@ const MAX_ITERATIONS: u32 = 15_000;
 /// The pairs of steps and gradients remembered, as in the paper's code.
 const MEMORY: usize = 5;
 
+/// How many runs in a row may fail to narrow the gap.
+const PATIENCE: u32 = 4;
+
 /// L-BFGS-B reads no curvature, so any softness serves.
 const SOFTNESS: f64 = 1e-2;
 
 pub(super) fn minimise(dual: &mut Dual, settings: &Solver) -> (Status, u32) {
     dual.evaluate(SOFTNESS);
     let dual = RefCell::new(dual);
-    let mut iterations = 0;
-    loop {
-        let (before, gap) = (iterations, dual.borrow().gap());
+    let (mut iterations, mut least_gap, mut failures) = (0, f64::INFINITY, 0);
+    // A fresh start often gets further, since it measures the dual from nearer by.
+    while failures < PATIENCE {
         let (status, recentred) = run(&dual, settings, &mut iterations);
-        match status {
-            Some(status) => return (status, iterations),
-            // A fresh start often gets further, since it measures the dual from nearer by.
-            None if recentred || (iterations > before && dual.borrow().gap() < gap) => {}
-            None => return (Status::Stalled, iterations),
+        if let Some(status) = status {
+            return (status, iterations);
         }
+        let gap = dual.borrow().gap();
+        failures = if recentred || gap < least_gap { 0 } else { failures + 1 };
+        least_gap = if recentred { f64::INFINITY } else { least_gap.min(gap) };
     }
+    (Status::Stalled, iterations)
 }
 
 /// Runs until there is a verdict, the line search fails, or the flat markets change the function.
@@ -56,15 +60,17 @@ fn run(
     let executor = basin::Executor::new(function, method, start).max_iter(u64::MAX);
     let Ok(mut stepper) = executor.into_stepper() else { return (None, false) };
     let step = || {
+        let before = stepper.state().current().map(|point| point.1);
         let outcome = stepper.step();
+        // Once rounding hides every decrease, the line search passes steps that go nowhere.
+        let has_fallen = stepper.state().current().map(|point| point.1) < before;
         let mut dual = dual.borrow_mut();
         visit(&mut dual, basin::State::param(stepper.state()));
         *iterations += 1;
         verdict = settings.verdict(&dual, *iterations, MAX_ITERATIONS);
         recentred = verdict.is_none() && dual.recentre();
-        let goes_on =
-            matches!(outcome, Ok(StepOutcome::Continue)) && verdict.is_none() && !recentred;
-        goes_on.then(|| dual.value())
+        let may_go_on = has_fallen && matches!(outcome, Ok(StepOutcome::Continue));
+        (may_go_on && verdict.is_none() && !recentred).then(|| dual.value())
     };
     // The adapter returns no error, and the outcome is in `verdict`.
     _ = argmin::core::Executor::new((), Steps { step, is_done: false }).timer(false).run();

@@ -1,8 +1,8 @@
 //! Projected Newton on the dual.
 //!
-//! A market that rests has no curvature, which would make the Hessian singular. It counts instead
-//! by how near it is to trading, on a scale called the softness. That shrinks while full steps
-//! succeed, so the last steps are exact Newton steps.
+//! A step that runs into a deep market raises the dual, but the next one lands where it should. To
+//! cut it short would hold up every other token, so the dual may rise, by an allowance that shrinks
+//! each time that it is used. The allowances have a finite sum, which keeps the method convergent.
 
 use super::Solver;
 use super::dual::Dual;
@@ -14,11 +14,19 @@ const MAX_ITERATIONS: u32 = 500;
 /// The share of the decrease that the slope promises which a step must deliver.
 const SUFFICIENT: f64 = 1e-4;
 
+/// The first allowance, as a share of the least value so far, and what each use leaves of it.
+const ALLOWANCE: f64 = 0.5;
+const ALLOWANCE_DECAY: f64 = 0.8;
+
+/// The least softness of any market, at a cold start and at a warm one. It falls tenfold a step.
+const FIRST_SOFTNESS: [f64; 2] = [1e-2, 1e-3];
+
 pub(super) fn minimise(dual: &mut Dual, settings: &Solver, is_warm: bool) -> (Status, u32) {
-    let mut softness = if is_warm { 1e-3 } else { 1e-2 };
+    let mut softness = FIRST_SOFTNESS[usize::from(is_warm)];
     dual.evaluate(softness);
     let mut system = System::new(dual);
     let mut line = Line::new(dual.prices.len());
+    let (mut allowance, mut least) = (ALLOWANCE, f64::INFINITY);
     let mut iterations = 0;
     loop {
         if let Some(status) = settings.verdict(dual, iterations, MAX_ITERATIONS) {
@@ -27,9 +35,12 @@ pub(super) fn minimise(dual: &mut Dual, settings: &Solver, is_warm: bool) -> (St
         iterations += 1;
         dual.recentre();
         system.solve(dual, &mut line.step);
-        match line.search(dual, softness) {
-            Some(next) => softness = next,
+        softness = (0.1 * softness).max(1e-17);
+        least = least.min(dual.value().abs());
+        match line.search(dual, softness, allowance * least) {
             None => return (Status::Stalled, iterations),
+            Some(change) if change > 0.0 => allowance *= ALLOWANCE_DECAY,
+            Some(_) => {}
         }
     }
 }
@@ -47,19 +58,18 @@ impl Line {
         Self { step, origin, gradient }
     }
 
-    /// Backtracks until the dual falls, and returns the next softness. If it never does, the dual
-    /// is left where it was.
-    fn search(&mut self, dual: &mut Dual, softness: f64) -> Option<f64> {
+    /// Backtracks until the dual falls enough, or rises by less than `allowance`, and returns its
+    /// change. If it never does, the dual is left where it was.
+    fn search(&mut self, dual: &mut Dual, softness: f64, allowance: f64) -> Option<f64> {
         for (token, (price, total)) in dual.prices.iter().zip(&dual.totals).enumerate() {
             (self.origin[token], self.gradient[token]) = (price.offset, total.flow);
         }
         let value = dual.value();
         let mut length = 1.0;
-        let mut next = (softness / 3.0).max(1e-13);
-        for _ in 0..60 {
+        for _ in 0..40 {
             dual.move_to(
                 self.origin.iter().zip(&self.step).map(|(x, step)| x + length * step),
-                next,
+                softness,
             );
             let (mut slope_before, mut slope_after) = (0.0, 0.0);
             for (token, (price, total)) in dual.prices.iter().zip(&dual.totals).enumerate() {
@@ -68,11 +78,10 @@ impl Line {
                 slope_after += moved * total.flow;
             }
             let change = dual.change_from(value, 0.5 * (slope_before + slope_after));
-            if slope_before <= 0.0 && change <= SUFFICIENT * slope_before {
-                return Some(next);
+            if change <= SUFFICIENT * slope_before.min(0.0) + allowance {
+                return Some(change);
             }
-            length *= 0.5;
-            next = (softness * 2.0).min(1.0);
+            length *= 0.25;
         }
         dual.move_to(self.origin.iter().copied(), softness);
         None

@@ -4,13 +4,15 @@ use smallvec::SmallVec;
 
 use super::flat::Ramp;
 use super::{Price, Total};
-use crate::market::{AnyMarket, Kind, Weighted, fade};
+use crate::market::{AnyMarket, Kind, Trace, Weighted};
 use crate::{Market, PerAsset};
 
 pub(super) struct Basket<'a> {
     pub(super) ends: SmallVec<[u32; 8]>,
     pub(super) flows: PerAsset,
     form: Form<'a>,
+    /// For each asset, with its weight as a share of its depth.
+    traces: SmallVec<[Trace; 8]>,
 }
 
 enum Form<'a> {
@@ -28,7 +30,8 @@ impl<'a> Basket<'a> {
             Kind::Flat(market) => Form::Flat([0, 1].map(|taken| Ramp::new(market, &start, taken))),
             _ => Form::Other { market: market.get(), start },
         };
-        Self { flows: PerAsset::from_elem(0.0, ends.len()), ends, form }
+        let traces = SmallVec::from_elem(Trace::default(), ends.len());
+        Self { flows: PerAsset::from_elem(0.0, ends.len()), traces, ends, form }
     }
 
     /// Its edges, as pairs of assets.
@@ -48,6 +51,10 @@ impl<'a> Basket<'a> {
         let prices = self.prices(prices);
         let weights = &mut weights[..prices.len() * (prices.len() - 1) / 2];
         let mut noise = 0.0;
+        let softness = match self.form {
+            Form::Weighted { .. } => softness,
+            _ => follow(&mut self.traces, &prices, &self.flows, softness),
+        };
         match &mut self.form {
             Form::Weighted { market, start, levels } => {
                 let levels: PerAsset = levels
@@ -58,10 +65,16 @@ impl<'a> Basket<'a> {
                 let pivot = market.pivot(&levels);
                 let mut shares = PerAsset::new();
                 for (asset, &level) in levels.iter().enumerate() {
-                    self.flows[asset] =
-                        start[asset] * market.received(asset, market.growth(pivot, level));
-                    let distance = (pivot - level).min(level + market.band - pivot);
-                    shares.push(market.weights[asset] * fade(softness, distance));
+                    let (position, growth) = (level - pivot, market.growth(pivot, level));
+                    self.flows[asset] = start[asset] * market.received(asset, growth);
+                    let (haze, is_hazy) =
+                        (self.traces[asset].haze(position, softness), growth == 0.0);
+                    let [above, below] =
+                        [0.0, market.band].map(|band| haze.weigh(1.0, -position - band));
+                    let weight = if is_hazy { above.max(below) } else { 1.0 };
+                    self.traces[asset] =
+                        Trace { position, softness: haze.softness, weight, is_hazy };
+                    shares.push(market.weights[asset] * weight);
                 }
                 // Every asset that moves ends at the same value for each unit of its weight.
                 let first = prices[0].scale * start[0] * market.reserves[0] / market.weights[0];
@@ -110,6 +123,16 @@ impl<'a> Basket<'a> {
     fn prices(&self, all: &[Price]) -> SmallVec<[Price; 8]> {
         self.ends.iter().map(|&end| all[end as usize]).collect()
     }
+}
+
+/// One softness for a market whose assets have no distances of their own.
+fn follow(traces: &mut [Trace], prices: &[Price], flows: &[f64], least: f64) -> f64 {
+    for ((trace, price), &flow) in traces.iter_mut().zip(prices).zip(flows) {
+        let position = price.offset - prices[0].offset;
+        trace.is_hazy = flow == 0.0;
+        *trace = Trace { position, softness: trace.haze(position, least).softness, ..*trace };
+    }
+    traces.iter().map(|trace| trace.softness).fold(least, f64::max)
 }
 
 fn clique(assets: usize) -> impl Iterator<Item = [usize; 2]> {

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::{Price, Total};
-use crate::market::{Concentrated, Ladder};
+use crate::market::{Concentrated, Ladder, Trace};
 
 /// Below this many markets, waking a second thread costs more than it saves.
 const PARALLEL_MARKETS: usize = 4096;
@@ -18,6 +18,7 @@ pub(super) struct Ladders<'a> {
     /// `ln(ν₀/ν₁)` at the starting prices, less the log of the market's own price.
     tilt: f64,
     pub(super) flows: [f64; 2],
+    trace: Trace,
 }
 
 impl<'a> Ladders<'a> {
@@ -30,27 +31,49 @@ impl<'a> Ladders<'a> {
             band: -market.gamma.ln(),
             tilt: market.mispricing(start).clamp(1e-300, 1e300).ln(),
             flows: [0.0; 2],
+            trace: Trace::default(),
         }
     }
 
     /// Finds the best trade, and returns the weight of the market's edge.
     fn respond(&mut self, prices: &[Price], softness: f64) -> f64 {
         let prices = self.ends.map(|end| prices[end as usize]);
-        let tilt = self.tilt + (prices[0].offset - prices[1].offset);
-        let taken = usize::from(tilt <= 0.0);
-        let climb = |taken: usize, tilt: f64| {
-            let half = 0.5 * (tilt - self.band);
+        let position = prices[0].offset - prices[1].offset;
+        let (tilt, haze) = (self.tilt + position, self.trace.haze(position, softness));
+        let climb = |taken: usize| {
+            let (sign, unit) = ([1.0, -1.0][taken], self.start[taken] * prices[taken].scale);
+            let half = 0.5 * (sign * tilt - self.band);
             // Short of trading, only the rough distance matters.
-            let rise = if half > 0.0 { half.min(300.0).exp_m1() } else { half };
-            let climb = self.ladders[taken].climb(rise, softness);
-            (climb, climb.slope * self.start[taken] * prices[taken].scale)
+            let rise = if half > 0.0 {
+                half.min(300.0).exp_m1()
+            } else {
+                (half / (1.0 - 0.5 * half)).max(-0.99)
+            };
+            let climb = self.ladders[taken].climb(rise, haze.scaled(sign * unit));
+            (climb, climb.slope * unit)
         };
-        let (best, mut weight) = climb(taken, tilt.abs());
+        let taken = usize::from(tilt <= 0.0);
+        let (best, mut weight) = climb(taken);
         if best.paid == 0.0 {
-            weight = weight.max(climb(1 - taken, -tilt.abs()).1);
+            weight = weight.max(climb(1 - taken).1);
         }
+        let before = self.flows;
         self.flows[taken] = best.taken * self.start[taken];
         self.flows[1 - taken] = -best.paid * self.markup * self.start[1 - taken];
+
+        // A step that jumped over liquidity must feel it on the way back, or it may jump for ever.
+        let [first, second] =
+            [0, 1].map(|asset| (self.flows[asset] - before[asset]).abs() * prices[asset].scale);
+        let (moved, step) = (first.min(second), (position - self.trace.position).abs());
+        if step > 1e-12 && moved > 1.5 * haze.push.abs() {
+            weight = weight.max(moved / step);
+        }
+        self.trace = Trace {
+            position,
+            softness: haze.softness,
+            weight,
+            is_hazy: best.slope >= 2.0 * best.own,
+        };
         weight
     }
 }

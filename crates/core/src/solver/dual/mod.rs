@@ -11,6 +11,8 @@ mod lanes;
 mod pairs;
 mod utility;
 
+use std::cell::OnceCell;
+
 use self::baskets::Basket;
 use self::ladders::Ladders;
 use self::pairs::Pairs;
@@ -52,6 +54,7 @@ pub(super) struct Dual<'a> {
     /// What the ramps of flat markets charge, and what they forgo.
     charge: f64,
     regret: f64,
+    at_risk: OnceCell<f64>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -149,6 +152,7 @@ impl<'a> Dual<'a> {
             noise: 0.0,
             charge: 0.0,
             regret: 0.0,
+            at_risk: OnceCell::new(),
         }
     }
 
@@ -164,10 +168,11 @@ impl<'a> Dual<'a> {
         self.evaluate(softness);
     }
 
-    /// Finds every market's best trade. Markets that rest count in the Hessian by `softness`.
+    /// Finds every market's best trade. None has a haze thinner than `softness`.
     pub(super) fn evaluate(&mut self, softness: f64) {
         let (prices, totals) = (&self.prices[..], &mut self.totals[..]);
         totals.fill(Total::default());
+        self.at_risk.take();
         let pairs = self.markets.len() - self.ladders.len() - self.baskets.len();
         let (of_pairs, rest) = self.weights.split_at_mut(pairs);
         let (of_ladders, mut rest) = rest.split_at_mut(self.ladders.len());
@@ -231,6 +236,10 @@ impl<'a> Dual<'a> {
     /// The gap, plus the gain of the trades that would have to go if no shortfall could be bought.
     /// This catches a token whose price is so low that any shortfall of it looks free.
     pub(super) fn full_gap(&self) -> f64 {
+        self.gap() + *self.at_risk.get_or_init(|| self.gain_at_risk())
+    }
+
+    fn gain_at_risk(&self) -> f64 {
         let mut uses = vec![[0.0; 2]; self.tokens.len()];
         self.for_each_trade(|_, ends, flows| {
             let values =
@@ -243,12 +252,14 @@ impl<'a> Dual<'a> {
             }
         });
         let at_risk = uses.iter().enumerate().map(|(token, [paid, gained])| {
-            let short = -self.totals[token].flow;
+            let Total { flow, curvature } = self.totals[token];
+            // Less than this is rounding.
+            let short = -flow - 1e-13 * curvature * (1.0 + self.prices[token].offset.abs());
             let is_capped =
                 self.prices[token].offset >= self.upper[token] && self.upper[token] < OFFSETS[1];
             if short > 0.0 && !is_capped { (short / paid).min(1.0) * gained.max(0.0) } else { 0.0 }
         });
-        self.gap() + at_risk.sum::<f64>()
+        at_risk.sum()
     }
 
     /// Moves the ramps of flat markets on, once they are what keeps the gap open.

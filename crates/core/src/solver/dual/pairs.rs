@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::lanes::{exp_and_exp_m1, ln};
 use super::{Price, Total};
-use crate::market::{Product, fade};
+use crate::market::{Product, Trace, fade};
 
 const LANES: usize = 16;
 
@@ -38,6 +38,8 @@ struct Block {
     tilt: Lanes,
     flows: [Lanes; 2],
     curvature: Lanes,
+    softness: Lanes,
+    moved: Lanes,
 }
 
 impl Pairs {
@@ -152,13 +154,23 @@ impl WithSimd for Respond<'_> {
                 let excess = at_most(if beyond > 0.0 { beyond } else { 0.0 }, 700.0);
                 let (_, growth) = exp_and_exp_m1(weight_out * excess);
                 let (left, shrinkage) = exp_and_exp_m1(-weight_in * excess);
+                let last = Trace {
+                    position: block.moved[lane],
+                    softness: block.softness[lane],
+                    weight: block.curvature[lane],
+                    is_hazy: block.flows[0][lane] == 0.0,
+                };
+                let haze = last.haze(moved[lane], self.softness);
+                (block.softness[lane], block.moved[lane]) = (haze.softness, moved[lane]);
                 let paid = -pick(second, first) * growth * block.markup[lane];
                 let taken = -pick(first, second) * shrinkage;
                 block.flows[0][lane] = pick(taken, paid);
                 block.flows[1][lane] = pick(paid, taken);
                 let depth =
                     pick(first * scales[0][lane], second * scales[1][lane]) * left * weight_in;
-                block.curvature[lane] = depth * fade(self.softness, -beyond);
+                let ahead = block.band[lane].copysign(haze.push) - tilt;
+                block.curvature[lane] =
+                    depth * haze.greater(fade(haze.softness, -beyond), depth, ahead);
             }
         }
     }

@@ -29,18 +29,15 @@ pub(super) fn lift(
     let mut bids = vec![[0.0; 2]; prices.len()];
     for &market in markets {
         let entry = &network.entries[market as usize];
-        let mut bid = |given: usize, taken: usize| {
-            let price = prices[entry.tokens[taken] as usize];
-            let spots = entry.market.spot(given).zip(entry.market.spot(taken));
-            if let Some((paid, bought)) = spots.filter(|_| price > 0.0) {
-                let [value, amount] = &mut bids[entry.tokens[given] as usize];
-                *value += price * bought.reserve;
-                *amount += bought.reserve * bought.price / paid.price;
-            }
-        };
+        let spot = |asset: usize| Some((entry.tokens[asset] as usize, entry.market.spot(asset)?));
         for asset in 1..entry.tokens.len() {
-            bid(asset - 1, asset);
-            bid(asset, asset - 1);
+            let Some((first, second)) = spot(asset - 1).zip(spot(asset)) else { continue };
+            for ((given, paid), (taken, bought)) in [(first, second), (second, first)] {
+                if prices[taken] > 0.0 {
+                    bids[given][0] += prices[taken] * bought.reserve;
+                    bids[given][1] += bought.reserve * bought.price / paid.price;
+                }
+            }
         }
     }
     for (token, [value, amount]) in bids.into_iter().enumerate() {

@@ -2,9 +2,11 @@
 
 mod cholesky;
 mod gradients;
+mod reach;
 
 use self::cholesky::Cholesky;
 use self::gradients::Gradients;
+use self::reach::Reach;
 use super::dual::Dual;
 
 /// With more edges than this for each token, a factor fills in, while conjugate gradients need few
@@ -17,6 +19,7 @@ const FEW_TOKENS: usize = 24;
 pub(super) struct System {
     /// 0 for a token that is held at its bound.
     diagonal: Vec<f64>,
+    reaches: Vec<Reach>,
     gradients: Option<Gradients>,
     cholesky: Option<Cholesky>,
 }
@@ -27,20 +30,21 @@ impl System {
         let is_dense = tokens > FEW_TOKENS && dual.edges.len() > DENSE_EDGES * tokens;
         Self {
             diagonal: vec![0.0; tokens],
+            reaches: vec![Reach::FIRST; tokens],
             gradients: is_dense.then(|| Gradients::new(tokens)),
             cholesky: None,
         }
     }
 
-    /// Writes the step for each offset.
+    /// Writes the step for each offset over the last one.
     pub(super) fn solve(&mut self, dual: &Dual, step: &mut [f64]) {
         for (token, total) in dual.totals.iter().enumerate() {
             let offset = dual.prices[token].offset;
             let is_held = (offset <= dual.lower[token] && total.flow >= 0.0)
                 || (offset >= dual.upper[token] && total.flow <= 0.0);
-            // Half of the imbalance bounds the step of a token whose markets all rest. The sliver
-            // keeps the matrix definite where light edges vanish in the rounding of heavy ones.
-            let diagonal = total.curvature * (1.0 + 1e-13) + 0.5 * total.flow.abs();
+            let reach = self.reaches[token].after(step[token], offset, total.flow);
+            // The sliver keeps the matrix definite where light edges vanish beside heavy ones.
+            let diagonal = total.curvature * (1.0 + 1e-13) + total.flow.abs() / reach;
             let is_free = !is_held && diagonal > 1e-290;
             (self.diagonal[token], step[token]) =
                 if is_free { (diagonal, -total.flow) } else { (0.0, 0.0) };
