@@ -167,6 +167,7 @@ impl Searcher {
         request.gas_cap = request.gas_cap.min(head.gas_cap());
         request.excluded = excluded;
         request.effort = self.strategy.effort.unwrap_or(request.effort);
+        request.slack = self.strategy.slack_gas;
         request.cancel = Some(Arc::clone(&limits.cancelled));
         request
     }

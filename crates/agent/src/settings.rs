@@ -22,6 +22,9 @@ pub struct StrategySettings {
     pub bid_percent: f64,
     /// A bound on the planner's work for one plan. Unset: the planner's own default.
     pub effort: Option<u32>,
+    /// In a large market, the gas whose cost an unchanged pool may forgo before it is solved again;
+    /// default 30,000. With 0 every block is solved to a gap of 1e-6.
+    pub slack_gas: u64,
     /// The most time for one plan on a live chain, in milliseconds; default 2,000. Replay has none.
     pub deadline_ms: u64,
     /// How many blocks a pool or token at fault is left out; default 7,200, a day on mainnet. Each
@@ -37,6 +40,7 @@ impl Default for StrategySettings {
             min_profit: U256::ZERO,
             bid_percent: 0.0,
             effort: None,
+            slack_gas: 30_000,
             deadline_ms: 2000,
             quarantine_blocks: 7200,
             hardfork: Hardfork::default(),

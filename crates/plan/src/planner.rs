@@ -199,10 +199,14 @@ impl Planner {
             self.solved.take().filter(|(solved, _)| solved == goal).map(|(_, optimum)| optimum);
         let may_mend = goal.is_plain() && request.method == Method::Newton && !request.certificate;
         let is_mendable = |optimum: &mut Optimum| {
-            may_mend && optimum.report.status == Status::Optimal && optimum.price(self.native) > 0.0
+            let status = optimum.report.status;
+            let is_close = status == Status::Optimal
+                || (status == Status::WithinSlack && request.slack_in_wei() > 0.0);
+            may_mend && is_close && optimum.price(self.native) > 0.0
         };
         if let Some(mut optimum) = earlier.take_if(is_mendable) {
-            if optimum.update(&self.graph, goal, &changes, &solver)? {
+            let slack = optimum.price(self.native) * request.slack_in_wei();
+            if optimum.update(&self.graph, goal, &changes, &solver, slack)? {
                 return Ok((optimum, None));
             }
             earlier = Some(optimum);

@@ -31,6 +31,9 @@ pub struct Request {
     pub method: Method,
     /// Whether the plan lists the dual prices. That takes a solve of the whole market.
     pub certificate: bool,
+    /// The gas whose cost an unchanged pool may forgo by keeping its trade of the last plan, which
+    /// spares a large market most of the solve. With 0, the default, the gap stays within 1e-6.
+    pub slack: u64,
 }
 
 impl Default for Request {
@@ -45,11 +48,16 @@ impl Default for Request {
             cancel: None,
             method: Method::default(),
             certificate: false,
+            slack: 0,
         }
     }
 }
 
 impl Request {
+    pub(crate) fn slack_in_wei(&self) -> f64 {
+        self.slack as f64 * self.gas_price as f64
+    }
+
     /// Newton's method, within this request's time.
     pub(crate) fn solver(&self) -> Solver {
         let mut solver = Solver::default();

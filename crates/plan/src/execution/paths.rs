@@ -1,7 +1,7 @@
 //! Finds the swaps whose output can go straight to the next pool, and weighs them.
 
 use alloy_primitives::Address;
-use alloy_primitives::map::AddressMap;
+use alloy_primitives::map::{AddressMap, HashMap};
 use smallvec::{SmallVec, smallvec};
 
 use crate::{Protocol, Swap};
@@ -14,12 +14,12 @@ pub(super) type Path = SmallVec<[usize; MAX_HOPS]>;
 
 /// The swaps that pay a token and those that take it.
 #[derive(Default)]
-pub(super) struct Traders {
+struct Traders {
     payers: SmallVec<[usize; 2]>,
     takers: SmallVec<[usize; 2]>,
 }
 
-pub(super) fn traders(swaps: &[Swap]) -> AddressMap<Traders> {
+fn traders(swaps: &[Swap]) -> AddressMap<Traders> {
     let mut traders = AddressMap::<Traders>::default();
     for (index, swap) in swaps.iter().enumerate() {
         traders.entry(swap.token_out).or_default().payers.push(index);
@@ -29,16 +29,18 @@ pub(super) fn traders(swaps: &[Swap]) -> AddressMap<Traders> {
 }
 
 /// Splits the Uniswap swaps into paths.
-pub(super) fn paths(swaps: &[Swap], traders: &AddressMap<Traders>) -> Vec<Path> {
+pub(super) fn paths(swaps: &[Swap]) -> Vec<Path> {
     // The Vault pays only one recipient and pulls its input, so it joins no path.
     let mut placed: Vec<_> = swaps.iter().map(|swap| swap.protocol == Protocol::Balancer).collect();
     let mut next = vec![None; swaps.len()];
     let mut follows = vec![false; swaps.len()];
-    for (index, swap) in swaps.iter().enumerate().filter(|&(index, _)| !placed[index]) {
-        let mut takers = traders[&swap.token_out].takers.iter().copied();
-        next[index] = takers.find(|&taker| {
-            !placed[taker] && !follows[taker] && swaps[taker].amount_in == swap.amount_out
-        });
+    let unplaced = || swaps.iter().enumerate().filter(|&(index, _)| !placed[index]);
+    let mut takers = HashMap::<_, SmallVec<[usize; 1]>>::default();
+    for (index, swap) in unplaced().rev() {
+        takers.entry((swap.token_in, swap.amount_in)).or_default().push(index);
+    }
+    for (index, swap) in unplaced() {
+        next[index] = takers.get_mut(&(swap.token_out, swap.amount_out)).and_then(SmallVec::pop);
         if let Some(taker) = next[index] {
             follows[taker] = true;
         }
@@ -62,11 +64,8 @@ pub(super) fn paths(swaps: &[Swap], traders: &AddressMap<Traders>) -> Vec<Path> 
 }
 
 /// Roughly what each swap moves, in the profit token, at the rates of the swaps themselves.
-pub(super) fn sizes(
-    swaps: &[Swap],
-    traders: &AddressMap<Traders>,
-    profit_token: Address,
-) -> Vec<f64> {
+pub(super) fn sizes(swaps: &[Swap], profit_token: Address) -> Vec<f64> {
+    let traders = traders(swaps);
     let mut sizes = vec![0.0; swaps.len()];
     let mut prices = AddressMap::from_iter([(profit_token, 1.0)]);
     let mut queue = std::collections::VecDeque::from([profit_token]);

@@ -2,10 +2,11 @@
 //!
 //! The changed markets and their neighbours are *awake* and are solved together. All others keep
 //! their trades, which enter that problem as holdings. Markets whose kept trade the new prices make
-//! too poor wake as well, until the whole market's gap is within the tolerance.
+//! too poor wake as well, until the whole market's gap is within the tolerance or, given a slack,
+//! until none forgoes more than that.
 
 use alloy_primitives::map::HashSet;
-use walras_core::Solver;
+use walras_core::{Solver, Status};
 
 use super::watches::{Watches, regret};
 use super::{NOT_LIVE, Optimum};
@@ -19,6 +20,9 @@ const TOLERANCE: f64 = 1e-6;
 
 /// The share of the gap that one sleeping market may take.
 const ALLOWANCE: f64 = 1e-4;
+
+/// So few live markets are solved in milliseconds, and take no slack.
+const FEW_MARKETS: usize = 2000;
 
 const MAX_ROUNDS: usize = 8;
 
@@ -43,13 +47,14 @@ impl Awake {
 
 impl Optimum {
     /// Mends an optimum of plain arbitrage. If it returns false, only the prices are of further
-    /// use, and the whole market must be solved.
+    /// use, and the whole market must be solved. Each sleeping market may forgo `slack`.
     pub(crate) fn update(
         &mut self,
         graph: &Graph,
         goal: &Goal,
         changes: &[Change],
         solver: &Solver,
+        slack: f64,
     ) -> Result<bool, PlanError> {
         self.prices.resize(graph.network.tokens(), 0.0);
         self.net.resize(graph.network.tokens(), (0.0, 0));
@@ -68,11 +73,14 @@ impl Optimum {
             return Ok(true);
         }
 
-        let mut watches = self.watches.take().unwrap_or_else(|| self.watch_all(graph, &awake));
+        let slack = if self.live.len() > FEW_MARKETS { slack } else { 0.0 };
+        let allowance = (ALLOWANCE * TOLERANCE * self.report.objective).max(0.25 * slack);
+        let mut watches =
+            self.watches.take().unwrap_or_else(|| self.watch_all(graph, &awake, allowance));
         let mut suspects = Vec::new();
         // What each block leaves unbalanced adds up, so each may leave only a little.
         let mut solver = solver.clone();
-        solver.tolerance = 1e-3 * TOLERANCE;
+        (solver.tolerance, solver.absolute_tolerance) = (1e-3 * TOLERANCE, slack);
         for _ in 0..MAX_ROUNDS {
             self.grow(graph, goal, &mut awake, &mut watches);
             if !self.solve_awake(graph, goal, &awake, &solver)? {
@@ -83,13 +91,13 @@ impl Optimum {
             let imbalance = self.imbalance + of_awake;
             let gained = self.net[goal.root as usize].0;
             let allowed = TOLERANCE * gained.max(0.0);
-            let Some(regret) = self.wake_regretful(
-                graph,
-                &watches,
-                allowed - 2.0 * imbalance,
-                &mut awake,
-                &mut suspects,
-            ) else {
+            let regret = if slack > 0.0 {
+                self.wake_notable(graph, &watches, slack, &mut awake, &mut suspects)
+            } else {
+                let allowed = allowed - 2.0 * imbalance;
+                self.wake_regretful(graph, &watches, allowed, &mut awake, &mut suspects)
+            };
+            let Some(regret) = regret else {
                 if awake.markets.len() == awake.opened {
                     return Ok(false);
                 }
@@ -99,26 +107,29 @@ impl Optimum {
             self.imbalance = imbalance;
             self.report.objective = (gained - imbalance).max(0.0);
             self.report.upper_bound = gained + imbalance + regret;
-            awake.markets.iter().for_each(|&market| self.watch(graph, market, &mut watches));
+            let is_tight = 2.0 * imbalance + regret <= allowed;
+            self.report.status = if is_tight { Status::Optimal } else { Status::WithinSlack };
+            for &market in &awake.markets {
+                self.watch(graph, market, allowance, &mut watches);
+            }
             self.watches = Some(watches);
             return Ok(true);
         }
         Ok(false)
     }
 
-    fn watch_all(&self, graph: &Graph, awake: &Awake) -> Watches {
+    fn watch_all(&self, graph: &Graph, awake: &Awake, allowance: f64) -> Watches {
         let mut watches = Watches::default();
         for live in self.live.iter().filter(|live| !awake.has_market.contains(&live.market)) {
-            self.watch(graph, live.market, &mut watches);
+            self.watch(graph, live.market, allowance, &mut watches);
         }
         watches
     }
 
-    fn watch(&self, graph: &Graph, market: u32, watches: &mut Watches) {
+    fn watch(&self, graph: &Graph, market: u32, allowance: f64, watches: &mut Watches) {
         let Some(live) = self.live(market).filter(|_| graph.model(market).is_open()) else {
             return;
         };
-        let allowance = ALLOWANCE * TOLERANCE * self.report.objective;
         let (place, prices) = (self.places[market as usize] as usize, self.prices_of(&live.tokens));
         watches.set(
             place,
@@ -213,6 +224,36 @@ impl Optimum {
         Ok(true)
     }
 
+    fn regrets(&self, graph: &Graph, places: &[u32]) -> Vec<(f64, u32)> {
+        let regret = |&place: &u32| {
+            let live = &self.live[place as usize];
+            let prices = self.prices_of(&live.tokens);
+            (regret(graph.model(live.market).get(), &prices, &live.trade), live.market)
+        };
+        places.iter().map(regret).collect()
+    }
+
+    /// The regret of all sleeping markets if none's passes `slack`. If not, wakes those.
+    fn wake_notable(
+        &self,
+        graph: &Graph,
+        watches: &Watches,
+        slack: f64,
+        awake: &mut Awake,
+        suspects: &mut Vec<u32>,
+    ) -> Option<f64> {
+        let bounded = watches.scan(&self.prices, slack, suspects);
+        let regrets = self.regrets(graph, suspects);
+        if regrets.iter().all(|&(regret, _)| regret <= slack) {
+            return Some(bounded + regrets.iter().map(|(regret, _)| regret).sum::<f64>());
+        }
+        // Those near the limit wake too, or the next solve would push them past it.
+        for (_, market) in regrets.into_iter().filter(|&(regret, _)| regret > 0.25 * slack) {
+            awake.wake(market);
+        }
+        None
+    }
+
     /// The regret of all sleeping markets if it is at most `allowed`. If not, wakes the worst.
     fn wake_regretful(
         &self,
@@ -231,14 +272,7 @@ impl Optimum {
             notable *= if notable > 1e-9 * allowed { 0.1 } else { 0.0 };
             bounded = watches.scan(&self.prices, notable, suspects);
         }
-        let regret = |&place: &u32| {
-            let live = &self.live[place as usize];
-            (
-                regret(graph.model(live.market).get(), &self.prices_of(&live.tokens), &live.trade),
-                live.market,
-            )
-        };
-        let mut regrets: Vec<_> = suspects.iter().map(regret).collect();
+        let mut regrets = self.regrets(graph, suspects);
         let total = bounded + regrets.iter().map(|(regret, _)| regret).sum::<f64>();
         if total <= allowed {
             return Some(total);

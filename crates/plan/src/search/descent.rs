@@ -7,6 +7,7 @@ use walras_core::Solver;
 use super::appraiser::Appraiser;
 use super::drops::drops;
 use super::ears::ears;
+use super::lassos::lassos;
 use super::moves::{Batch, Move};
 use super::region::Region;
 use super::selection::Selection;
@@ -35,6 +36,7 @@ pub(super) struct Search<'a> {
     clock: Solver,
     /// They pay on their own, even where they pass through tokens of a selection.
     cycles: Vec<Move>,
+    lassos: Vec<Move>,
 }
 
 /// Moves that a solve has turned down, or that would undo a forced one.
@@ -47,9 +49,9 @@ impl<'a> Search<'a> {
         price: f64,
         clock: Solver,
     ) -> Self {
-        let cycles =
-            ears(&Survey::new(&Selection::default(), appraiser.goal), &region.edges, price);
-        Self { appraiser, region, clock, cycles }
+        let cycles = ears(&Survey::new(&Selection::default(), appraiser.goal), region, price);
+        let lassos = lassos(appraiser.goal, &region.edges, price);
+        Self { appraiser, region, clock, cycles, lassos }
     }
 
     pub(super) fn start(&mut self, legs: Vec<Leg>) -> Selection {
@@ -64,12 +66,16 @@ impl<'a> Search<'a> {
 
     /// Drops what earns least for its gas until the budget holds, and then uses what is left of it.
     pub(super) fn fit(&mut self, selection: &mut Selection, terms: Terms) {
+        let mut barred = Barred::default();
         for round in 1.. {
             let mut excess = selection.gas.saturating_sub(terms.budget) as f64;
             if excess == 0.0 {
                 break;
             }
             let mut moves = drops(selection, &Survey::new(selection, self.appraiser.goal));
+            let is_forced =
+                round >= MAX_ROUNDS || moves.iter().all(|change| barred.contains(&change.legs));
+            moves.retain(|change| is_forced || !barred.contains(&change.legs));
             moves.sort_by(|a, b| (a.gain / a.gas).total_cmp(&(b.gain / b.gas)));
             // Estimates go stale as moves are made, so only the cheapest are made at once.
             let mut allowance = 1.5 * excess;
@@ -83,8 +89,15 @@ impl<'a> Search<'a> {
                     break;
                 }
             }
-            let outcome = selection.try_moves(&batch.moves, &mut self.appraiser);
-            selection.commit(outcome, self.appraiser.goal);
+            if is_forced {
+                let outcome = selection.try_moves(&batch.moves, &mut self.appraiser);
+                selection.commit(outcome, self.appraiser.goal);
+            } else {
+                // A drop that loses far more than its estimate is not made.
+                let prices = batch.moves.iter().map(|change| 1.5 * change.gain / change.gas);
+                let dearer = Terms { price: prices.fold(terms.price, f64::max), budget: u64::MAX };
+                self.attempt(selection, &batch.moves, dearer, &mut barred);
+            }
             if round > 2 * MAX_ROUNDS {
                 *selection = Selection::default();
             }
@@ -177,12 +190,16 @@ impl<'a> Search<'a> {
         let survey = Survey::new(selection, self.appraiser.goal);
         self.appraiser.work += 2 + (survey.flows.len() / 4 + self.region.edges.len() / 32) as u64;
         let mut moves = drops(selection, &survey);
-        moves.extend(ears(&survey, &self.region.edges, price));
+        moves.extend(ears(&survey, self.region, price));
         let is_hidden = |cycle: &&Move| {
             let crosses = cycle.legs[1..].iter().any(|leg| survey.price(leg.tokens[0]).is_some());
             crosses && !cycle.legs.iter().any(|&leg| survey.has(leg))
         };
         moves.extend(self.cycles.iter().filter(is_hidden).cloned());
+        // One that meets the selection needs no exit, and is among the ears.
+        let is_apart =
+            |lasso: &&Move| lasso.legs.iter().all(|leg| survey.price(leg.tokens[0]).is_none());
+        moves.extend(self.lassos.iter().filter(is_apart).cloned());
         moves
     }
 }

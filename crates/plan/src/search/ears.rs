@@ -3,11 +3,10 @@
 //! An *ear* is a path of up to three swaps from one of the selection's tokens to another, through
 //! tokens that are new to it. The ears of the empty selection are a cycle bot's cycles.
 
-use alloy_primitives::map::HashMap;
 use smallvec::SmallVec;
 
 use super::moves::{Curve, Move};
-use super::region::Edge;
+use super::region::{Edge, Region};
 use super::survey::{Survey, ends};
 
 /// An edge between the selection and a token outside it, with the selection's end in value.
@@ -22,16 +21,18 @@ struct Spur<'a> {
 type Spurs<'a> = SmallVec<[Spur<'a>; 2]>;
 
 /// For each edge, the best ear through it, if that gains more than its gas at `price`.
-pub(super) fn ears(survey: &Survey, edges: &[Edge], price: f64) -> Vec<Move> {
+pub(super) fn ears(survey: &Survey, region: &Region, price: f64) -> Vec<Move> {
     let mut found = Vec::new();
     let mut consider = |path: &[&Edge]| found.extend(ear(survey, path, price));
     // For each token outside, the spurs to it and from it.
-    let mut spurs = HashMap::<u32, [Spurs; 2]>::default();
-    let (mut outside, mut middles) = (Vec::new(), Vec::new());
-    for edge in edges {
-        let [from, to] = edge.leg.tokens;
-        let (side, token, far, curve) = match (survey.price(from), survey.price(to)) {
-            (Some(paid), Some(taken)) => {
+    let mut spurs = vec![<[Spurs; 2]>::default(); region.tokens.len()];
+    let mut middles = Vec::new();
+    let inside = |&token: &u32| Some((survey.price(token)?, survey.to_ground(token)));
+    let insiders: Vec<_> = region.tokens.iter().map(inside).collect();
+    for edge in &region.edges {
+        let [from, to] = edge.places.map(|place| insiders[place as usize]);
+        let (side, curve, resistance) = match (from, to) {
+            (Some((paid, _)), Some((taken, _))) => {
                 if edge.curve.rate * taken > paid && !survey.has(edge.leg) {
                     consider(&[edge]);
                 }
@@ -41,17 +42,14 @@ pub(super) fn ears(survey: &Survey, edges: &[Edge], price: f64) -> Vec<Move> {
                 middles.push(edge);
                 continue;
             }
-            (Some(paid), None) => (0, from, to, Curve::scale(1.0 / paid).then(edge.curve)),
-            (None, Some(taken)) => (1, to, from, edge.curve.then(Curve::scale(taken))),
+            (Some((paid, held)), None) => (0, Curve::scale(1.0 / paid).then(edge.curve), held),
+            (None, Some((taken, held))) => (1, edge.curve.then(Curve::scale(taken)), held),
         };
-        let lists = spurs.entry(far).or_insert_with(|| {
-            outside.push(far);
-            Default::default()
-        });
-        offer(&mut lists[side], Spur { edge, curve, token, resistance: survey.to_ground(token) });
+        let spur = Spur { edge, curve, token: edge.leg.tokens[side], resistance };
+        offer(&mut spurs[edge.places[1 - side] as usize][side], spur);
     }
 
-    for [firsts, lasts] in outside.iter().map(|token| &spurs[token]) {
+    for [firsts, lasts] in &spurs {
         for first in firsts {
             if let Some([first, last]) =
                 best_pair(std::slice::from_ref(first), Curve::scale(1.0), lasts, price)
@@ -61,8 +59,7 @@ pub(super) fn ears(survey: &Survey, edges: &[Edge], price: f64) -> Vec<Move> {
         }
     }
     for middle in middles {
-        let Some([firsts, _]) = spurs.get(&middle.leg.tokens[0]) else { continue };
-        let Some([_, lasts]) = spurs.get(&middle.leg.tokens[1]) else { continue };
+        let [[firsts, _], [_, lasts]] = middle.places.map(|place| &spurs[place as usize]);
         if let Some([first, last]) = best_pair(firsts, middle.curve, lasts, price) {
             consider(&[first, middle, last]);
         }
@@ -92,11 +89,17 @@ fn best_pair<'a>(
     for first in firsts {
         let onward = first.curve.then(middle);
         for last in lasts.iter().filter(|last| onward.rate * last.curve.rate > 1.0) {
+            let cost = price * (first.edge.gas as f64 + last.edge.gas as f64);
+            // A curve gains at most (rate − 1)² / (4 · slope), which needs no root or division.
+            let Curve { rate, slope } = onward.then(last.curve);
+            if (rate - 1.0).powi(2) <= 4.0 * slope * (cost + most) {
+                continue;
+            }
             let through = |end: &Spur| {
                 Curve::through(if first.token == last.token { 0.0 } else { end.resistance })
             };
             let gain = through(first).then(onward).then(last.curve).then(through(last)).gain();
-            let net = gain - price * (first.edge.gas as f64 + last.edge.gas as f64);
+            let net = gain - cost;
             if net > most {
                 (best, most) = (Some([first.edge, last.edge]), net);
             }

@@ -8,6 +8,7 @@ mod appraiser;
 mod descent;
 mod drops;
 mod ears;
+mod lassos;
 mod moves;
 mod region;
 mod resistance;

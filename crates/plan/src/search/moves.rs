@@ -54,6 +54,10 @@ impl Curve {
         Self { rate: self.rate * next.rate, slope: self.slope + self.rate * next.slope }
     }
 
+    pub(super) fn output(self, input: f64) -> f64 {
+        self.rate * input / (1.0 + self.slope * input)
+    }
+
     /// The input and the output that differ by most.
     pub(super) fn best(self) -> [f64; 2] {
         let root = self.rate.sqrt().max(1.0);

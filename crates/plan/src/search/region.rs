@@ -5,6 +5,7 @@
 //! look far from those.
 
 use alloy_primitives::map::HashSet;
+use smallvec::SmallVec;
 
 use super::moves::Curve;
 use crate::execution::GasModel;
@@ -26,6 +27,8 @@ const PROBE: f64 = 2e-3;
 pub(super) struct Region {
     /// Every swap that the region offers.
     pub(super) edges: Vec<Edge>,
+    /// Its tokens, in order.
+    pub(super) tokens: Vec<u32>,
     /// The swaps of the gas-free optimum that lie in it.
     pub(super) traded: Vec<Leg>,
     /// A guess at what gas is worth, over what it costs. It is above 1 where the cap binds.
@@ -36,8 +39,12 @@ pub(super) struct Region {
 #[derive(Clone, Copy)]
 pub(super) struct Edge {
     pub(super) leg: Leg,
+    /// Where the leg's tokens are among the region's.
+    pub(super) places: [u32; 2],
     pub(super) curve: Curve,
     pub(super) gas: u64,
+    /// At the optimum's prices.
+    pub(super) gain: f64,
 }
 
 impl Region {
@@ -66,20 +73,20 @@ impl Region {
         }
         let (markets, tokens) = grow(graph, goal, optimum, seeds, scarcity * swap_cost);
 
-        let mut region =
-            Self { edges: Vec::with_capacity(2 * markets.len()), traded: Vec::new(), scarcity };
+        let mut tokens = Vec::from_iter(tokens);
+        tokens.sort_unstable();
+        let mut region = Self { edges: Vec::new(), tokens, traded: Vec::new(), scarcity };
         for market in markets {
             optimum.for_each_flow(market, |flow| region.traded.push(flow.leg()));
             let Some(pool) = graph.pool(market) else { continue };
             let gas = gas.swap(model::protocol(pool), 0);
-            let all = graph.tokens(market);
-            let inside = || (0..all.len()).filter(|&asset| tokens.contains(&all[asset]));
-            for later in inside() {
-                for earlier in inside().take_while(|&earlier| earlier < later) {
-                    let pair = [all[earlier], all[later]];
-                    region
-                        .edges
-                        .extend(edges(graph, optimum, market, pair, gas).into_iter().flatten());
+            let place =
+                |token: &u32| Some((*token, region.tokens.binary_search(token).ok()? as u32));
+            let inside: SmallVec<[_; 8]> = graph.tokens(market).iter().filter_map(place).collect();
+            for (count, &later) in inside.iter().enumerate() {
+                for &earlier in &inside[..count] {
+                    let both = edges(graph, optimum, market, [earlier, later], gas);
+                    region.edges.extend(both.into_iter().flatten());
                 }
             }
         }
@@ -131,9 +138,10 @@ fn edges(
     graph: &Graph,
     optimum: &Optimum,
     market: u32,
-    pair: [u32; 2],
+    ends: [(u32, u32); 2],
     gas: u64,
 ) -> [Option<Edge>; 2] {
+    let pair = ends.map(|(token, _)| token);
     let model = graph.model_over(market, &pair);
     let Some((model, [bid, ask])) =
         model.as_ref().and_then(|model| Some((model.get(), model.get().spread()?)))
@@ -152,6 +160,14 @@ fn edges(
         model.arbitrage(&prices, &mut trade);
         let gain = trade[1 - given] + last_rate * trade[given];
         let curve = Curve { rate, slope: (rate.sqrt() - last_rate.sqrt()).powi(2) / gain };
-        (gain > 0.0).then_some(Edge { leg: Leg { market, tokens }, curve, gas })
+        let [paid, taken] = tokens.map(|token| optimum.price(token));
+        let valued = Curve::scale(1.0 / paid).then(curve).then(Curve::scale(taken));
+        (gain > 0.0).then_some(Edge {
+            leg: Leg { market, tokens },
+            places: [ends[given].1, ends[1 - given].1],
+            curve,
+            gas,
+            gain: valued.gain(),
+        })
     })
 }

@@ -6,16 +6,19 @@
 //! are kept few and short, because each call keeps back 1/64 of the gas from all that it encloses.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::{BTreeSet, BinaryHeap};
 
 use alloy_primitives::map::{AddressMap, AddressSet};
 use alloy_primitives::{Address, U256};
 
-use super::paths::{Path, paths, sizes, traders};
+use super::paths::{Path, paths, sizes};
 use crate::{Protocol, Swap};
 
 /// With this many loans open, a second call to the Vault is better than a further loan.
 const LOANS_BEFORE_SPLITTING: usize = 3;
+
+/// Splitting takes quadratic time, and no transaction holds a plan this large.
+const MOST_SWAPS_TO_SPLIT: usize = 4096;
 
 /// The steps that make a plan's swaps.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -45,9 +48,8 @@ impl Schedule {
     /// Schedules swaps in which no Uniswap pool appears twice. Those of one Balancer pool keep
     /// their order. A token whose net is negative is taken to be at hand.
     pub fn new(swaps: &[Swap], profit_token: Address) -> Self {
-        let traders = traders(swaps);
-        let sizes = sizes(swaps, &traders, profit_token);
-        let mut paths = paths(swaps, &traders);
+        let sizes = sizes(swaps, profit_token);
+        let mut paths = paths(swaps);
         // A whole cycle repays its own loan, so it need not run inside another.
         let is_cycle = |path: &Path| swaps[path[0]].token_in == swaps[last(path)].token_out;
         let by_size = |a: &Path, b: &Path| sizes[last(a)].total_cmp(&sizes[last(b)]);
@@ -96,7 +98,7 @@ struct Scheduler<'a> {
     /// Whole cycles, then the rest, each largest first.
     paths: &'a [Path],
     /// The paths not yet begun, by their input token, smallest input first.
-    waiting: AddressMap<Vec<usize>>,
+    waiting: AddressMap<BTreeSet<(U256, usize)>>,
     begun: Vec<bool>,
     /// The Balancer swaps not yet made, and their net.
     batch: Vec<usize>,
@@ -111,12 +113,10 @@ struct Scheduler<'a> {
 
 impl<'a> Scheduler<'a> {
     fn new(swaps: &'a [Swap], paths: &'a [Path]) -> Self {
-        let mut waiting = AddressMap::<Vec<usize>>::default();
+        let mut waiting = AddressMap::<BTreeSet<_>>::default();
         for (index, path) in paths.iter().enumerate() {
-            waiting.entry(swaps[path[0]].token_in).or_default().push(index);
-        }
-        for queue in waiting.values_mut() {
-            queue.sort_by_key(|&path| swaps[paths[path][0]].amount_in);
+            let input = &swaps[path[0]];
+            waiting.entry(input.token_in).or_default().insert((input.amount_in, index));
         }
         let batch: Vec<_> =
             (0..swaps.len()).filter(|&index| swaps[index].protocol == Protocol::Balancer).collect();
@@ -144,7 +144,8 @@ impl<'a> Scheduler<'a> {
             if self.repay_innermost() || self.run_whole_batch() || self.run_affordable_path() {
                 continue;
             }
-            if self.loans.len() >= LOANS_BEFORE_SPLITTING && self.run_part_of_batch() {
+            let may_split = self.swaps.len() <= MOST_SWAPS_TO_SPLIT;
+            if may_split && self.loans.len() >= LOANS_BEFORE_SPLITTING && self.run_part_of_batch() {
                 continue;
             }
             match candidates.find(|&path| !self.begun[path]) {
@@ -181,9 +182,9 @@ impl<'a> Scheduler<'a> {
 
     /// Puts forward the largest waiting path that the holding of a token can pay for.
     fn offer(&mut self, token: Address) {
-        let queue = self.waiting.get(&token).map_or(&[][..], Vec::as_slice);
-        let affordable = &queue[..queue.partition_point(|&path| self.can_pay(path))];
-        self.offers.extend(affordable.last().copied().map(Reverse));
+        let affordable = ..=(self.holding(&token), usize::MAX);
+        let largest = self.waiting.get(&token).and_then(|queue| queue.range(affordable).last());
+        self.offers.extend(largest.map(|&(_, path)| Reverse(path)));
     }
 
     fn run_whole_batch(&mut self) -> bool {
@@ -273,8 +274,8 @@ impl<'a> Scheduler<'a> {
 
     fn begin(&mut self, path: usize) {
         self.begun[path] = true;
-        let token = self.input(path).token_in;
-        self.waiting.entry(token).or_default().retain(|&other| other != path);
+        let input = self.input(path);
+        self.waiting.entry(input.token_in).or_default().remove(&(input.amount_in, path));
     }
 
     fn input(&self, path: usize) -> &'a Swap {
