@@ -1,1 +1,7 @@
-//! Instances, baselines and benchmarks for the Walras solver and planner.
+//! Instances, baselines and an independent judge for the Walras solver and planner.
+//!
+//! The benchmarks in `src/bin` time them against each other, and the tests compare their answers.
+
+pub mod baselines;
+pub mod instances;
+pub mod judge;

@@ -41,3 +41,6 @@ pub use settings::{
     Allow, ChainSettings, Discovery, IngestSettings, NodeSettings, RpcSettings, TickWindow,
     TokenSettings, Venue,
 };
+// For the benchmarks only, and no part of the interface.
+#[doc(hidden)]
+pub use tracker::Tracker;

@@ -22,7 +22,7 @@ use crate::{Header, TickWindow, Venue};
 
 /// Turns each block's logs into the pools that it changed.
 #[derive(Debug)]
-pub(crate) struct Tracker {
+pub struct Tracker {
     ledger: Ledger,
     venues: Vec<Venue>,
     vaults: Vec<Address>,
@@ -37,7 +37,7 @@ pub(crate) struct Tracker {
 
 impl Tracker {
     /// Tracks the pools of a market.
-    pub(crate) fn new(market: &Market, venues: &[Venue]) -> Self {
+    pub fn new(market: &Market, venues: &[Venue]) -> Self {
         let vault = |venue: &Venue| match venue {
             Venue::BalancerWeighted { vault, .. } => Some(*vault),
             _ => None,
@@ -56,8 +56,7 @@ impl Tracker {
     }
 
     /// One block, and what it has changed.
-    #[cfg(test)]
-    pub(crate) fn apply(&mut self, header: &Header, logs: &[Log]) -> MarketUpdate {
+    pub fn apply(&mut self, header: &Header, logs: &[Log]) -> MarketUpdate {
         self.advance(header, logs);
         self.take_update(header.number)
     }

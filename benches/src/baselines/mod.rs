@@ -1,0 +1,6 @@
+//! Other ways to the same answers.
+
+pub mod conic;
+pub mod cycles;
+pub mod exhaustive;
+pub mod published;

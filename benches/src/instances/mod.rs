@@ -1,0 +1,13 @@
+//! Problems to solve. Each is the same for the same seed.
+
+mod mainnet;
+mod problem;
+mod real;
+mod trading;
+
+pub use mainnet::{mainnet_shaped, small_market};
+pub use problem::{Problem, Shape};
+pub use real::{
+    GAS_CAP, GAS_PRICES, REAL_MARKETS, RealMarket, data_folder, flat_gas, flat_request,
+};
+pub use trading::{Trade, Traffic, shaken, update};

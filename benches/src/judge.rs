@@ -1,0 +1,41 @@
+//! Checks a plan against the market, using nothing of the planner.
+
+use alloy_primitives::map::AddressMap;
+use alloy_primitives::{Address, I256, U256};
+use anyhow::{Context, ensure};
+use walras_plan::{Plan, Protocol, Swap};
+use walras_pools::{Market, Pool};
+
+/// Makes the plan's swaps, starting with `basket`. It fails unless each gives what the plan says, no
+/// Uniswap pool is used twice, no token ends short, and the profit is exactly the plan's.
+pub fn check(market: &Market, plan: &Plan, basket: &[(Address, U256)]) -> anyhow::Result<()> {
+    let mut balances: AddressMap<I256> =
+        basket.iter().map(|&(token, held)| (token, I256::from_raw(held))).collect();
+    let mut changed = AddressMap::<Pool>::default();
+    for swap in &plan.swaps {
+        let is_new = !changed.contains_key(&swap.pool);
+        ensure!(is_new || swap.protocol == Protocol::Balancer, "{} is used twice", swap.pool);
+        let first = market.pool(&swap.pool).context("a swap's pool is unknown")?;
+        let pool = changed.entry(swap.pool).or_insert_with(|| (**first).clone());
+        let made = Swap::make(pool, swap.token_in, swap.token_out, swap.amount_in)?;
+        let amounts = |swap: &Swap| (swap.amount_in, swap.amount_out);
+        ensure!(
+            amounts(&made) == amounts(swap) && !made.amount_out.is_zero(),
+            "{swap:?} gives {made:?}"
+        );
+        *balances.entry(swap.token_in).or_default() -= I256::from_raw(swap.amount_in);
+        *balances.entry(swap.token_out).or_default() += I256::from_raw(swap.amount_out);
+    }
+    for (token, held) in &balances {
+        ensure!(!held.is_negative(), "{token} ends at {held}");
+    }
+    let profit = balances.get(&plan.profit_token).copied().unwrap_or_default().into_raw();
+    ensure!(profit == plan.gross_profit, "the profit is {profit}, not {}", plan.gross_profit);
+    Ok(())
+}
+
+/// A plan's net profit as a float, in raw units.
+pub fn net_profit(plan: &Plan) -> f64 {
+    let size = f64::from(plan.net_profit.unsigned_abs());
+    if plan.net_profit.is_negative() { -size } else { size }
+}

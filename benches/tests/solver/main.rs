@@ -1,0 +1,21 @@
+//! The solver and the planner against independent answers.
+
+#![allow(clippy::unwrap_used)]
+
+mod conic;
+mod gas;
+mod markets;
+mod streams;
+
+use walras_bench::judge;
+use walras_plan::{Plan, Planner, Request};
+use walras_pools::Market;
+
+/// A cold plan of total arbitrage, checked swap by swap.
+#[track_caller]
+fn plan(market: &Market, request: &Request) -> Plan {
+    let mut planner = Planner::new(market.clone(), market.wrapped_native()).unwrap();
+    let plan = planner.arbitrage(request).unwrap();
+    judge::check(market, &plan, &[]).unwrap();
+    plan
+}
