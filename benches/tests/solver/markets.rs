@@ -38,3 +38,13 @@ fn real_data_and_shaken_copies() {
         }
     }
 }
+
+/// Among so many tokens, some swing about their balance unless they are made to bisect.
+#[test]
+fn a_large_market_takes_few_steps() {
+    for seed in 1..=3 {
+        let plan = plan(&mainnet_shaped(100_000, seed), &Request::default());
+        assert_near_its_bound(&plan, &format!("seed {seed}"));
+        assert!(plan.solver.iterations <= 25, "seed {seed}: {:?}", plan.solver);
+    }
+}

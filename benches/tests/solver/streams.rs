@@ -83,3 +83,26 @@ fn real_data_under_a_stream_with_reorgs() {
         follow(real.read().unwrap(), 10, 60, 4);
     }
 }
+
+#[test]
+fn with_slack_the_bound_holds_and_the_plans_net_as_much() {
+    let market = mainnet_shaped(20_000, 5);
+    let mut planner = Planner::new(market.clone(), market.wrapped_native()).unwrap();
+    let mut request = Request::default();
+    (request.gas_price, request.slack) = (1_000_000_000, 30_000);
+    let (mut nets, mut statuses) = ([0.0; 2], Vec::new());
+    for trades in Traffic::new(&market, 50, 5).take(30) {
+        planner.apply(&update(&trades));
+        let (kept, cold) = (planner.arbitrage(&request).unwrap(), plan(planner.market(), &request));
+        judge::check(planner.market(), &kept, &[]).unwrap();
+        assert!(kept.solver.upper_bound >= cold.solver.objective);
+        assert!(kept.solver.objective <= cold.solver.upper_bound);
+        nets = [nets[0] + judge::net_profit(&kept), nets[1] + judge::net_profit(&cold)];
+        statuses.push(kept.solver.status);
+    }
+    assert!(statuses.contains(&Status::WithinSlack), "{statuses:?}");
+    assert!(nets[1] > 0.0 && nets[0] >= 0.995 * nets[1], "{nets:?}");
+
+    request.slack = 0;
+    assert_eq!(planner.arbitrage(&request).unwrap().solver.status, Status::Optimal);
+}
