@@ -4,10 +4,8 @@ use alloy::primitives::{Address, I256, Log, U256, aliases::I24};
 use alloy::sol;
 use alloy::sol_types::SolEvent;
 use anyhow::{Context, Result, bail};
-use walras_bench::instances::Trade;
+use walras_bench::instances::{Trade, VAULT};
 use walras_pools::PoolState;
-
-pub(crate) const VAULT: Address = Address::repeat_byte(0xba);
 
 sol! {
     interface Pair {

@@ -19,6 +19,9 @@ const DEPTHS: [f64; 2] = [1e-5, 1e5];
 /// A pool is mispriced by as much as leaves about this to gain, in ETH: too little for its gas.
 const LEFT_STANDING: f64 = 2e-5;
 
+/// The Vault of every weighted pool.
+pub const VAULT: Address = Address::repeat_byte(0xba);
+
 /// A market of this many pools. It begins with every smaller market of the same seed.
 ///
 /// Three pools in four bring a new token. The others go to earlier tokens, the more the earlier.
@@ -180,6 +183,7 @@ impl Maker {
         let balances = ranks.iter().zip(&weights).map(balance).collect();
         let decimals = ranks.iter().map(|&rank| self.tokens[rank].decimals).collect();
         let mut pool = BalancerWeighted::new(balances, weights, 5 * 10_u64.pow(15), decimals);
+        pool.vault = Some(VAULT);
         pool.pool_id = Some(B256::right_padding_from(address.as_slice()));
         pool
     }
