@@ -237,13 +237,15 @@ impl Ladder<'_> {
         }
 
         // Most trades end near the price, so the search gallops out from it.
+        const STRIDE: usize = 16;
         let is_entered = |rung: &Rung| beyond(rung.start) > 0.0;
         let mut reach = 1;
         while self.rungs.get(reach).is_some_and(is_entered) {
-            reach *= 2;
+            reach *= STRIDE;
         }
-        let last = reach / 2
-            + self.rungs[reach / 2 + 1..reach.min(self.rungs.len())].partition_point(is_entered);
+        let entered = reach / STRIDE;
+        let last = entered
+            + self.rungs[entered + 1..reach.min(self.rungs.len())].partition_point(is_entered);
         let rung = &self.rungs[last];
         let start = rung.start.max(from);
         let (mut paid, mut taken) = rung.cross(start, beyond(start).min(rung.end - start));

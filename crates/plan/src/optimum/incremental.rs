@@ -5,10 +5,10 @@
 //! too poor wake as well, until the whole market's gap is within the tolerance or, given a slack,
 //! until none forgoes more than that.
 
-use alloy_primitives::map::HashSet;
 use walras_core::{Solver, Status};
 
-use super::watches::{Watches, regret};
+use super::waking::{ALLOWANCE, Awake};
+use super::watches::Watches;
 use super::{NOT_LIVE, Optimum};
 use crate::PlanError;
 use crate::goal::Goal;
@@ -18,32 +18,16 @@ use crate::subproblem::Subproblem;
 /// The gap, as a share of the bound, within which a mended optimum stays.
 const TOLERANCE: f64 = 1e-6;
 
-/// The share of the gap that one sleeping market may take.
-const ALLOWANCE: f64 = 1e-4;
-
 /// So few live markets are solved in milliseconds, and take no slack.
 const FEW_MARKETS: usize = 2000;
 
-const MAX_ROUNDS: usize = 8;
+const MAX_ROUNDS: usize = 12;
 
-/// The markets that are solved anew, and their tokens.
-#[derive(Default)]
-struct Awake {
-    markets: Vec<u32>,
-    has_market: HashSet<u32>,
-    tokens: Vec<u32>,
-    has_token: HashSet<u32>,
-    /// How many of `markets` have been withdrawn from the optimum's sums.
-    opened: usize,
-}
+/// A warm solve that takes more steps than this has no solution.
+const MAX_ITERATIONS: u32 = 60;
 
-impl Awake {
-    fn wake(&mut self, market: u32) {
-        if self.has_market.insert(market) {
-            self.markets.push(market);
-        }
-    }
-}
+/// A price that rises by this factor in a failed solve is what it failed on.
+const RUNAWAY: f64 = 1e3;
 
 impl Optimum {
     /// Mends an optimum of plain arbitrage. If it returns false, only the prices are of further
@@ -81,10 +65,14 @@ impl Optimum {
         // What each block leaves unbalanced adds up, so each may leave only a little.
         let mut solver = solver.clone();
         (solver.tolerance, solver.absolute_tolerance) = (1e-3 * TOLERANCE, slack);
+        solver.max_iterations = Some(MAX_ITERATIONS);
         for _ in 0..MAX_ROUNDS {
             self.grow(graph, goal, &mut awake, &mut watches);
-            if !self.solve_awake(graph, goal, &awake, &solver)? {
-                return Ok(false);
+            if !self.solve_awake(graph, goal, &mut awake, &solver)? {
+                if awake.markets.len() == awake.opened {
+                    return Ok(false);
+                }
+                continue;
             }
             let of_awake: f64 =
                 awake.tokens.iter().map(|&token| self.imbalance_of(goal, token)).sum();
@@ -109,36 +97,11 @@ impl Optimum {
             self.report.upper_bound = gained + imbalance + regret;
             let is_tight = 2.0 * imbalance + regret <= allowed;
             self.report.status = if is_tight { Status::Optimal } else { Status::WithinSlack };
-            for &market in &awake.markets {
-                self.watch(graph, market, allowance, &mut watches);
-            }
+            self.watch(graph, &awake.markets, allowance, &mut watches);
             self.watches = Some(watches);
             return Ok(true);
         }
         Ok(false)
-    }
-
-    fn watch_all(&self, graph: &Graph, awake: &Awake, allowance: f64) -> Watches {
-        let mut watches = Watches::default();
-        for live in self.live.iter().filter(|live| !awake.has_market.contains(&live.market)) {
-            self.watch(graph, live.market, allowance, &mut watches);
-        }
-        watches
-    }
-
-    fn watch(&self, graph: &Graph, market: u32, allowance: f64, watches: &mut Watches) {
-        let Some(live) = self.live(market).filter(|_| graph.model(market).is_open()) else {
-            return;
-        };
-        let (place, prices) = (self.places[market as usize] as usize, self.prices_of(&live.tokens));
-        watches.set(
-            place,
-            graph.model(market).get(),
-            &live.tokens,
-            &prices,
-            &live.trade,
-            allowance,
-        );
     }
 
     /// Withdraws the trades of the markets just woken, and wakes those that their tokens need.
@@ -180,11 +143,12 @@ impl Optimum {
         }
     }
 
+    /// If it fails, it wakes the markets that may help.
     fn solve_awake(
         &mut self,
         graph: &Graph,
         goal: &Goal,
-        awake: &Awake,
+        awake: &mut Awake,
         solver: &Solver,
     ) -> Result<bool, PlanError> {
         let mut problem = Subproblem::new(goal, awake.markets.len());
@@ -199,6 +163,16 @@ impl Optimum {
         )?;
         self.report.iterations += solution.summary.iterations;
         if !solution.summary.status.converged() {
+            // Sleeping markets may spend more of a token than those awake can now supply. Its price
+            // then rises without end.
+            for (&token, &price) in problem.tokens.iter().zip(&solution.prices) {
+                if price > RUNAWAY * self.price(token) {
+                    let touching = graph.touching(token).iter().copied();
+                    touching
+                        .filter(|&market| self.live(market).is_some())
+                        .for_each(|market| awake.wake(market));
+                }
+            }
             return Ok(false);
         }
         for (&token, &price) in problem.tokens.iter().zip(&solution.prices) {
@@ -222,70 +196,5 @@ impl Optimum {
             }
         }
         Ok(true)
-    }
-
-    fn regrets(&self, graph: &Graph, places: &[u32]) -> Vec<(f64, u32)> {
-        let regret = |&place: &u32| {
-            let live = &self.live[place as usize];
-            let prices = self.prices_of(&live.tokens);
-            (regret(graph.model(live.market).get(), &prices, &live.trade), live.market)
-        };
-        places.iter().map(regret).collect()
-    }
-
-    /// The regret of all sleeping markets if none's passes `slack`. If not, wakes those.
-    fn wake_notable(
-        &self,
-        graph: &Graph,
-        watches: &Watches,
-        slack: f64,
-        awake: &mut Awake,
-        suspects: &mut Vec<u32>,
-    ) -> Option<f64> {
-        let bounded = watches.scan(&self.prices, slack, suspects);
-        let regrets = self.regrets(graph, suspects);
-        if regrets.iter().all(|&(regret, _)| regret <= slack) {
-            return Some(bounded + regrets.iter().map(|(regret, _)| regret).sum::<f64>());
-        }
-        // Those near the limit wake too, or the next solve would push them past it.
-        for (_, market) in regrets.into_iter().filter(|&(regret, _)| regret > 0.25 * slack) {
-            awake.wake(market);
-        }
-        None
-    }
-
-    /// The regret of all sleeping markets if it is at most `allowed`. If not, wakes the worst.
-    fn wake_regretful(
-        &self,
-        graph: &Graph,
-        watches: &Watches,
-        allowed: f64,
-        awake: &mut Awake,
-        suspects: &mut Vec<u32>,
-    ) -> Option<f64> {
-        if allowed < 0.0 {
-            return None;
-        }
-        let mut notable = 10.0 * ALLOWANCE * allowed;
-        let mut bounded = watches.scan(&self.prices, notable, suspects);
-        while bounded > 0.5 * allowed && notable > 0.0 {
-            notable *= if notable > 1e-9 * allowed { 0.1 } else { 0.0 };
-            bounded = watches.scan(&self.prices, notable, suspects);
-        }
-        let mut regrets = self.regrets(graph, suspects);
-        let total = bounded + regrets.iter().map(|(regret, _)| regret).sum::<f64>();
-        if total <= allowed {
-            return Some(total);
-        }
-        // Room is left for what the next solve will move.
-        regrets.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
-        let mut room = 0.5 * (allowed - bounded);
-        for (regret, market) in regrets {
-            room -= regret;
-            if room < 0.0 {
-                awake.wake(market);
-            }
-        }
-        None
     }
 }

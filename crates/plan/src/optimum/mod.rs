@@ -2,6 +2,7 @@
 
 mod depths;
 mod incremental;
+mod waking;
 mod watches;
 
 use smallvec::SmallVec;
