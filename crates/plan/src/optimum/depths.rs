@@ -29,6 +29,7 @@ impl Depths {
         &mut self,
         graph: &Graph,
         token: u32,
+        most: usize,
         is_live: impl Fn(u32) -> bool,
     ) -> Links {
         let all = graph.touching(token);
@@ -49,7 +50,8 @@ impl Depths {
             }
             lists
         });
-        let listed = lists.iter().flatten().map(|&(_, market)| market);
+        let listed =
+            lists.iter().flat_map(|list| list.iter().take(most)).map(|&(_, market)| market);
         listed.filter(|&market| holds(graph, market, token)).collect()
     }
 

@@ -21,6 +21,9 @@ const TOLERANCE: f64 = 1e-6;
 /// So few live markets are solved in milliseconds, and take no slack.
 const FEW_MARKETS: usize = 2000;
 
+/// How many of a hub's deepest markets, with the root and without it, wake to hold its price.
+const ANCHORS: usize = 4;
+
 const MAX_ROUNDS: usize = 12;
 
 /// A warm solve that takes more steps than this has no solution.
@@ -122,8 +125,8 @@ impl Optimum {
                     open.for_each(|&other| awake.wake(other));
                 } else {
                     // Further out, a token needs only enough markets to hold its price.
-                    let links = self.links(graph, token);
                     let is_near = awake.opened < seeds;
+                    let links = self.links(graph, token, ANCHORS);
                     for &other in &links {
                         let tokens = graph.tokens(other);
                         let is_inside =

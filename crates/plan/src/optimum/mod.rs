@@ -114,10 +114,10 @@ impl Optimum {
         places.map(|(place, &gain)| (self.live[place].market, gain))
     }
 
-    /// A token's live markets, or for a hub the deepest of them.
-    pub(crate) fn links(&mut self, graph: &Graph, token: u32) -> depths::Links {
+    /// A token's live markets, or for a hub the `most` deepest with the root and without it.
+    pub(crate) fn links(&mut self, graph: &Graph, token: u32, most: usize) -> depths::Links {
         let places = &self.places;
-        self.depths.links(graph, token, |market| {
+        self.depths.links(graph, token, most, |market| {
             places.get(market as usize).is_some_and(|&place| place != NOT_LIVE)
         })
     }
