@@ -236,16 +236,7 @@ impl Ladder<'_> {
             return Climb { slope: slope_at(first, from), ..Climb::default() };
         }
 
-        // Most trades end near the price, so the search gallops out from it.
-        const STRIDE: usize = 16;
-        let is_entered = |rung: &Rung| beyond(rung.start) > 0.0;
-        let mut reach = 1;
-        while self.rungs.get(reach).is_some_and(is_entered) {
-            reach *= STRIDE;
-        }
-        let entered = reach / STRIDE;
-        let last = entered
-            + self.rungs[entered + 1..reach.min(self.rungs.len())].partition_point(is_entered);
+        let last = last_entered(self.rungs, |rung| beyond(rung.start) > 0.0);
         let rung = &self.rungs[last];
         let start = rung.start.max(from);
         let (mut paid, mut taken) = rung.cross(start, beyond(start).min(rung.end - start));
@@ -297,4 +288,27 @@ fn sum_up(rungs: &mut [Rung]) {
 #[inline]
 fn log_ratio(gap: f64, to: f64) -> f64 {
     gap / (to * (to - gap)).sqrt()
+}
+
+/// The last rung that a trade enters, given that it enters the first.
+#[inline]
+fn last_entered(rungs: &[Rung], is_entered: impl Fn(&Rung) -> bool) -> usize {
+    let enters = |rung: usize| rungs.get(rung).is_some_and(&is_entered);
+    // Most trades end near the price, so the search gallops out from it.
+    let mut stride = 1;
+    while enters(stride) {
+        stride *= 4;
+    }
+    // The three tests of each step do not wait for each other, as those of a bisection would.
+    let mut last = 0;
+    while stride > 1 {
+        stride /= 4;
+        let passed = |part: usize| {
+            let rung: usize = last + part * stride;
+            usize::from(rung < rungs.len())
+                & usize::from(is_entered(&rungs[rung.min(rungs.len() - 1)]))
+        };
+        last += stride * (passed(1) + passed(2) + passed(3));
+    }
+    last
 }
