@@ -15,6 +15,12 @@ const LANES: usize = 16;
 /// Below this many blocks, waking a second thread costs more than it saves.
 const PARALLEL_BLOCKS: usize = 2048;
 
+/// The parts into which the blocks are split among threads.
+const SHARES: usize = 8;
+
+/// How many blocks fit in the nearest cache.
+const RUN: usize = 8;
+
 type Lanes = [f64; LANES];
 
 #[derive(Default)]
@@ -78,20 +84,35 @@ impl Pairs {
         totals: &mut [Total],
         weights: &mut [f64],
     ) {
-        let run = |blocks: &mut [Block]| Arch::new().dispatch(Respond { blocks, prices, softness });
-        if self.blocks.len() >= PARALLEL_BLOCKS {
-            self.blocks.par_chunks_mut(PARALLEL_BLOCKS / 8).for_each(run);
+        let respond =
+            |blocks: &mut [Block]| Arch::new().dispatch(Respond { blocks, prices, softness });
+        // Each run is summed while it is still in the cache.
+        let add_up = |blocks: &mut [Block], weights: &mut [f64], totals: &mut [Total]| {
+            for (blocks, weights) in blocks.chunks_mut(RUN).zip(weights.chunks_mut(RUN * LANES)) {
+                respond(blocks);
+                add(blocks, weights, totals);
+            }
+        };
+        // The sums have one order, so that the answer does not depend on the number of threads.
+        let share = self.blocks.len().div_ceil(SHARES);
+        if self.blocks.len() < PARALLEL_BLOCKS {
+            add_up(&mut self.blocks, weights, totals);
+        } else if totals.len() > share * LANES / 2 {
+            // Sums of its own for each share would take longer to join than to make.
+            self.blocks.par_chunks_mut(share).for_each(respond);
+            add(&self.blocks, weights, totals);
         } else {
-            run(&mut self.blocks);
-        }
-        // Summed in one order, so that the answer does not depend on the number of threads.
-        for (block, weights) in self.blocks.iter().zip(weights.chunks_mut(LANES)) {
-            for (lane, weight) in weights.iter_mut().enumerate().take(LANES) {
-                *weight = block.curvature[lane];
-                for asset in 0..2 {
-                    let total = &mut totals[block.ends[asset][lane] as usize];
-                    total.flow += block.flows[asset][lane];
-                    total.curvature += block.curvature[lane];
+            let shares =
+                self.blocks.par_chunks_mut(share).zip(weights.par_chunks_mut(share * LANES));
+            let sum = |(blocks, weights)| {
+                let mut own = vec![Total::default(); prices.len()];
+                add_up(blocks, weights, &mut own);
+                own
+            };
+            for own in shares.map(sum).collect::<Vec<_>>() {
+                for (total, own) in totals.iter_mut().zip(own) {
+                    total.flow += own.flow;
+                    total.curvature += own.curvature;
                 }
             }
         }
@@ -100,6 +121,19 @@ impl Pairs {
     #[inline]
     pub(super) fn flows(&self, pair: usize) -> [f64; 2] {
         self.blocks[pair / LANES].flows.each_ref().map(|flows| flows[pair % LANES])
+    }
+}
+
+fn add(blocks: &[Block], weights: &mut [f64], totals: &mut [Total]) {
+    for (block, weights) in blocks.iter().zip(weights.chunks_mut(LANES)) {
+        for (lane, weight) in weights.iter_mut().enumerate().take(LANES) {
+            *weight = block.curvature[lane];
+            for asset in 0..2 {
+                let total = &mut totals[block.ends[asset][lane] as usize];
+                total.flow += block.flows[asset][lane];
+                total.curvature += block.curvature[lane];
+            }
+        }
     }
 }
 
