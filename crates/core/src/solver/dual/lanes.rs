@@ -25,11 +25,13 @@ pub(super) fn exp_and_exp_m1(x: f64) -> (f64, f64) {
     let rounded = x.mul_add(LOG2_E, ROUNDER);
     let twos = rounded - ROUNDER;
     let rest = twos.mul_add(-LN_2_REST, twos.mul_add(-LN_2, x));
-    let mut series = EXP_TERMS[0];
-    for term in &EXP_TERMS[1..] {
-        series = series.mul_add(rest, *term);
+    // Odd and even terms apart, so that no step waits for the one just before it.
+    let square = rest * rest;
+    let (mut odd, mut even) = (EXP_TERMS[0], EXP_TERMS[1]);
+    for pair in EXP_TERMS[2..].chunks_exact(2) {
+        (odd, even) = (odd.mul_add(square, pair[0]), even.mul_add(square, pair[1]));
     }
-    let small = series.mul_add(rest * rest, rest);
+    let small = odd.mul_add(rest, even).mul_add(square, rest);
     let power = f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52);
     (small.mul_add(power, power), small.mul_add(power, power - 1.0))
 }

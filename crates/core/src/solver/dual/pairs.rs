@@ -177,17 +177,29 @@ impl WithSimd for Respond<'_> {
                 moved[lane] = first.offset - second.offset;
                 (scales[0][lane], scales[1][lane]) = (first.scale, second.scale);
             }
+            // Short loops keep their constants in registers.
+            let (mut growth, mut shrinkage, mut left) = ([0.0; LANES], [0.0; LANES], [0.0; LANES]);
+            for lane in 0..LANES {
+                let (tilt, weight) = (block.tilt[lane] + moved[lane], block.weight[lane]);
+                let beyond = tilt.abs() - block.band[lane];
+                let excess = at_most(if beyond > 0.0 { beyond } else { 0.0 }, 700.0);
+                growth[lane] = excess * if tilt > 0.0 { weight } else { 1.0 - weight };
+                shrinkage[lane] = -excess * if tilt > 0.0 { 1.0 - weight } else { weight };
+            }
+            for lane in 0..LANES {
+                (_, growth[lane]) = exp_and_exp_m1(growth[lane]);
+            }
+            for lane in 0..LANES {
+                (left[lane], shrinkage[lane]) = exp_and_exp_m1(shrinkage[lane]);
+            }
             for lane in 0..LANES {
                 let tilt = block.tilt[lane] + moved[lane];
                 let pick = |first: f64, second: f64| if tilt > 0.0 { first } else { second };
                 let (first, second) = (block.values[0][lane], block.values[1][lane]);
-                let weight_out = pick(block.weight[lane], 1.0 - block.weight[lane]);
                 let weight_in = pick(1.0 - block.weight[lane], block.weight[lane]);
 
                 let beyond = tilt.abs() - block.band[lane];
-                let excess = at_most(if beyond > 0.0 { beyond } else { 0.0 }, 700.0);
-                let (_, growth) = exp_and_exp_m1(weight_out * excess);
-                let (left, shrinkage) = exp_and_exp_m1(-weight_in * excess);
+                let (growth, shrinkage, left) = (growth[lane], shrinkage[lane], left[lane]);
                 let last = Trace {
                     position: block.moved[lane],
                     softness: block.softness[lane],
