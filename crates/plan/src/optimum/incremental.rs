@@ -25,12 +25,10 @@ const FEW_MARKETS: usize = 2000;
 const ANCHORS: usize = 4;
 
 const MAX_ROUNDS: usize = 12;
+const MAX_FAILURES: usize = 2;
 
 /// A warm solve that takes more steps than this has no solution.
 const MAX_ITERATIONS: u32 = 60;
-
-/// A price that rises by this factor in a failed solve is what it failed on.
-const RUNAWAY: f64 = 1e3;
 
 impl Optimum {
     /// Mends an optimum of plain arbitrage. If it returns false, only the prices are of further
@@ -64,7 +62,7 @@ impl Optimum {
         let allowance = (ALLOWANCE * TOLERANCE * self.report.objective).max(0.25 * slack);
         let mut watches =
             self.watches.take().unwrap_or_else(|| self.watch_all(graph, &awake, allowance));
-        let mut suspects = Vec::new();
+        let (mut suspects, mut failures) = (Vec::new(), 0);
         // What each block leaves unbalanced adds up, so each may leave only a little.
         let mut solver = solver.clone();
         (solver.tolerance, solver.absolute_tolerance) = (1e-3 * TOLERANCE, slack);
@@ -72,7 +70,8 @@ impl Optimum {
         for _ in 0..MAX_ROUNDS {
             self.grow(graph, goal, &mut awake, &mut watches);
             if !self.solve_awake(graph, goal, &mut awake, &solver)? {
-                if awake.markets.len() == awake.opened {
+                failures += 1;
+                if awake.markets.len() == awake.opened || failures > MAX_FAILURES {
                     return Ok(false);
                 }
                 continue;
@@ -166,16 +165,7 @@ impl Optimum {
         )?;
         self.report.iterations += solution.summary.iterations;
         if !solution.summary.status.converged() {
-            // Sleeping markets may spend more of a token than those awake can now supply. Its price
-            // then rises without end.
-            for (&token, &price) in problem.tokens.iter().zip(&solution.prices) {
-                if price > RUNAWAY * self.price(token) {
-                    let touching = graph.touching(token).iter().copied();
-                    touching
-                        .filter(|&market| self.live(market).is_some())
-                        .for_each(|market| awake.wake(market));
-                }
-            }
+            self.reinforce(graph, awake, problem.tokens.iter().copied().zip(solution.prices));
             return Ok(false);
         }
         for (&token, &price) in problem.tokens.iter().zip(&solution.prices) {

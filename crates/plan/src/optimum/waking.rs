@@ -9,6 +9,9 @@ use crate::graph::Graph;
 /// The share of the gap that one sleeping market may take.
 pub(super) const ALLOWANCE: f64 = 1e-4;
 
+/// A price that rises by this factor in a failed solve is what it failed on.
+const RUNAWAY: f64 = 1e3;
+
 /// The markets that are solved anew, and their tokens.
 #[derive(Default)]
 pub(super) struct Awake {
@@ -50,6 +53,30 @@ impl Optimum {
                 let place = self.places[market as usize] as usize;
                 let prices = self.prices_of(&live.tokens);
                 watches.set(place, model.get(), &live.tokens, &prices, &live.trade, allowance);
+            }
+        }
+    }
+
+    /// Wakes more markets after a solve that failed at these prices. Sleeping markets may spend more
+    /// of a token than those awake can supply, and its price then rises without end.
+    pub(super) fn reinforce(
+        &mut self,
+        graph: &Graph,
+        awake: &mut Awake,
+        prices: impl Iterator<Item = (u32, f64)>,
+    ) {
+        for (token, _) in prices.filter(|&(token, price)| price > RUNAWAY * self.price(token)) {
+            for &market in
+                graph.touching(token).iter().filter(|&&market| self.live(market).is_some())
+            {
+                awake.wake(market);
+            }
+        }
+        if awake.markets.len() == awake.opened {
+            for token in awake.tokens.clone() {
+                self.links(graph, token, usize::MAX)
+                    .into_iter()
+                    .for_each(|market| awake.wake(market));
             }
         }
     }
