@@ -186,8 +186,8 @@ impl WithSimd for Respond<'_> {
                 growth[lane] = excess * if tilt > 0.0 { weight } else { 1.0 - weight };
                 shrinkage[lane] = -excess * if tilt > 0.0 { 1.0 - weight } else { weight };
             }
-            for lane in 0..LANES {
-                (_, growth[lane]) = exp_and_exp_m1(growth[lane]);
+            for lane in &mut growth {
+                (_, *lane) = exp_and_exp_m1(*lane);
             }
             for lane in 0..LANES {
                 (left[lane], shrinkage[lane]) = exp_and_exp_m1(shrinkage[lane]);
