@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use alloy::eips::BlockId;
 use alloy::primitives::{Address, B256, Bytes, TxKind, U64, U256, address};
@@ -15,6 +15,7 @@ use alloy::signers::local::PrivateKeySigner;
 use alloy::sol_types::SolCall;
 use alloy::transports::http::reqwest;
 use serde_json::Value;
+use tokio::sync::RwLock;
 use walras_pools::Token;
 
 use crate::npm::Packages;
@@ -62,6 +63,7 @@ pub struct Chain {
     tokens: Mutex<Vec<Token>>,
     base_fee: AtomicU64,
     tickets: AtomicU32,
+    mining: Arc<RwLock<()>>,
     anvil: Anvil,
 }
 
@@ -92,6 +94,7 @@ impl Chain {
             protocols,
             base_fee: AtomicU64::new(DEFAULT_BASE_FEE),
             tickets: AtomicU32::new(0),
+            mining: Arc::default(),
             anvil,
         };
 
@@ -155,9 +158,17 @@ impl Chain {
 
     /// Mines what is pending into one block, and returns its number.
     pub async fn mine(&self) -> Result<u64> {
+        let _alone = self.mining.write().await;
         self.command("evm_mine", [(); 0]).await?;
         self.set_base_fee(self.base_fee.load(Relaxed)).await?;
         self.block_number().await
+    }
+
+    /// Held for writing by [`Chain::mine`] and [`Chain::rollback`]. While anvil mines a block, it
+    /// may answer a call at the parent's hash with the new state, so a reader that must be right
+    /// holds this too.
+    pub fn mining_lock(&self) -> Arc<RwLock<()>> {
+        self.mining.clone()
     }
 
     /// Whether each transaction is mined as it arrives.
@@ -173,6 +184,7 @@ impl Chain {
 
     /// Takes back the newest blocks. Mining on from there makes a reorg.
     pub async fn rollback(&self, depth: u64) -> Result<()> {
+        let _alone = self.mining.write().await;
         self.command("anvil_rollback", (depth,)).await?;
         self.set_base_fee(self.base_fee.load(Relaxed)).await
     }

@@ -87,10 +87,7 @@ async fn reorged_blocks_are_marked_and_a_restart_adds_to_the_file() {
     let mut daemon = Daemon::start(&history, history.first + 5);
     daemon.follow(&mut history, 4).await;
     history.chain.rollback(2).await.unwrap();
-    for _ in 0..3 {
-        history.grow().await;
-    }
-    daemon.reach(history.last);
+    daemon.follow(&mut history, 3).await;
     daemon.finish();
 
     // It starts at the block on which it stopped.

@@ -7,6 +7,7 @@ use walras_fixtures::{Action, Chain, PoolSpec, Tally, Traffic};
 use walras_ingest::{Feed, Link, LiveOptions, Node, TickWindow};
 use walras_pools::PoolState;
 
+use super::proxy::Proxy;
 use super::rig::{Watch, assert_exact, mine, patiently, pool_of, settings};
 
 #[tokio::test]
@@ -18,17 +19,18 @@ async fn after_200_blocks_of_traffic_the_state_equals_the_getters_over_every_tra
     for url in urls {
         let mut settings = settings(&chain, url);
         settings.ingest.tick_window = TickWindow::All;
-        settings.rpc.poll_ms = 100;
         watches.push(Watch::start(settings).await);
     }
     let mut traffic = Traffic::new(1);
     for _ in 0..8 {
         for _ in 0..25 {
             traffic.step(&chain).await.unwrap();
+            for watch in &mut watches {
+                assert_eq!(watch.catch_up(&chain).await, [Link::Commit]);
+            }
         }
         let truth = chain.market().await.unwrap();
-        for watch in &mut watches {
-            assert_eq!(watch.catch_up(&chain).await, [Link::Commit; 25]);
+        for watch in &watches {
             assert_eq!(watch.market, truth);
         }
     }
@@ -40,7 +42,8 @@ async fn after_200_blocks_of_traffic_the_state_equals_the_getters_over_every_tra
 #[tokio::test]
 async fn every_sort_of_reorg_is_followed_and_named() {
     let chain = Chain::with_market(2).await.unwrap();
-    let mut settings = settings(&chain, chain.ws_url());
+    let proxy = Proxy::start(&chain, 0).await;
+    let mut settings = settings(&chain, proxy.ws_url());
     settings.ingest.journal_blocks = 4;
     let mut watch = Watch::start(settings).await;
     let mut traffic = Traffic::new(2);
@@ -145,7 +148,8 @@ async fn a_stranger_that_copies_our_logs_changes_nothing() {
 #[tokio::test]
 async fn a_feed_ends_at_the_block_that_it_was_given() {
     let chain = Chain::with_market(6).await.unwrap();
-    let node = Node::connect(settings(&chain, chain.http_url())).await.unwrap();
+    let proxy = Proxy::start(&chain, 0).await;
+    let node = Node::connect(settings(&chain, proxy.http_url())).await.unwrap();
     let mut options = LiveOptions::default();
     let last = chain.block_number().await.unwrap() + 3;
     options.until_block = Some(last);

@@ -48,7 +48,8 @@ async fn pools_are_found_without_old_logs() {
 async fn only_pools_of_listed_factories_and_allowed_tokens_are_tracked() {
     let chain = Chain::with_market(2).await.unwrap();
     let [usdc, uni] = ["USDC", "UNI"].map(|symbol| chain.token(symbol).unwrap().address);
-    let mut settings = settings(&chain, chain.ws_url());
+    let proxy = Proxy::start(&chain, 0).await;
+    let mut settings = settings(&chain, proxy.ws_url());
     settings.venues.retain(|venue| !matches!(venue, walras_ingest::Venue::UniswapV3 { .. }));
     settings.tokens.deny = vec![usdc, uni];
     let mut watch = Watch::start(settings).await;

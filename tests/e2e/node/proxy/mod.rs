@@ -1,4 +1,7 @@
 //! A loopback endpoint in front of anvil that plays real providers, and fails as they do.
+//!
+//! Unlike anvil, it answers rightly while a block is mined. A test that mines without waiting for
+//! its reader needs it for that alone.
 
 mod providers;
 mod relay;
@@ -39,7 +42,7 @@ type Shared = (Arc<Relay>, broadcast::Sender<Value>);
 
 impl Proxy {
     pub(super) async fn start(chain: &Chain, seed: u64) -> Self {
-        let relay = Arc::new(Relay::new(chain.http_url(), seed));
+        let relay = Arc::new(Relay::new(chain, seed));
         let upstream: RootProvider = RootProvider::connect(&chain.ws_url()).await.unwrap();
         let mut blocks = upstream.subscribe_blocks().await.unwrap().into_stream();
         let heads = broadcast::Sender::new(64);

@@ -1,12 +1,14 @@
 //! Answers a request from anvil, as the provider and the weather of the moment would.
 
 use std::collections::BTreeMap;
-use std::sync::{Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use serde_json::{Value, json};
+use tokio::sync::RwLock;
+use walras_fixtures::Chain;
 
 use super::providers::{Facts, Provider, Refusal, rate_limits, refusal};
 
@@ -54,11 +56,12 @@ pub(super) enum Reply {
 pub(super) struct Relay {
     client: reqwest::Client,
     upstream: String,
+    mining: Arc<RwLock<()>>,
     script: Mutex<Script>,
 }
 
 impl Relay {
-    pub(super) fn new(upstream: String, seed: u64) -> Self {
+    pub(super) fn new(chain: &Chain, seed: u64) -> Self {
         let script = Mutex::new(Script {
             provider: Provider::Anvil,
             weather: Vec::new(),
@@ -71,7 +74,8 @@ impl Relay {
             mishaps: BTreeMap::new(),
             random: StdRng::seed_from_u64(seed),
         });
-        Self { client: reqwest::Client::builder().no_proxy().build().unwrap(), upstream, script }
+        let client = reqwest::Client::builder().no_proxy().build().unwrap();
+        Self { client, upstream: chain.http_url(), mining: chain.mining_lock(), script }
     }
 
     pub(super) fn script(&self) -> MutexGuard<'_, Script> {
@@ -175,6 +179,7 @@ impl Relay {
     }
 
     async fn forward(&self, method: &str, params: &Value) -> Result<Value, Refusal> {
+        let _between_blocks = self.mining.read().await;
         let request = json!({"jsonrpc": "2.0", "id": 1, "method": method, "params": params});
         let answer =
             async { self.client.post(&self.upstream).json(&request).send().await?.json().await };
