@@ -90,6 +90,15 @@ fn random_networks_of_every_kind() {
     }
 }
 
+/// On these, rounding lets a run of L-BFGS-B take thousands of steps that lead nowhere.
+#[test]
+fn flat_markets_on_which_steps_can_creep() {
+    for seed in [15, 141, 1056] {
+        let problem = problem(3, seed);
+        assert_agreement(&problem, conic::solve(&problem).unwrap(), &format!("seed {seed}"));
+    }
+}
+
 #[test]
 fn the_recipe_of_the_paper() {
     for pools in [10, 100, 600] {

@@ -17,6 +17,9 @@ const MAX_ITERATIONS: u32 = 15_000;
 /// The pairs of steps and gradients remembered, as in the paper's code.
 const MEMORY: usize = 5;
 
+/// A run can creep on for ever by steps the size of rounding, which a fresh start ends.
+const LONGEST_RUN: u32 = 500;
+
 /// How many runs in a row may fail to narrow the gap.
 const PATIENCE: u32 = 4;
 
@@ -40,7 +43,7 @@ pub(super) fn minimise(dual: &mut Dual, settings: &Solver) -> (Status, u32) {
     (Status::Stalled, iterations)
 }
 
-/// Runs until there is a verdict, the line search fails, or the flat markets change the function.
+/// Runs until there is a verdict, progress ends, or the flat markets change the function.
 fn run(
     dual: &RefCell<&mut Dual>,
     settings: &Solver,
@@ -59,6 +62,7 @@ fn run(
         .with_absolute_projected_gradient_tolerance(0.0);
     let executor = basin::Executor::new(function, method, start).max_iter(u64::MAX);
     let Ok(mut stepper) = executor.into_stepper() else { return (None, false) };
+    let last = iterations.saturating_add(LONGEST_RUN);
     let step = || {
         let before = stepper.state().current().map(|point| point.1);
         let outcome = stepper.step();
@@ -69,7 +73,8 @@ fn run(
         *iterations += 1;
         verdict = settings.verdict(&dual, *iterations, MAX_ITERATIONS);
         recentred = verdict.is_none() && dual.recentre();
-        let may_go_on = has_fallen && matches!(outcome, Ok(StepOutcome::Continue));
+        let may_go_on =
+            has_fallen && *iterations < last && matches!(outcome, Ok(StepOutcome::Continue));
         (may_go_on && verdict.is_none() && !recentred).then(|| dual.value())
     };
     // The adapter returns no error, and the outcome is in `verdict`.
