@@ -20,7 +20,7 @@ const MEMORY: usize = 5;
 /// A run can creep on for ever by steps the size of rounding, which a fresh start ends.
 const LONGEST_RUN: u32 = 500;
 
-/// How many runs in a row may fail to narrow the gap.
+/// How many runs in a row may end early without narrowing the gap.
 const PATIENCE: u32 = 4;
 
 /// L-BFGS-B reads no curvature, so any softness serves.
@@ -29,25 +29,29 @@ const SOFTNESS: f64 = 1e-2;
 pub(super) fn minimise(dual: &mut Dual, settings: &Solver) -> (Status, u32) {
     dual.evaluate(SOFTNESS);
     let dual = RefCell::new(dual);
-    let (mut iterations, mut least_gap, mut failures) = (0, f64::INFINITY, 0);
+    let (mut iterations, mut least_gap, mut failures) = (0_u32, f64::INFINITY, 0);
     // A fresh start often gets further, since it measures the dual from nearer by.
     while failures < PATIENCE {
-        let (status, recentred) = run(&dual, settings, &mut iterations);
+        let last = iterations.saturating_add(LONGEST_RUN);
+        let (status, recentred) = run(&dual, settings, &mut iterations, last);
         if let Some(status) = status {
             return (status, iterations);
         }
         let gap = dual.borrow().gap();
-        failures = if recentred || gap < least_gap { 0 } else { failures + 1 };
+        failures =
+            if recentred || iterations == last || gap < least_gap { 0 } else { failures + 1 };
         least_gap = if recentred { f64::INFINITY } else { least_gap.min(gap) };
     }
     (Status::Stalled, iterations)
 }
 
-/// Runs until there is a verdict, progress ends, or the flat markets change the function.
+/// Runs up to iteration `last`, or until there is a verdict, the line search fails, or the flat
+/// markets change the function.
 fn run(
     dual: &RefCell<&mut Dual>,
     settings: &Solver,
     iterations: &mut u32,
+    last: u32,
 ) -> (Option<Status>, bool) {
     let mut verdict = settings.verdict(&dual.borrow(), *iterations, MAX_ITERATIONS);
     let mut recentred = false;
@@ -62,7 +66,6 @@ fn run(
         .with_absolute_projected_gradient_tolerance(0.0);
     let executor = basin::Executor::new(function, method, start).max_iter(u64::MAX);
     let Ok(mut stepper) = executor.into_stepper() else { return (None, false) };
-    let last = iterations.saturating_add(LONGEST_RUN);
     let step = || {
         let before = stepper.state().current().map(|point| point.1);
         let outcome = stepper.step();
