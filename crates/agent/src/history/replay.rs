@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::io;
+use std::iter::Peekable;
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
@@ -47,7 +48,7 @@ pub struct Replay {
 #[derive(Debug)]
 enum Source {
     Node(Feed),
-    Database(Box<Playback>),
+    Database(Box<Peekable<Playback>>),
 }
 
 impl Replay {
@@ -139,7 +140,7 @@ impl Replay {
         let pass = Pass { id, settings: options.settings, scope: Some(scope) };
         replay.take_up(Recorder::for_pass(database, run, pass, rest.is_none()), id)?;
         let agent = Agent::new(playback.market(), setup).await?;
-        replay.work = Some((agent, Source::Database(Box::new(playback))));
+        replay.work = Some((agent, Source::Database(Box::new(playback.peekable()))));
         Ok(replay)
     }
 
@@ -183,7 +184,8 @@ impl Replay {
         {
             agent.ban(ban);
         }
-        let record = agent.handle(&mut update).await?;
+        let (record, ()) = tokio::join!(agent.handle(&mut update), async { source.read_ahead() });
+        let record = record?;
         observe(&record, agent.market())?;
         if let Some(recorder) = &mut self.recorder {
             recorder.store(agent.market(), &update, &record)?;
@@ -213,6 +215,13 @@ impl Source {
         match self {
             Self::Node(feed) => Ok(feed.next().await?),
             Self::Database(playback) => playback.next().transpose(),
+        }
+    }
+
+    /// Decodes the next block while another thread plans. A feed does so on its own.
+    fn read_ahead(&mut self) {
+        if let Self::Database(playback) = self {
+            playback.peek();
         }
     }
 }

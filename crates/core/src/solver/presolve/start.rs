@@ -69,6 +69,8 @@ pub(super) fn spread(
         }
     }
 
+    // Where no price is read off a market, any path serves.
+    let is_warm = (0..prices.len()).all(|token| prices[token] > 0.0 || warm(token).is_some());
     let mut offers = Offers::new(prices.len());
     let mut is_settled: Vec<_> = prices.iter().map(|&price| price > 0.0).collect();
     let mut seeds: Vec<_> = (0..prices.len()).rev().filter(|&token| is_settled[token]).collect();
@@ -81,8 +83,9 @@ pub(super) fn spread(
                 continue;
             }
             let known = entry.tokens().position(|other| other == token).unwrap_or_default();
-            let depth = entry.market.spot(known).map_or(0.0, |spot| spot.reserve * prices[token]);
-            let width = width.min(exponent(depth));
+            let depth =
+                || entry.market.spot(known).map_or(0.0, |spot| spot.reserve * prices[token]);
+            let width = if is_warm { width } else { width.min(exponent(depth())) };
             for (asset, other) in entry.tokens().enumerate() {
                 if !is_settled[other] && offers.raise(other, width) {
                     let implied = || implied(&entry.market, known, prices[token], asset);
