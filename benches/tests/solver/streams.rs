@@ -71,7 +71,7 @@ fn follow(market: Market, changes: usize, blocks: usize, seed: u64) {
 
 #[test]
 fn long_streams_with_reorgs() {
-    for (seed, pools, changes) in [(1, 300, 4), (2, 1000, 30), (3, 4000, 10)] {
+    for (seed, pools, changes) in [(1, 300, 4), (2, 1000, 30), (3, 4000, 10), (4, 1000, 8)] {
         follow(mainnet_shaped(pools, seed), changes, 300, seed);
     }
 }

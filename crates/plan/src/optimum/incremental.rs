@@ -21,6 +21,9 @@ const TOLERANCE: f64 = 1e-6;
 /// So few live markets are solved in milliseconds, and take no slack.
 const FEW_MARKETS: usize = 2000;
 
+/// A small market with fewer than this for each that changed is sooner solved whole than mended.
+const MARKETS_PER_CHANGE: usize = 50;
+
 /// How many of a hub's deepest markets, with the root and without it, wake to hold its price.
 const ANCHORS: usize = 4;
 
@@ -57,8 +60,12 @@ impl Optimum {
         if awake.markets.is_empty() {
             return Ok(true);
         }
+        let is_small = self.live.len() <= FEW_MARKETS;
+        if is_small && awake.markets.len() * MARKETS_PER_CHANGE > self.live.len() {
+            return Ok(false);
+        }
 
-        let slack = if self.live.len() > FEW_MARKETS { slack } else { 0.0 };
+        let slack = if is_small { 0.0 } else { slack };
         let allowance = (ALLOWANCE * TOLERANCE * self.report.objective).max(0.25 * slack);
         let mut watches =
             self.watches.take().unwrap_or_else(|| self.watch_all(graph, &awake, allowance));
