@@ -154,7 +154,8 @@ impl Transport {
         loop {
             self.wait_for_turn().await;
             let endpoint = &self.shared.endpoints[at];
-            let answer = endpoint.send(packet, self.shared.chain_id).await;
+            // Boxed, so that the futures of the many callers stay small.
+            let answer = Box::pin(endpoint.send(packet, self.shared.chain_id)).await;
             let failure = match answer.and_then(&read) {
                 Ok(value) => return Ok(value),
                 Err(failure) => failure.of(endpoint.location(), packet),

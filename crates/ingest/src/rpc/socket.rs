@@ -83,9 +83,11 @@ const CLOSED: &str = "the connection was closed";
 
 async fn open(location: &Location) -> Result<PubSubFrontend, Failure> {
     let url = location.secret_url.clone();
+    // A handshake's future is large. Inline it would be part of every caller's, and their frames
+    // together can overflow the stack of an unoptimised build.
     let opened = match location.protocol {
-        Protocol::Ipc => Once(IpcConnect::new(url)).into_service().await,
-        _ => Once(WsConnect::new(url)).into_service().await,
+        Protocol::Ipc => Box::pin(Once(IpcConnect::new(url)).into_service()).await,
+        _ => Box::pin(Once(WsConnect::new(url)).into_service()).await,
     };
     opened.map_err(disconnected)
 }
