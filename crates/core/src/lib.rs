@@ -45,6 +45,3 @@ pub use network::Network;
 pub use objective::{Linear, Objective};
 pub use solution::{Solution, Status, Summary};
 pub use solver::{Method, Solver};
-
-/// One number for each asset of a market, on the stack up to Balancer's limit.
-type PerAsset = smallvec::SmallVec<[f64; 8]>;

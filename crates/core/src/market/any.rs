@@ -8,11 +8,11 @@ use crate::Error;
 
 /// Any [`Market`], cheap to clone. Make one with `into()`.
 #[derive(Debug, Clone)]
-pub struct AnyMarket(pub(crate) Kind);
+pub struct AnyMarket(pub(crate) MarketKind);
 
 /// The kinds with a closed form for their curvature are told apart; the rest are differenced.
 #[derive(Debug, Clone)]
-pub(crate) enum Kind {
+pub(crate) enum MarketKind {
     Pair(Product),
     Concentrated(Concentrated),
     Weighted(Arc<Weighted>),
@@ -24,15 +24,17 @@ impl<M: Market> From<M> for AnyMarket {
     fn from(market: M) -> Self {
         let any: &dyn Any = &market;
         Self(if let Some(&pair) = any.downcast_ref() {
-            Kind::Pair(pair)
+            MarketKind::Pair(pair)
         } else if let Some(ranges) = any.downcast_ref::<Concentrated>() {
-            Kind::Concentrated(ranges.clone())
+            MarketKind::Concentrated(ranges.clone())
         } else if let Some(weighted) = any.downcast_ref::<Weighted>() {
-            weighted.as_pair().map_or_else(|| Kind::Weighted(weighted.clone().into()), Kind::Pair)
+            weighted
+                .as_pair()
+                .map_or_else(|| MarketKind::Weighted(weighted.clone().into()), MarketKind::Pair)
         } else if let Some(&flat) = any.downcast_ref() {
-            Kind::Flat(flat)
+            MarketKind::Flat(flat)
         } else {
-            Kind::Other(Arc::new(market))
+            MarketKind::Other(Arc::new(market))
         })
     }
 }
@@ -41,11 +43,11 @@ impl AnyMarket {
     /// The market itself.
     pub fn get(&self) -> &dyn Market {
         match &self.0 {
-            Kind::Pair(market) => market,
-            Kind::Concentrated(market) => market,
-            Kind::Weighted(market) => market.as_ref(),
-            Kind::Flat(market) => market,
-            Kind::Other(market) => market.as_ref(),
+            MarketKind::Pair(market) => market,
+            MarketKind::Concentrated(market) => market,
+            MarketKind::Weighted(market) => market.as_ref(),
+            MarketKind::Flat(market) => market,
+            MarketKind::Other(market) => market.as_ref(),
         }
     }
 
@@ -53,10 +55,10 @@ impl AnyMarket {
     #[inline]
     pub fn is_open(&self) -> bool {
         match &self.0 {
-            Kind::Pair(market) => market.is_open(),
-            Kind::Concentrated(market) => market.is_open(),
-            Kind::Weighted(market) => market.is_open(),
-            Kind::Flat(_) | Kind::Other(_) => true,
+            MarketKind::Pair(market) => market.is_open(),
+            MarketKind::Concentrated(market) => market.is_open(),
+            MarketKind::Weighted(market) => market.is_open(),
+            MarketKind::Flat(_) | MarketKind::Other(_) => true,
         }
     }
 
@@ -64,18 +66,20 @@ impl AnyMarket {
     #[inline]
     pub(crate) fn spot(&self, asset: usize) -> Option<Spot> {
         match &self.0 {
-            Kind::Pair(market) => market.spot(asset),
+            MarketKind::Pair(market) => market.spot(asset),
             _ => self.get().spot(asset).filter(|spot| spot.price > 0.0 && spot.price.is_finite()),
         }
     }
 
     pub(crate) fn swap(&mut self, trade: &[f64]) -> Result<(), Error> {
         match &mut self.0 {
-            Kind::Pair(market) => market.swap(trade),
-            Kind::Concentrated(market) => market.swap(trade),
-            Kind::Weighted(market) => Arc::make_mut(market).swap(trade),
-            Kind::Flat(market) => market.swap(trade),
-            Kind::Other(market) => Arc::get_mut(market).ok_or(Error::Unchangeable)?.swap(trade),
+            MarketKind::Pair(market) => market.swap(trade),
+            MarketKind::Concentrated(market) => market.swap(trade),
+            MarketKind::Weighted(market) => Arc::make_mut(market).swap(trade),
+            MarketKind::Flat(market) => market.swap(trade),
+            MarketKind::Other(market) => {
+                Arc::get_mut(market).ok_or(Error::Unchangeable)?.swap(trade)
+            }
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::reserves::ROUNDING;
-use super::{Haze, Market, Spot};
+use super::{Market, Smoothing, Spot};
 use crate::Error;
 use crate::error::{check, check_amounts, check_gamma, check_length, check_positive};
 
@@ -24,8 +24,8 @@ use crate::error::{check, check_amounts, check_gamma, check_length, check_positi
 /// ```
 #[derive(Debug, Clone, PartialEq)]
 pub struct Concentrated {
-    /// The ladder met while taking asset 0, then its mirror image, met while taking asset 1.
-    rungs: Arc<[Rung]>,
+    /// The ranges met while taking asset 0, then their mirror image, met while taking asset 1.
+    ranges: Arc<[TickRange]>,
     sqrt_price: f64,
     pub(crate) gamma: f64,
 }
@@ -43,29 +43,29 @@ pub struct Range {
 ///
 /// Both sums run from the end where they are small, so that they never exceed what the pool holds.
 #[derive(Debug, Clone, Copy, PartialEq)]
-struct Rung {
+struct TickRange {
     start: f64,
     end: f64,
     liquidity: f64,
-    /// The input that fills all earlier rungs.
+    /// The input that fills all earlier ranges.
     paid: f64,
-    /// The output of all later rungs.
+    /// The output of all later ranges.
     left: f64,
 }
 
-/// The trades in one direction from the current price.
+/// The ranges that lie in one direction from the current price.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Ladder<'a> {
-    rungs: &'a [Rung],
+pub(crate) struct RangesAhead<'a> {
+    ranges: &'a [TickRange],
     root: f64,
 }
 
-/// A trade along a ladder, before the fee.
+/// A trade in one direction, before the fee.
 #[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Climb {
+pub(crate) struct Fill {
     pub(crate) paid: f64,
     pub(crate) taken: f64,
-    /// The rise in output per unit of log price, with nearby ranges faded in.
+    /// The rise in output per unit of log price, with nearby ranges smoothed in.
     pub(crate) slope: f64,
     /// That rise without them.
     pub(crate) own: f64,
@@ -87,15 +87,16 @@ impl Concentrated {
         }
         let is_filled = |range: &&Range| range.liquidity > 0.0 && range.start() < range.end();
         let filled = || ranges.iter().filter(is_filled);
-        let rung = |start, end, liquidity| Rung { start, end, liquidity, paid: 0.0, left: 0.0 };
-        let up = filled().map(|range| rung(range.start(), range.end(), range.liquidity));
-        let down = filled().rev().map(|r| rung(1.0 / r.end(), 1.0 / r.start(), r.liquidity));
-        let mut rungs: Vec<_> = up.chain(down).collect();
-        let half = rungs.len() / 2;
-        let (up, down) = rungs.split_at_mut(half);
+        let ahead =
+            |start, end, liquidity| TickRange { start, end, liquidity, paid: 0.0, left: 0.0 };
+        let up = filled().map(|range| ahead(range.start(), range.end(), range.liquidity));
+        let down = filled().rev().map(|r| ahead(1.0 / r.end(), 1.0 / r.start(), r.liquidity));
+        let mut table: Vec<_> = up.chain(down).collect();
+        let half = table.len() / 2;
+        let (up, down) = table.split_at_mut(half);
         sum_up(up);
         sum_up(down);
-        Ok(Self { rungs: rungs.into(), sqrt_price, gamma })
+        Ok(Self { ranges: table.into(), sqrt_price, gamma })
     }
 
     /// The square root of the price of asset 0 in asset 1.
@@ -113,32 +114,33 @@ impl Concentrated {
     pub fn update_liquidity(&mut self, position: Range) -> Result<(), Error> {
         let [low, high] = position.sqrt_prices;
         check(low < high, "the end of a range", high, "above its start")?;
-        let rungs = &self.rungs[..self.rungs.len() / 2];
-        let mut ends: Vec<_> = rungs.iter().flat_map(|rung| [rung.start, rung.end]).collect();
+        let ranges = &self.ranges[..self.ranges.len() / 2];
+        let mut ends: Vec<_> = ranges.iter().flat_map(|range| [range.start, range.end]).collect();
         ends.extend([low, high]);
         ends.sort_by(f64::total_cmp);
         ends.dedup();
-        let range = |ends: &[f64]| {
-            let rung = rungs.get(rungs.partition_point(|rung| rung.end <= ends[0]));
-            let held = rung.filter(|rung| rung.start <= ends[0]).map_or(0.0, |rung| rung.liquidity);
+        let piece = |ends: &[f64]| {
+            let range = ranges.get(ranges.partition_point(|range| range.end <= ends[0]));
+            let held =
+                range.filter(|range| range.start <= ends[0]).map_or(0.0, |range| range.liquidity);
             let sum = held + if (low..high).contains(&ends[0]) { position.liquidity } else { 0.0 };
             let liquidity = if sum.abs() <= ROUNDING * held { 0.0 } else { sum };
             Range { sqrt_prices: [ends[0], ends[1]], liquidity }
         };
-        let ranges: Vec<_> = ends.windows(2).map(range).collect();
-        *self = Self::new(&ranges, self.sqrt_price, self.gamma)?;
+        let pieces: Vec<_> = ends.windows(2).map(piece).collect();
+        *self = Self::new(&pieces, self.sqrt_price, self.gamma)?;
         Ok(())
     }
 
     pub(crate) fn is_open(&self) -> bool {
-        !self.rungs.is_empty()
+        !self.ranges.is_empty()
     }
 
-    pub(crate) fn ladder(&self, taken: usize) -> Ladder<'_> {
-        let (up, down) = self.rungs.split_at(self.rungs.len() / 2);
-        let (rungs, root) =
+    pub(crate) fn ahead(&self, taken: usize) -> RangesAhead<'_> {
+        let (up, down) = self.ranges.split_at(self.ranges.len() / 2);
+        let (ranges, root) =
             if taken == 0 { (up, self.sqrt_price) } else { (down, 1.0 / self.sqrt_price) };
-        Ladder { rungs: &rungs[rungs.partition_point(|rung| rung.end <= root)..], root }
+        RangesAhead { ranges: &ranges[ranges.partition_point(|range| range.end <= root)..], root }
     }
 
     /// `ν₀/ν₁` over the pool's price.
@@ -157,9 +159,9 @@ impl Market for Concentrated {
         let ratio = self.mispricing([prices[0], prices[1]]);
         let (taken, ratio) = if ratio > 1.0 { (0, ratio) } else { (1, 1.0 / ratio) };
         if self.gamma * ratio > 1.0 {
-            let climb =
-                self.ladder(taken).climb((self.gamma * ratio).sqrt() - 1.0, Haze::default());
-            (trade[1 - taken], trade[taken]) = (-climb.paid / self.gamma, climb.taken);
+            let fill =
+                self.ahead(taken).fill((self.gamma * ratio).sqrt() - 1.0, Smoothing::default());
+            (trade[1 - taken], trade[taken]) = (-fill.paid / self.gamma, fill.taken);
         }
     }
 
@@ -172,14 +174,14 @@ impl Market for Concentrated {
             [bid, ask] => bid.sqrt() * ask.sqrt(),
         };
         // A constant product pays half of its reserve as the root of its price doubles.
-        let ladder = self.ladder(asset);
+        let ahead = self.ahead(asset);
         let reserve = 2.0
-            * ladder.climb(2.0 * ladder.first_root() / ladder.root - 1.0, Haze::default()).taken;
+            * ahead.fill(2.0 * ahead.first_root() / ahead.root - 1.0, Smoothing::default()).taken;
         Some(Spot { price: [ratio, 1.0][asset], reserve })
     }
 
     fn spread(&self) -> Option<[f64; 2]> {
-        let cost = |taken| self.ladder(taken).first_root().powi(2) / self.gamma;
+        let cost = |taken| self.ahead(taken).first_root().powi(2) / self.gamma;
         Some([1.0 / cost(1), cost(0)])
     }
 
@@ -187,9 +189,9 @@ impl Market for Concentrated {
     fn swap(&mut self, trade: &[f64]) -> Result<(), Error> {
         check_length("amounts", 2, trade.len())?;
         let taken = usize::from(trade[1] > trade[0]);
-        let ladder = self.ladder(taken);
-        let rise = ladder.rise_for(-self.gamma * trade[1 - taken]);
-        let most = ladder.climb(rise, Haze::default()).taken * (1.0 + 1e-9);
+        let ahead = self.ahead(taken);
+        let rise = ahead.rise_for(-self.gamma * trade[1 - taken]);
+        let most = ahead.fill(rise, Smoothing::default()).taken * (1.0 + 1e-9);
         if !(trade[taken] <= most && (f64::MIN..=0.0).contains(&trade[1 - taken])) {
             return Err(Error::TradeRefused);
         }
@@ -208,79 +210,79 @@ impl Range {
     }
 }
 
-impl Rung {
-    /// The input and the output as the root moves from `from` by `width`.
+impl TickRange {
+    /// The input and the output as the root moves from `from` by `across`.
     #[inline]
-    fn cross(&self, from: f64, width: f64) -> (f64, f64) {
-        let paid = self.liquidity * width;
-        (paid, paid / (from * (from + width)))
+    fn cross(&self, from: f64, across: f64) -> (f64, f64) {
+        let paid = self.liquidity * across;
+        (paid, paid / (from * (from + across)))
     }
 }
 
-impl Ladder<'_> {
+impl RangesAhead<'_> {
     fn first_root(&self) -> f64 {
-        self.rungs.first().map_or(f64::INFINITY, |first| first.start.max(self.root))
+        self.ranges.first().map_or(f64::INFINITY, |first| first.start.max(self.root))
     }
 
     /// The trade that multiplies the root by `1 + rise`. The rise is never added to 1 before it is
     /// compared, so that the trade stays smooth in a pool whose depth dwarfs it.
     #[inline]
-    pub(crate) fn climb(&self, rise: f64, haze: Haze) -> Climb {
-        let Some(first) = self.rungs.first() else { return Climb::default() };
+    pub(crate) fn fill(&self, rise: f64, smoothing: Smoothing) -> Fill {
+        let Some(first) = self.ranges.first() else { return Fill::default() };
         let beyond = |root: f64| (self.root - root) + self.root * rise;
-        let slope_at = |rung: &Rung, root: f64| {
-            haze.weigh(0.5 * rung.liquidity / root, 2.0 * log_ratio(-beyond(root), root))
+        let slope_at = |range: &TickRange, root: f64| {
+            smoothing.weigh(0.5 * range.liquidity / root, 2.0 * log_ratio(-beyond(root), root))
         };
         let from = self.first_root();
         if beyond(from) <= 0.0 {
-            return Climb { slope: slope_at(first, from), ..Climb::default() };
+            return Fill { slope: slope_at(first, from), ..Fill::default() };
         }
 
-        let last = last_entered(self.rungs, |rung| beyond(rung.start) > 0.0);
-        let rung = &self.rungs[last];
-        let start = rung.start.max(from);
-        let (mut paid, mut taken) = rung.cross(start, beyond(start).min(rung.end - start));
-        let is_within = beyond(rung.end) < 0.0;
-        let own = if is_within { 0.5 * rung.liquidity / (start + beyond(start)) } else { 0.0 };
-        let mut slope = if is_within { own } else { slope_at(rung, rung.end) };
-        if let Some(next) = self.rungs.get(last + 1) {
+        let last = last_entered(self.ranges, |range| beyond(range.start) > 0.0);
+        let range = &self.ranges[last];
+        let start = range.start.max(from);
+        let (mut paid, mut taken) = range.cross(start, beyond(start).min(range.end - start));
+        let is_within = beyond(range.end) < 0.0;
+        let own = if is_within { 0.5 * range.liquidity / (start + beyond(start)) } else { 0.0 };
+        let mut slope = if is_within { own } else { slope_at(range, range.end) };
+        if let Some(next) = self.ranges.get(last + 1) {
             slope = slope.max(slope_at(next, next.start));
         }
         if last > 0 {
             let (first_paid, first_taken) = first.cross(from, first.end - from);
-            let previous = &self.rungs[last - 1];
-            paid += first_paid + (rung.paid - self.rungs[1].paid);
+            let previous = &self.ranges[last - 1];
+            paid += first_paid + (range.paid - self.ranges[1].paid);
             taken += first_taken + (first.left - previous.left);
             slope = slope.max(slope_at(previous, previous.end));
         }
-        Climb { paid, taken, slope, own }
+        Fill { paid, taken, slope, own }
     }
 
     /// The rise that an input pays for, up to the end of the liquidity.
     fn rise_for(&self, mut paid: f64) -> f64 {
         let mut rise = 0.0;
-        for rung in self.rungs {
+        for range in self.ranges {
             if paid <= 0.0 {
                 break;
             }
-            let start = rung.start.max(self.root);
-            let width = (paid / rung.liquidity).min(rung.end - start);
-            rise = ((start - self.root) + width) / self.root;
-            paid -= rung.liquidity * (rung.end - start);
+            let start = range.start.max(self.root);
+            let across = (paid / range.liquidity).min(range.end - start);
+            rise = ((start - self.root) + across) / self.root;
+            paid -= range.liquidity * (range.end - start);
         }
         rise
     }
 }
 
-fn sum_up(rungs: &mut [Rung]) {
+fn sum_up(ranges: &mut [TickRange]) {
     let (mut paid, mut left) = (0.0, 0.0);
-    for rung in rungs.iter_mut() {
-        rung.paid = paid;
-        paid += rung.liquidity * (rung.end - rung.start);
+    for range in ranges.iter_mut() {
+        range.paid = paid;
+        paid += range.liquidity * (range.end - range.start);
     }
-    for rung in rungs.iter_mut().rev() {
-        rung.left = left;
-        left += rung.cross(rung.start, rung.end - rung.start).1;
+    for range in ranges.iter_mut().rev() {
+        range.left = left;
+        left += range.cross(range.start, range.end - range.start).1;
     }
 }
 
@@ -290,10 +292,10 @@ fn log_ratio(gap: f64, to: f64) -> f64 {
     gap / (to * (to - gap)).sqrt()
 }
 
-/// The last rung that a trade enters, given that it enters the first.
+/// The last range that a trade enters, given that it enters the first.
 #[inline]
-fn last_entered(rungs: &[Rung], is_entered: impl Fn(&Rung) -> bool) -> usize {
-    let enters = |rung: usize| rungs.get(rung).is_some_and(&is_entered);
+fn last_entered(ranges: &[TickRange], is_entered: impl Fn(&TickRange) -> bool) -> usize {
+    let enters = |range: usize| ranges.get(range).is_some_and(&is_entered);
     // Most trades end near the price, so the search gallops out from it.
     let mut stride = 1;
     while enters(stride) {
@@ -304,9 +306,9 @@ fn last_entered(rungs: &[Rung], is_entered: impl Fn(&Rung) -> bool) -> usize {
     while stride > 1 {
         stride /= 4;
         let passed = |part: usize| {
-            let rung: usize = last + part * stride;
-            usize::from(rung < rungs.len())
-                & usize::from(is_entered(&rungs[rung.min(rungs.len() - 1)]))
+            let range: usize = last + part * stride;
+            usize::from(range < ranges.len())
+                & usize::from(is_entered(&ranges[range.min(ranges.len() - 1)]))
         };
         last += stride * (passed(1) + passed(2) + passed(3));
     }

@@ -51,9 +51,9 @@ pub(super) fn newton(
 
 /// The root of a function without a derivative, or NaN if the function gives NaN.
 pub(super) fn brent(function: impl Fn(f64) -> f64, [low, high]: [f64; 2]) -> f64 {
-    struct Function<F>(F);
+    struct Equation<F>(F);
 
-    impl<F: Fn(f64) -> f64> CostFunction for Function<F> {
+    impl<F: Fn(f64) -> f64> CostFunction for Equation<F> {
         type Param = f64;
         type Output = f64;
 
@@ -63,7 +63,7 @@ pub(super) fn brent(function: impl Fn(f64) -> f64, [low, high]: [f64; 2]) -> f64
     }
 
     let solver = BrentRoot::new(low, high, 1e-15 * high);
-    let run = Executor::new(Function(function), solver).configure(|state| state.max_iters(200));
+    let run = Executor::new(Equation(function), solver).configure(|state| state.max_iters(200));
     let root = run.timer(false).run().ok().and_then(|done| done.state().get_param().copied());
     root.unwrap_or(f64::NAN)
 }

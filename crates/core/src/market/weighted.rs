@@ -2,12 +2,13 @@
 
 use smallvec::SmallVec;
 
+use super::PerAsset;
 use super::reserves::{after_trade, deposit, keeps_mean};
 use super::{Market, Product, Spot};
+use crate::Error;
 use crate::error::{check, check_amounts, check_assets, check_gamma, check_length, check_positive};
-use crate::{Error, PerAsset};
 
-/// Any number of assets with the trading function `φ(R) = ∏ Rᵢ^wᵢ`, as in Balancer.
+/// Any number of assets with the trading function `φ(R) = ∏ Rᵢ^wᵢ`.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Weighted {
     pub(crate) reserves: Vec<f64>,

@@ -23,11 +23,11 @@ const LONGEST_RUN: u32 = 500;
 /// How many runs in a row may end early without narrowing the gap.
 const PATIENCE: u32 = 4;
 
-/// L-BFGS-B reads no curvature, so any softness serves.
-const SOFTNESS: f64 = 1e-2;
+/// L-BFGS-B reads no curvature, so any smoothing serves.
+const SMOOTHING_WIDTH: f64 = 1e-2;
 
 pub(super) fn minimise(dual: &mut Dual, settings: &Solver) -> (Status, u32) {
-    dual.evaluate(SOFTNESS);
+    dual.evaluate(SMOOTHING_WIDTH);
     let dual = RefCell::new(dual);
     let (mut iterations, mut least_gap, mut failures) = (0_u32, f64::INFINITY, 0);
     // A fresh start often gets further, since it measures the dual from nearer by.
@@ -87,7 +87,7 @@ fn run(
 
 fn visit(dual: &mut Dual, offsets: &[f64]) {
     if dual.prices.iter().zip(offsets).any(|(price, &offset)| price.offset != offset) {
-        dual.move_to(offsets.iter().copied(), SOFTNESS);
+        dual.move_to(offsets.iter().copied(), SMOOTHING_WIDTH);
     }
 }
 
@@ -97,9 +97,9 @@ struct Steps<F> {
     is_done: bool,
 }
 
-type Progress = IterState<(), (), (), (), (), f64>;
+type ArgminState = IterState<(), (), (), (), (), f64>;
 
-impl<F: FnMut() -> Option<f64>> argmin::core::Solver<(), Progress> for Steps<F> {
+impl<F: FnMut() -> Option<f64>> argmin::core::Solver<(), ArgminState> for Steps<F> {
     fn name(&self) -> &str {
         "L-BFGS-B"
     }
@@ -107,15 +107,15 @@ impl<F: FnMut() -> Option<f64>> argmin::core::Solver<(), Progress> for Steps<F> 
     fn next_iter(
         &mut self,
         _: &mut Problem<()>,
-        state: Progress,
-    ) -> Result<(Progress, Option<KV>), Error> {
+        state: ArgminState,
+    ) -> Result<(ArgminState, Option<KV>), Error> {
         let cost = (self.step)();
         self.is_done = cost.is_none();
         let last = state.cost;
         Ok((state.cost(cost.unwrap_or(last)), None))
     }
 
-    fn terminate(&mut self, _: &Progress) -> TerminationStatus {
+    fn terminate(&mut self, _: &ArgminState) -> TerminationStatus {
         if self.is_done {
             TerminationStatus::Terminated(TerminationReason::SolverConverged)
         } else {

@@ -18,12 +18,12 @@ const SUFFICIENT: f64 = 1e-4;
 const ALLOWANCE: f64 = 0.5;
 const ALLOWANCE_DECAY: f64 = 0.8;
 
-/// The least softness of any market, at a cold start and at a warm one. It falls tenfold a step.
-const FIRST_SOFTNESS: [f64; 2] = [1e-2, 1e-3];
+/// The least smoothing width of any market, at a cold start and at a warm one. It falls tenfold a step.
+const FIRST_WIDTH: [f64; 2] = [1e-2, 1e-3];
 
 pub(super) fn minimise(dual: &mut Dual, settings: &Solver, is_warm: bool) -> (Status, u32) {
-    let mut softness = FIRST_SOFTNESS[usize::from(is_warm)];
-    dual.evaluate(softness);
+    let mut width = FIRST_WIDTH[usize::from(is_warm)];
+    dual.evaluate(width);
     let mut system = System::new(dual);
     let mut line = Line::new(dual.prices.len());
     let (mut allowance, mut least) = (ALLOWANCE, f64::INFINITY);
@@ -35,9 +35,9 @@ pub(super) fn minimise(dual: &mut Dual, settings: &Solver, is_warm: bool) -> (St
         iterations += 1;
         dual.recentre();
         system.solve(dual, &mut line.step);
-        softness = (0.1 * softness).max(1e-17);
+        width = (0.1 * width).max(1e-17);
         least = least.min(dual.value().abs());
-        match line.search(dual, softness, allowance * least) {
+        match line.search(dual, width, allowance * least) {
             None => return (Status::Stalled, iterations),
             Some(change) if change > 0.0 => allowance *= ALLOWANCE_DECAY,
             Some(_) => {}
@@ -60,7 +60,7 @@ impl Line {
 
     /// Backtracks until the dual falls enough, or rises by less than `allowance`, and returns its
     /// change. If it never does, the dual is left where it was.
-    fn search(&mut self, dual: &mut Dual, softness: f64, allowance: f64) -> Option<f64> {
+    fn search(&mut self, dual: &mut Dual, width: f64, allowance: f64) -> Option<f64> {
         for (token, (price, total)) in dual.prices.iter().zip(&dual.totals).enumerate() {
             (self.origin[token], self.gradient[token]) = (price.offset, total.flow);
         }
@@ -69,7 +69,7 @@ impl Line {
         for _ in 0..40 {
             dual.move_to(
                 self.origin.iter().zip(&self.step).map(|(x, step)| x + length * step),
-                softness,
+                width,
             );
             let (mut slope_before, mut slope_after) = (0.0, 0.0);
             for (token, (price, total)) in dual.prices.iter().zip(&dual.totals).enumerate() {
@@ -83,7 +83,7 @@ impl Line {
             }
             length *= 0.25;
         }
-        dual.move_to(self.origin.iter().copied(), softness);
+        dual.move_to(self.origin.iter().copied(), width);
         None
     }
 }

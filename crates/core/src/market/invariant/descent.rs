@@ -9,7 +9,7 @@ use faer::{Col, Mat, Side};
 use smallvec::SmallVec;
 
 use super::{Cfmm, TradingFunction};
-use crate::PerAsset;
+use crate::market::PerAsset;
 
 /// A marginal gain below this share of the price is rounding.
 const INDIFFERENCE: f64 = 1e-14;

@@ -4,8 +4,8 @@
 //! its output `q` from a centre `q̄` makes that a ramp. Moving the centre to each answer in turn
 //! leads to trades that balance and for which the charge is zero.
 
-use super::Price;
-use crate::market::{ConstantSum, fade};
+use super::tokens::LogPrice;
+use crate::market::{ConstantSum, falloff};
 
 /// One direction of a flat market, in values at the starting prices.
 pub(super) struct Ramp {
@@ -16,7 +16,7 @@ pub(super) struct Ramp {
     output: f64,
     centre: f64,
     /// The margin that moves the output by the whole capacity, as a share of `scale`.
-    width: f64,
+    span: f64,
     scale: f64,
     /// The gain for each unit of output at the current prices.
     margin: f64,
@@ -26,23 +26,14 @@ impl Ramp {
     pub(super) fn new(market: &ConstantSum, start: &[f64], taken: usize) -> Self {
         let tilt = (market.gamma * start[taken] / start[1 - taken]).ln();
         let capacity = market.reserves[taken] * start[taken];
-        Self {
-            taken,
-            tilt,
-            capacity,
-            output: 0.0,
-            centre: 0.0,
-            width: 0.1,
-            scale: 1.0,
-            margin: 0.0,
-        }
+        Self { taken, tilt, capacity, output: 0.0, centre: 0.0, span: 0.1, scale: 1.0, margin: 0.0 }
     }
 
     /// Adds its trade to `flows`, and returns the weight of its edge.
-    pub(super) fn respond(&mut self, prices: &[Price], softness: f64, flows: &mut [f64]) -> f64 {
+    pub(super) fn respond(&mut self, prices: &[LogPrice], width: f64, flows: &mut [f64]) -> f64 {
         let (bought, sold) = (prices[self.taken], prices[1 - self.taken]);
         self.margin = -bought.scale * (-self.tilt - (bought.offset - sold.offset)).exp_m1();
-        let stiffness = self.capacity / (self.width * self.scale);
+        let stiffness = self.capacity / (self.span * self.scale);
         let wanted = self.centre + stiffness * self.margin;
         self.output = wanted.clamp(0.0, self.capacity);
         flows[self.taken] += self.output;
@@ -51,7 +42,7 @@ impl Ramp {
         stiffness
             * bought.scale
             * (bought.scale - self.margin)
-            * fade(softness * self.width, distance)
+            * falloff(width * self.span, distance)
     }
 
     pub(super) fn charge(&self) -> f64 {
@@ -59,7 +50,7 @@ impl Ramp {
         if moved == 0.0 {
             0.0
         } else {
-            0.5 * self.width * self.scale * moved * (moved / self.capacity)
+            0.5 * self.span * self.scale * moved * (moved / self.capacity)
         }
     }
 
@@ -68,9 +59,9 @@ impl Ramp {
         (self.margin * (self.capacity - self.output)).max(-self.margin * self.output)
     }
 
-    pub(super) fn recentre(&mut self, prices: &[Price]) {
+    pub(super) fn recentre(&mut self, prices: &[LogPrice]) {
         self.centre = self.output;
         self.scale = prices[self.taken].scale;
-        self.width = (0.2 * self.width).max(1e-7);
+        self.span = (0.2 * self.span).max(1e-7);
     }
 }

@@ -4,21 +4,23 @@
 //! starting prices `ν⁰`. In `x` the gradient is each token's imbalance in value, and the Hessian is
 //! nearly a graph Laplacian: a market is an edge whose weight is its depth at the margin.
 
-mod baskets;
+mod cliques;
+mod concentrated;
 mod flat;
-mod ladders;
 mod lanes;
 mod pairs;
+mod tokens;
 mod utility;
 
 use std::cell::OnceCell;
 
-use self::baskets::Basket;
-use self::ladders::Ladders;
+use self::cliques::Clique;
+use self::concentrated::ConcentratedTerm;
 use self::pairs::Pairs;
+use self::tokens::{LogPrice, Total};
 use self::utility::Utility;
 use super::presolve::Presolved;
-use crate::market::Kind;
+use crate::market::MarketKind;
 use crate::{Network, Objective, Solution};
 
 /// Offsets stay in a range where no value overflows.
@@ -28,12 +30,12 @@ pub(super) struct Dual<'a> {
     presolved: &'a Presolved,
     /// The network's number for each token that is solved for.
     tokens: Vec<u32>,
-    /// The network's number for each market: the pairs, the ladders, then the baskets.
+    /// The network's number for each market: the pairs, the concentrated ones, then the rest.
     markets: Vec<u32>,
     utility: Utility<'a>,
     pairs: Pairs,
-    ladders: Vec<Ladders<'a>>,
-    baskets: Vec<Basket<'a>>,
+    concentrated: Vec<ConcentratedTerm<'a>>,
+    cliques: Vec<Clique<'a>>,
     /// The bounds on each offset.
     pub(super) lower: Vec<f64>,
     pub(super) upper: Vec<f64>,
@@ -43,10 +45,10 @@ pub(super) struct Dual<'a> {
     pub(super) edges: Vec<[u32; 2]>,
 
     // The rest describes the last evaluation.
-    pub(super) prices: Vec<Price>,
+    pub(super) prices: Vec<LogPrice>,
     pub(super) totals: Vec<Total>,
     pub(super) weights: Vec<f64>,
-    softness: f64,
+    width: f64,
     /// `Ū` plus the value of the trades.
     worth: f64,
     imbalance: f64,
@@ -55,22 +57,6 @@ pub(super) struct Dual<'a> {
     charge: f64,
     regret: f64,
     at_risk: OnceCell<f64>,
-}
-
-#[derive(Clone, Copy, Default)]
-pub(super) struct Price {
-    pub(super) offset: f64,
-    /// `e^offset`.
-    scale: f64,
-}
-
-/// One token's sums.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Total {
-    /// What is left over. Once an evaluation ends it is in current value, and so is the gradient.
-    pub(super) flow: f64,
-    /// The diagonal of the Laplacian.
-    pub(super) curvature: f64,
 }
 
 impl<'a> Dual<'a> {
@@ -88,37 +74,37 @@ impl<'a> Dual<'a> {
         }
 
         let count = presolved.markets.len();
-        let (mut pairs, mut ladders, mut baskets) =
+        let (mut pairs, mut concentrated, mut cliques) =
             (Pairs::with_capacity(count), Vec::new(), Vec::new());
         let (mut markets, mut edges) = (Vec::with_capacity(count), Vec::with_capacity(count));
-        let (mut with_ladders, mut with_baskets) = (Vec::new(), Vec::new());
+        let (mut with_ranges, mut with_cliques) = (Vec::new(), Vec::new());
         for &market in &presolved.markets {
             let entry = &network.entries[market as usize];
             let both = [entry.tokens[0] as usize, entry.tokens[1] as usize];
             let (ends, prices) = (both.map(|token| numbers[token]), both.map(|token| start[token]));
             match &entry.market.0 {
-                Kind::Pair(pair) => {
+                MarketKind::Pair(pair) => {
                     pairs.push(pair, ends, prices);
                     markets.push(market);
                     edges.push(ends);
                 }
-                Kind::Concentrated(ranges) => {
-                    ladders.push(Ladders::new(ranges, ends, prices));
-                    with_ladders.push((market, ends));
+                MarketKind::Concentrated(ranges) => {
+                    concentrated.push(ConcentratedTerm::new(ranges, ends, prices));
+                    with_ranges.push((market, ends));
                 }
                 _ => {
                     let ends = entry.tokens().map(|token| numbers[token]).collect();
                     let prices = entry.tokens().map(|token| start[token]).collect();
-                    baskets.push(Basket::new(&entry.market, ends, prices));
-                    with_baskets.push(market);
+                    cliques.push(Clique::new(&entry.market, ends, prices));
+                    with_cliques.push(market);
                 }
             }
         }
         pairs.finish();
-        markets.extend(with_ladders.iter().map(|&(market, _)| market).chain(with_baskets));
-        edges.extend(with_ladders.iter().map(|&(_, ends)| ends));
-        for basket in &baskets {
-            edges.extend(basket.edges().map(|assets| assets.map(|asset| basket.ends[asset])));
+        markets.extend(with_ranges.iter().map(|&(market, _)| market).chain(with_cliques));
+        edges.extend(with_ranges.iter().map(|&(_, ends)| ends));
+        for clique in &cliques {
+            edges.extend(clique.edges().map(|assets| assets.map(|asset| clique.ends[asset])));
         }
 
         let scale_bounds: Vec<_> = (tokens.iter().map(|&token| token as usize))
@@ -136,17 +122,17 @@ impl<'a> Dual<'a> {
             markets,
             utility: Utility::new(objective, start, &tokens),
             pairs,
-            ladders,
-            baskets,
+            concentrated,
+            cliques,
             lower: offsets(0),
             upper: offsets(1),
             scale_bounds,
-            prices: vec![Price { offset: 0.0, scale: 1.0 }; tokens.len()],
+            prices: vec![LogPrice { offset: 0.0, scale: 1.0 }; tokens.len()],
             totals: vec![Total::default(); tokens.len()],
             weights: vec![0.0; edges.len()],
             edges,
             tokens,
-            softness: 0.0,
+            width: 0.0,
             worth: 0.0,
             imbalance: 0.0,
             noise: 0.0,
@@ -157,33 +143,33 @@ impl<'a> Dual<'a> {
     }
 
     /// Moves to these offsets, cut to their bounds, and evaluates there.
-    pub(super) fn move_to(&mut self, offsets: impl Iterator<Item = f64>, softness: f64) {
+    pub(super) fn move_to(&mut self, offsets: impl Iterator<Item = f64>, width: f64) {
         let bounds = self.lower.iter().zip(&self.upper);
         for ((price, offset), (&lower, &upper)) in self.prices.iter_mut().zip(offsets).zip(bounds) {
             let offset = offset.max(lower).min(upper);
             if offset != price.offset {
-                *price = Price { offset, scale: offset.exp() };
+                *price = LogPrice { offset, scale: offset.exp() };
             }
         }
-        self.evaluate(softness);
+        self.evaluate(width);
     }
 
-    /// Finds every market's best trade. None has a haze thinner than `softness`.
-    pub(super) fn evaluate(&mut self, softness: f64) {
+    /// Finds every market's best trade. None is smoothed over less than `width`.
+    pub(super) fn evaluate(&mut self, width: f64) {
         let (prices, totals) = (&self.prices[..], &mut self.totals[..]);
         totals.fill(Total::default());
         self.at_risk.take();
-        let pairs = self.markets.len() - self.ladders.len() - self.baskets.len();
+        let pairs = self.markets.len() - self.concentrated.len() - self.cliques.len();
         let (of_pairs, rest) = self.weights.split_at_mut(pairs);
-        let (of_ladders, mut rest) = rest.split_at_mut(self.ladders.len());
-        self.pairs.evaluate(prices, softness, totals, of_pairs);
-        ladders::evaluate(&mut self.ladders, prices, softness, totals, of_ladders);
-        (self.softness, self.noise, self.charge, self.regret) = (softness, 0.0, 0.0, 0.0);
-        for basket in &mut self.baskets {
-            let (edges, noise) = basket.evaluate(prices, softness, totals, rest);
+        let (of_ranges, mut rest) = rest.split_at_mut(self.concentrated.len());
+        self.pairs.evaluate(prices, width, totals, of_pairs);
+        concentrated::evaluate(&mut self.concentrated, prices, width, totals, of_ranges);
+        (self.width, self.noise, self.charge, self.regret) = (width, 0.0, 0.0, 0.0);
+        for clique in &mut self.cliques {
+            let (edges, noise) = clique.evaluate(prices, width, totals, rest);
             rest = &mut rest[edges..];
             self.noise += noise;
-            for ramp in basket.ramps() {
+            for ramp in clique.ramps() {
                 self.charge += ramp.charge();
                 self.regret += ramp.regret();
             }
@@ -266,8 +252,8 @@ impl<'a> Dual<'a> {
     pub(super) fn recentre(&mut self) -> bool {
         let is_due = self.regret > 0.0 && self.imbalance <= self.regret;
         if is_due {
-            self.baskets.iter_mut().for_each(|basket| basket.recentre(&self.prices));
-            self.evaluate(self.softness);
+            self.cliques.iter_mut().for_each(|clique| clique.recentre(&self.prices));
+            self.evaluate(self.width);
         }
         is_due
     }
@@ -296,19 +282,19 @@ impl<'a> Dual<'a> {
 
     #[inline]
     fn for_each_trade(&self, mut visit: impl FnMut(u32, &[u32], &[f64])) {
-        let (two_sided, of_baskets) =
-            self.markets.split_at(self.markets.len() - self.baskets.len());
-        let pairs = two_sided.len() - self.ladders.len();
+        let (two_sided, of_cliques) =
+            self.markets.split_at(self.markets.len() - self.cliques.len());
+        let pairs = two_sided.len() - self.concentrated.len();
         for (index, (&market, ends)) in two_sided.iter().zip(&self.edges).enumerate() {
             let flows = if index < pairs {
                 self.pairs.flows(index)
             } else {
-                self.ladders[index - pairs].flows
+                self.concentrated[index - pairs].flows
             };
             visit(market, ends, &flows);
         }
-        for (&market, basket) in of_baskets.iter().zip(&self.baskets) {
-            visit(market, &basket.ends, &basket.flows);
+        for (&market, clique) in of_cliques.iter().zip(&self.cliques) {
+            visit(market, &clique.ends, &clique.flows);
         }
     }
 }

@@ -1,37 +1,37 @@
 //! Product and weighted markets of two assets, evaluated many at a time.
 //!
-//! The loops over a block have no branches and a fixed length. They are compiled once for each
+//! The loops over a chunk have no branches and a fixed length. They are compiled once for each
 //! instruction set, and the best that the processor has is chosen at run time.
 
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
 use super::lanes::{exp_and_exp_m1, ln};
-use super::{Price, Total};
-use crate::market::{Product, Trace, fade};
+use super::tokens::{LogPrice, Total};
+use crate::market::{LastStep, Product, falloff};
 
 const LANES: usize = 16;
 
-/// Below this many blocks, waking a second thread costs more than it saves.
-const PARALLEL_BLOCKS: usize = 2048;
+/// Below this many chunks, waking a second thread costs more than it saves.
+const PARALLEL_CHUNKS: usize = 2048;
 
-/// The parts into which the blocks are split among threads.
+/// The parts into which the chunks are split among threads.
 const SHARES: usize = 8;
 
-/// How many blocks fit in the nearest cache.
+/// How many chunks fit in the nearest cache.
 const RUN: usize = 8;
 
 type Lanes = [f64; LANES];
 
 #[derive(Default)]
 pub(super) struct Pairs {
-    blocks: Vec<Block>,
+    chunks: Vec<Chunk>,
     count: usize,
 }
 
 #[derive(Default)]
 #[repr(align(64))]
-struct Block {
+struct Chunk {
     ends: [[u32; LANES]; 2],
     /// The reserves' values at the starting prices.
     values: [Lanes; 2],
@@ -44,13 +44,13 @@ struct Block {
     tilt: Lanes,
     flows: [Lanes; 2],
     curvature: Lanes,
-    softness: Lanes,
+    width: Lanes,
     moved: Lanes,
 }
 
 impl Pairs {
     pub(super) fn with_capacity(pairs: usize) -> Self {
-        Self { blocks: Vec::with_capacity(pairs.div_ceil(LANES)), count: 0 }
+        Self { chunks: Vec::with_capacity(pairs.div_ceil(LANES)), count: 0 }
     }
 
     #[inline]
@@ -59,54 +59,54 @@ impl Pairs {
         if lane == 0 {
             let ones = [1.0; LANES];
             let weight = [0.5; LANES];
-            self.blocks.push(Block { values: [ones; 2], weight, markup: ones, ..Block::default() });
+            self.chunks.push(Chunk { values: [ones; 2], weight, markup: ones, ..Chunk::default() });
         }
-        let block = &mut self.blocks[self.count / LANES];
+        let chunk = &mut self.chunks[self.count / LANES];
         for asset in 0..2 {
-            block.ends[asset][lane] = ends[asset];
-            block.values[asset][lane] = prices[asset] * pair.reserves[asset];
+            chunk.ends[asset][lane] = ends[asset];
+            chunk.values[asset][lane] = prices[asset] * pair.reserves[asset];
         }
-        block.weight[lane] = pair.weight;
-        block.markup[lane] = pair.gamma;
+        chunk.weight[lane] = pair.weight;
+        chunk.markup[lane] = pair.gamma;
         self.count += 1;
     }
 
     /// Takes the logarithms, once every pair is in.
     pub(super) fn finish(&mut self) {
-        Arch::new().dispatch(Finish(&mut self.blocks));
+        Arch::new().dispatch(Finish(&mut self.chunks));
     }
 
     /// Adds every pair's best trade to `totals`, and writes the weight of its edge.
     pub(super) fn evaluate(
         &mut self,
-        prices: &[Price],
-        softness: f64,
+        prices: &[LogPrice],
+        width: f64,
         totals: &mut [Total],
         weights: &mut [f64],
     ) {
         let respond =
-            |blocks: &mut [Block]| Arch::new().dispatch(Respond { blocks, prices, softness });
+            |chunks: &mut [Chunk]| Arch::new().dispatch(Respond { chunks, prices, width });
         // Each run is summed while it is still in the cache.
-        let add_up = |blocks: &mut [Block], weights: &mut [f64], totals: &mut [Total]| {
-            for (blocks, weights) in blocks.chunks_mut(RUN).zip(weights.chunks_mut(RUN * LANES)) {
-                respond(blocks);
-                add(blocks, weights, totals);
+        let add_up = |chunks: &mut [Chunk], weights: &mut [f64], totals: &mut [Total]| {
+            for (chunks, weights) in chunks.chunks_mut(RUN).zip(weights.chunks_mut(RUN * LANES)) {
+                respond(chunks);
+                add(chunks, weights, totals);
             }
         };
         // The sums have one order, so that the answer does not depend on the number of threads.
-        let share = self.blocks.len().div_ceil(SHARES);
-        if self.blocks.len() < PARALLEL_BLOCKS {
-            add_up(&mut self.blocks, weights, totals);
+        let share = self.chunks.len().div_ceil(SHARES);
+        if self.chunks.len() < PARALLEL_CHUNKS {
+            add_up(&mut self.chunks, weights, totals);
         } else if totals.len() > share * LANES / 2 {
             // Sums of its own for each share would take longer to join than to make.
-            self.blocks.par_chunks_mut(share).for_each(respond);
-            add(&self.blocks, weights, totals);
+            self.chunks.par_chunks_mut(share).for_each(respond);
+            add(&self.chunks, weights, totals);
         } else {
             let shares =
-                self.blocks.par_chunks_mut(share).zip(weights.par_chunks_mut(share * LANES));
-            let sum = |(blocks, weights)| {
+                self.chunks.par_chunks_mut(share).zip(weights.par_chunks_mut(share * LANES));
+            let sum = |(chunks, weights)| {
                 let mut own = vec![Total::default(); prices.len()];
-                add_up(blocks, weights, &mut own);
+                add_up(chunks, weights, &mut own);
                 own
             };
             for own in shares.map(sum).collect::<Vec<_>>() {
@@ -120,47 +120,47 @@ impl Pairs {
 
     #[inline]
     pub(super) fn flows(&self, pair: usize) -> [f64; 2] {
-        self.blocks[pair / LANES].flows.each_ref().map(|flows| flows[pair % LANES])
+        self.chunks[pair / LANES].flows.each_ref().map(|flows| flows[pair % LANES])
     }
 }
 
-fn add(blocks: &[Block], weights: &mut [f64], totals: &mut [Total]) {
-    for (block, weights) in blocks.iter().zip(weights.chunks_mut(LANES)) {
+fn add(chunks: &[Chunk], weights: &mut [f64], totals: &mut [Total]) {
+    for (chunk, weights) in chunks.iter().zip(weights.chunks_mut(LANES)) {
         for (lane, weight) in weights.iter_mut().enumerate().take(LANES) {
-            *weight = block.curvature[lane];
+            *weight = chunk.curvature[lane];
             for asset in 0..2 {
-                let total = &mut totals[block.ends[asset][lane] as usize];
-                total.flow += block.flows[asset][lane];
-                total.curvature += block.curvature[lane];
+                let total = &mut totals[chunk.ends[asset][lane] as usize];
+                total.flow += chunk.flows[asset][lane];
+                total.curvature += chunk.curvature[lane];
             }
         }
     }
 }
 
-struct Finish<'a>(&'a mut [Block]);
+struct Finish<'a>(&'a mut [Chunk]);
 
 impl WithSimd for Finish<'_> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) {
-        for block in self.0 {
+        for chunk in self.0 {
             for lane in 0..LANES {
-                let (gamma, weight) = (block.markup[lane], block.weight[lane]);
+                let (gamma, weight) = (chunk.markup[lane], chunk.weight[lane]);
                 let ratio =
-                    block.values[0][lane] * (1.0 - weight) / (block.values[1][lane] * weight);
-                block.tilt[lane] = ln(at_most(-at_most(-ratio, -1e-300), 1e300));
-                block.band[lane] = -ln(gamma);
-                block.markup[lane] = 1.0 / gamma;
+                    chunk.values[0][lane] * (1.0 - weight) / (chunk.values[1][lane] * weight);
+                chunk.tilt[lane] = ln(at_most(-at_most(-ratio, -1e-300), 1e300));
+                chunk.band[lane] = -ln(gamma);
+                chunk.markup[lane] = 1.0 / gamma;
             }
         }
     }
 }
 
 struct Respond<'a> {
-    blocks: &'a mut [Block],
-    prices: &'a [Price],
-    softness: f64,
+    chunks: &'a mut [Chunk],
+    prices: &'a [LogPrice],
+    width: f64,
 }
 
 impl WithSimd for Respond<'_> {
@@ -169,19 +169,19 @@ impl WithSimd for Respond<'_> {
     /// The closed form of [`Product`], and the slope of its output in the log price.
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) {
-        for block in self.blocks {
+        for chunk in self.chunks {
             let (mut moved, mut scales) = ([0.0; LANES], [[0.0; LANES]; 2]);
             for lane in 0..LANES {
-                let first = self.prices[block.ends[0][lane] as usize];
-                let second = self.prices[block.ends[1][lane] as usize];
+                let first = self.prices[chunk.ends[0][lane] as usize];
+                let second = self.prices[chunk.ends[1][lane] as usize];
                 moved[lane] = first.offset - second.offset;
                 (scales[0][lane], scales[1][lane]) = (first.scale, second.scale);
             }
             // Short loops keep their constants in registers.
             let (mut growth, mut shrinkage, mut left) = ([0.0; LANES], [0.0; LANES], [0.0; LANES]);
             for lane in 0..LANES {
-                let (tilt, weight) = (block.tilt[lane] + moved[lane], block.weight[lane]);
-                let beyond = tilt.abs() - block.band[lane];
+                let (tilt, weight) = (chunk.tilt[lane] + moved[lane], chunk.weight[lane]);
+                let beyond = tilt.abs() - chunk.band[lane];
                 let excess = at_most(if beyond > 0.0 { beyond } else { 0.0 }, 700.0);
                 growth[lane] = excess * if tilt > 0.0 { weight } else { 1.0 - weight };
                 shrinkage[lane] = -excess * if tilt > 0.0 { 1.0 - weight } else { weight };
@@ -193,30 +193,30 @@ impl WithSimd for Respond<'_> {
                 (left[lane], shrinkage[lane]) = exp_and_exp_m1(shrinkage[lane]);
             }
             for lane in 0..LANES {
-                let tilt = block.tilt[lane] + moved[lane];
+                let tilt = chunk.tilt[lane] + moved[lane];
                 let pick = |first: f64, second: f64| if tilt > 0.0 { first } else { second };
-                let (first, second) = (block.values[0][lane], block.values[1][lane]);
-                let weight_in = pick(1.0 - block.weight[lane], block.weight[lane]);
+                let (first, second) = (chunk.values[0][lane], chunk.values[1][lane]);
+                let weight_in = pick(1.0 - chunk.weight[lane], chunk.weight[lane]);
 
-                let beyond = tilt.abs() - block.band[lane];
+                let beyond = tilt.abs() - chunk.band[lane];
                 let (growth, shrinkage, left) = (growth[lane], shrinkage[lane], left[lane]);
-                let last = Trace {
-                    position: block.moved[lane],
-                    softness: block.softness[lane],
-                    weight: block.curvature[lane],
-                    is_hazy: block.flows[0][lane] == 0.0,
+                let last = LastStep {
+                    position: chunk.moved[lane],
+                    width: chunk.width[lane],
+                    weight: chunk.curvature[lane],
+                    is_smoothed: chunk.flows[0][lane] == 0.0,
                 };
-                let haze = last.haze(moved[lane], self.softness);
-                (block.softness[lane], block.moved[lane]) = (haze.softness, moved[lane]);
-                let paid = -pick(second, first) * growth * block.markup[lane];
+                let smoothing = last.smoothing(moved[lane], self.width);
+                (chunk.width[lane], chunk.moved[lane]) = (smoothing.width, moved[lane]);
+                let paid = -pick(second, first) * growth * chunk.markup[lane];
                 let taken = -pick(first, second) * shrinkage;
-                block.flows[0][lane] = pick(taken, paid);
-                block.flows[1][lane] = pick(paid, taken);
+                chunk.flows[0][lane] = pick(taken, paid);
+                chunk.flows[1][lane] = pick(paid, taken);
                 let depth =
                     pick(first * scales[0][lane], second * scales[1][lane]) * left * weight_in;
-                let ahead = block.band[lane].copysign(haze.push) - tilt;
-                block.curvature[lane] =
-                    depth * haze.greater(fade(haze.softness, -beyond), depth, ahead);
+                let ahead = chunk.band[lane].copysign(smoothing.push) - tilt;
+                chunk.curvature[lane] =
+                    depth * smoothing.greater(falloff(smoothing.width, -beyond), depth, ahead);
             }
         }
     }
@@ -238,7 +238,7 @@ mod tests {
     #[test]
     fn every_instruction_set_matches_the_scalar_formula() {
         let mut rng = StdRng::seed_from_u64(2);
-        let prices = [0.01, -0.002].map(|offset: f64| Price { offset, scale: offset.exp() });
+        let prices = [0.01, -0.002].map(|offset: f64| LogPrice { offset, scale: offset.exp() });
         let mut pairs = Pairs::default();
         let mut expected = Vec::new();
         for _ in 0..1000 {
@@ -259,7 +259,7 @@ mod tests {
         arches.extend(pulp::x86::V3::try_new().map(Arch::V3));
         let mut results = Vec::new();
         for arch in arches {
-            arch.dispatch(Respond { blocks: &mut pairs.blocks, prices: &prices, softness: 0.01 });
+            arch.dispatch(Respond { chunks: &mut pairs.chunks, prices: &prices, width: 0.01 });
             results.push((0..pairs.count).map(|pair| pairs.flows(pair)).collect::<Vec<_>>());
         }
         assert!(results.iter().all(|flows| *flows == results[0]));

@@ -1,6 +1,6 @@
 //! The objective's part of the dual.
 
-use super::{Price, Total};
+use super::tokens::{LogPrice, Total};
 use crate::Objective;
 
 pub(super) enum Utility<'a> {
@@ -22,7 +22,7 @@ impl<'a> Utility<'a> {
     }
 
     /// Adds `∇Ū` and its curvature to `totals`, and returns `Ū`.
-    pub(super) fn evaluate(&self, prices: &[Price], upper: &[f64], totals: &mut [Total]) -> f64 {
+    pub(super) fn evaluate(&self, prices: &[LogPrice], upper: &[f64], totals: &mut [Total]) -> f64 {
         match self {
             Self::Linear { base, holdings } => {
                 let mut value = *base;

@@ -17,7 +17,7 @@ pub(super) struct Presolved {
 
 /// What is known of a token while dead ends are cut.
 #[derive(Clone, Copy, Default)]
-struct Links {
+struct Degree {
     count: u32,
     /// The exclusive or of its markets' numbers, which is the last market's own number.
     mixed: u32,
@@ -101,27 +101,28 @@ fn cut_dead_ends(
     markets: &mut Vec<u32>,
     is_bystander: impl Fn(usize) -> bool,
 ) -> Vec<u32> {
-    let mut links = vec![Links::default(); network.tokens()];
+    let mut degrees = vec![Degree::default(); network.tokens()];
     for &market in markets.iter() {
         for token in network.entries[market as usize].tokens() {
-            links[token].count += 1;
-            links[token].mixed ^= market;
+            degrees[token].count += 1;
+            degrees[token].mixed ^= market;
         }
     }
-    let is_end = |links: &[Links], token: usize| links[token].count == 1 && is_bystander(token);
+    let is_end =
+        |degrees: &[Degree], token: usize| degrees[token].count == 1 && is_bystander(token);
     let mut is_cut = vec![false; network.markets()];
     let mut dead_ends = Vec::new();
     for first in 0..network.tokens() {
         let mut next = Some(first);
-        while let Some(token) = next.take().filter(|&token| is_end(&links, token)) {
-            let market = links[token].mixed;
+        while let Some(token) = next.take().filter(|&token| is_end(&degrees, token)) {
+            let market = degrees[token].mixed;
             let entry = &network.entries[market as usize];
-            let mut inner = entry.tokens().filter(|&token| !is_end(&links, token));
+            let mut inner = entry.tokens().filter(|&token| !is_end(&degrees, token));
             let anchor = inner.next();
             if inner.next().is_none() && entry.market.spot(0).is_some() {
                 for token in entry.tokens() {
-                    links[token].count -= 1;
-                    links[token].mixed ^= market;
+                    degrees[token].count -= 1;
+                    degrees[token].mixed ^= market;
                 }
                 is_cut[market as usize] = true;
                 dead_ends.push(market);

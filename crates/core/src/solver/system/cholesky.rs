@@ -8,8 +8,10 @@ use faer::sparse::linalg::cholesky::{
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMat};
 use faer::{Conj, MatMut, Par, Side};
 
-use super::FEW_TOKENS;
 use crate::solver::dual::Dual;
+
+/// Below this many tokens even a full factor is cheap.
+pub(super) const FEW_TOKENS: usize = 24;
 
 pub(super) struct Cholesky {
     /// The upper triangle. Each column starts with its diagonal entry.

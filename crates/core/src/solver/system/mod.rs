@@ -2,24 +2,21 @@
 
 mod cholesky;
 mod gradients;
-mod reach;
+mod trust_radius;
 
-use self::cholesky::Cholesky;
+use self::cholesky::{Cholesky, FEW_TOKENS};
 use self::gradients::Gradients;
-use self::reach::Reach;
+use self::trust_radius::TrustRadius;
 use super::dual::Dual;
 
 /// With more edges than this for each token, a factor fills in, while conjugate gradients need few
 /// steps.
 const DENSE_EDGES: usize = 8;
 
-/// Below this many tokens even a full factor is cheap.
-const FEW_TOKENS: usize = 24;
-
 pub(super) struct System {
     /// 0 for a token that is held at its bound.
     diagonal: Vec<f64>,
-    reaches: Vec<Reach>,
+    radii: Vec<TrustRadius>,
     gradients: Option<Gradients>,
     cholesky: Option<Cholesky>,
 }
@@ -30,7 +27,7 @@ impl System {
         let is_dense = tokens > FEW_TOKENS && dual.edges.len() > DENSE_EDGES * tokens;
         Self {
             diagonal: vec![0.0; tokens],
-            reaches: vec![Reach::FIRST; tokens],
+            radii: vec![TrustRadius::FIRST; tokens],
             gradients: is_dense.then(|| Gradients::new(tokens)),
             cholesky: None,
         }
@@ -42,9 +39,9 @@ impl System {
             let offset = dual.prices[token].offset;
             let is_held = (offset <= dual.lower[token] && total.flow >= 0.0)
                 || (offset >= dual.upper[token] && total.flow <= 0.0);
-            let reach = self.reaches[token].after(step[token], offset, total.flow);
+            let radius = self.radii[token].after(step[token], offset, total.flow);
             // The sliver keeps the matrix definite where light edges vanish beside heavy ones.
-            let diagonal = total.curvature * (1.0 + 1e-13) + total.flow.abs() / reach;
+            let diagonal = total.curvature * (1.0 + 1e-13) + total.flow.abs() / radius;
             let is_free = !is_held && diagonal > 1e-290;
             (self.diagonal[token], step[token]) =
                 if is_free { (diagonal, -total.flow) } else { (0.0, 0.0) };

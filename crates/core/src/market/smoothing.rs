@@ -1,55 +1,55 @@
-//! How liquidity that is not yet in play counts in the Hessian.
+//! Smoothing of the Hessian: how liquidity that is not yet in play counts in it.
 //!
 //! A market that rests has no curvature, but a Newton step that ignored it would run far into it.
 //! So it counts by how near it is, on a scale that each market takes from its own last step.
 
-/// The softness of a market that trades, as a share of its last step.
+/// The smoothing width of a market that trades, as a share of its last step.
 const SHARE_OF_STEP: f64 = 0.3;
 
-/// What is left of the softness after a step in which the market only seemed to resist.
+/// What is left of the width after a step in which the market only seemed to resist.
 const DECAY: f64 = 1.0 / 3.0;
 
 /// What a market's last step says of its next.
 #[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Haze {
+pub(crate) struct Smoothing {
     /// The distance in log price within which liquidity counts.
-    pub(crate) softness: f64,
+    pub(crate) width: f64,
     /// The flow that the step meant to push through the market, signed as the step.
     pub(crate) push: f64,
 }
 
 /// A market as the last evaluation left it.
 #[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Trace {
+pub(crate) struct LastStep {
     /// Its log price, from any fixed origin.
     pub(crate) position: f64,
-    pub(crate) softness: f64,
+    pub(crate) width: f64,
     pub(crate) weight: f64,
-    /// Whether that weight was mostly haze.
-    pub(crate) is_hazy: bool,
+    /// Whether that weight came mostly from smoothing.
+    pub(crate) is_smoothed: bool,
 }
 
-impl Trace {
-    /// The haze at a new position. That of a resting market only ever thins, and fast, so that a
+impl LastStep {
+    /// The smoothing at a new position. That of a resting market only ever thins, and fast, so that a
     /// deep one cannot hold a token back for long.
     #[inline(always)]
-    pub(crate) fn haze(self, position: f64, least_softness: f64) -> Haze {
+    pub(crate) fn smoothing(self, position: f64, least_width: f64) -> Smoothing {
         let step = position - self.position;
-        let (fresh, thinned) = (SHARE_OF_STEP * step.abs(), DECAY * self.softness);
-        let own = if self.is_hazy && thinned < fresh { thinned } else { fresh };
-        Haze {
-            softness: if own > least_softness { own } else { least_softness },
+        let (fresh, thinned) = (SHARE_OF_STEP * step.abs(), DECAY * self.width);
+        let own = if self.is_smoothed && thinned < fresh { thinned } else { fresh };
+        Smoothing {
+            width: if own > least_width { own } else { least_width },
             push: self.weight * step,
         }
     }
 }
 
-impl Haze {
+impl Smoothing {
     /// The weight of liquidity of this depth that starts `ahead` in log price, which is negative if
     /// it lies below.
     #[inline(always)]
     pub(crate) fn weigh(self, depth: f64, ahead: f64) -> f64 {
-        depth * self.greater(fade(self.softness, ahead.abs()), depth, ahead)
+        depth * self.greater(falloff(self.width, ahead.abs()), depth, ahead)
     }
 
     /// `share` of the depth, or more for liquidity that is in the way of the push: the secant that
@@ -60,7 +60,7 @@ impl Haze {
         if self.push * ahead > 0.0 && secant > share { secant } else { share }
     }
 
-    /// The same haze with flows in units of `unit`. If that is negative, the price runs the other way.
+    /// The same smoothing with flows in units of `unit`. If that is negative, the price runs the other way.
     #[inline(always)]
     pub(crate) fn scaled(self, unit: f64) -> Self {
         Self { push: self.push / unit, ..self }
@@ -69,7 +69,7 @@ impl Haze {
 
 /// The share of its depth with which liquidity counts at a distance `d`: `(e / (e + d))²`.
 #[inline(always)]
-pub(crate) fn fade(softness: f64, distance: f64) -> f64 {
-    let share = softness / (softness + if distance > 0.0 { distance } else { 0.0 });
+pub(crate) fn falloff(width: f64, distance: f64) -> f64 {
+    let share = width / (width + if distance > 0.0 { distance } else { 0.0 });
     share * share
 }

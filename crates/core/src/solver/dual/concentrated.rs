@@ -2,45 +2,45 @@
 
 use rayon::prelude::*;
 
-use super::{Price, Total};
-use crate::market::{Concentrated, Ladder, Trace};
+use super::tokens::{LogPrice, Total};
+use crate::market::{Concentrated, LastStep, RangesAhead};
 
 /// Below this many markets, waking a second thread costs more than it saves.
 const PARALLEL_MARKETS: usize = 4096;
 
-pub(super) struct Ladders<'a> {
+pub(super) struct ConcentratedTerm<'a> {
     ends: [u32; 2],
     /// By the asset taken.
-    ladders: [Ladder<'a>; 2],
+    ahead: [RangesAhead<'a>; 2],
     start: [f64; 2],
     markup: f64,
     band: f64,
     /// `ln(ν₀/ν₁)` at the starting prices, less the log of the market's own price.
     tilt: f64,
     pub(super) flows: [f64; 2],
-    trace: Trace,
+    last_step: LastStep,
 }
 
-impl<'a> Ladders<'a> {
+impl<'a> ConcentratedTerm<'a> {
     pub(super) fn new(market: &'a Concentrated, ends: [u32; 2], start: [f64; 2]) -> Self {
         Self {
             ends,
-            ladders: [market.ladder(0), market.ladder(1)],
+            ahead: [market.ahead(0), market.ahead(1)],
             start,
             markup: 1.0 / market.gamma,
             band: -market.gamma.ln(),
             tilt: market.mispricing(start).clamp(1e-300, 1e300).ln(),
             flows: [0.0; 2],
-            trace: Trace::default(),
+            last_step: LastStep::default(),
         }
     }
 
     /// Finds the best trade, and returns the weight of the market's edge.
-    fn respond(&mut self, prices: &[Price], softness: f64) -> f64 {
+    fn respond(&mut self, prices: &[LogPrice], width: f64) -> f64 {
         let prices = self.ends.map(|end| prices[end as usize]);
         let position = prices[0].offset - prices[1].offset;
-        let (tilt, haze) = (self.tilt + position, self.trace.haze(position, softness));
-        let climb = |taken: usize| {
+        let (tilt, smoothing) = (self.tilt + position, self.last_step.smoothing(position, width));
+        let fill = |taken: usize| {
             let (sign, unit) = ([1.0, -1.0][taken], self.start[taken] * prices[taken].scale);
             let half = 0.5 * (sign * tilt - self.band);
             // Short of trading, only the rough distance matters.
@@ -49,13 +49,13 @@ impl<'a> Ladders<'a> {
             } else {
                 (half / (1.0 - 0.5 * half)).max(-0.99)
             };
-            let climb = self.ladders[taken].climb(rise, haze.scaled(sign * unit));
-            (climb, climb.slope * unit)
+            let fill = self.ahead[taken].fill(rise, smoothing.scaled(sign * unit));
+            (fill, fill.slope * unit)
         };
         let taken = usize::from(tilt <= 0.0);
-        let (best, mut weight) = climb(taken);
+        let (best, mut weight) = fill(taken);
         if best.paid == 0.0 {
-            weight = weight.max(climb(1 - taken).1);
+            weight = weight.max(fill(1 - taken).1);
         }
         let before = self.flows;
         self.flows[taken] = best.taken * self.start[taken];
@@ -64,15 +64,15 @@ impl<'a> Ladders<'a> {
         // A step that jumped over liquidity must feel it on the way back, or it may jump for ever.
         let [first, second] =
             [0, 1].map(|asset| (self.flows[asset] - before[asset]).abs() * prices[asset].scale);
-        let (moved, step) = (first.min(second), (position - self.trace.position).abs());
-        if step > 1e-12 && moved > 1.5 * haze.push.abs() {
+        let (moved, step) = (first.min(second), (position - self.last_step.position).abs());
+        if step > 1e-12 && moved > 1.5 * smoothing.push.abs() {
             weight = weight.max(moved / step);
         }
-        self.trace = Trace {
+        self.last_step = LastStep {
             position,
-            softness: haze.softness,
+            width: smoothing.width,
             weight,
-            is_hazy: best.slope >= 2.0 * best.own,
+            is_smoothed: best.slope >= 2.0 * best.own,
         };
         weight
     }
@@ -80,14 +80,15 @@ impl<'a> Ladders<'a> {
 
 /// Adds every market's best trade to `totals`, and writes the weight of its edge.
 pub(super) fn evaluate(
-    markets: &mut [Ladders],
-    prices: &[Price],
-    softness: f64,
+    markets: &mut [ConcentratedTerm],
+    prices: &[LogPrice],
+    width: f64,
     totals: &mut [Total],
     weights: &mut [f64],
 ) {
-    let run =
-        |(market, weight): (&mut Ladders, &mut f64)| *weight = market.respond(prices, softness);
+    let run = |(market, weight): (&mut ConcentratedTerm, &mut f64)| {
+        *weight = market.respond(prices, width)
+    };
     if markets.len() >= PARALLEL_MARKETS {
         markets.par_iter_mut().zip(&mut *weights).with_min_len(PARALLEL_MARKETS / 8).for_each(run);
     } else {

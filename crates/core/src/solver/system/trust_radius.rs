@@ -1,9 +1,9 @@
-//! How far a token's offset may move when nothing but its imbalance holds it.
+//! The trust radius: how far a token's offset may move when nothing but its imbalance holds it.
 //!
 //! Between the kinks of a few thin markets, Newton's method can pass a token's balance back and
 //! forth for ever. A token that does so is made to bisect.
 
-/// The usual reach. It doubles, up to the longest, while the token keeps going.
+/// The usual radius. It doubles, up to the longest, while the token keeps going.
 const USUAL: f64 = 2.0;
 const LONGEST: f64 = 16.0;
 
@@ -14,7 +14,7 @@ const STRIKES: u8 = 2;
 const STALE: u8 = 3;
 
 #[derive(Clone)]
-pub(super) struct Reach {
+pub(super) struct TrustRadius {
     length: f64,
     /// Whether the token was last in surplus, and so above its balance.
     is_above: bool,
@@ -26,7 +26,7 @@ pub(super) struct Reach {
     run: u8,
 }
 
-impl Reach {
+impl TrustRadius {
     pub(super) const FIRST: Self = Self {
         length: USUAL,
         is_above: false,
@@ -36,7 +36,7 @@ impl Reach {
         run: 0,
     };
 
-    /// The reach of the next step, after `step` has led to this offset and this flow.
+    /// The radius of the next step, after `step` has led to this offset and this flow.
     pub(super) fn after(&mut self, step: f64, offset: f64, flow: f64) -> f64 {
         let side = usize::from(flow > 0.0);
         self.run = self.run.saturating_add(1);

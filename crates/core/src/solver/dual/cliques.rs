@@ -3,16 +3,17 @@
 use smallvec::SmallVec;
 
 use super::flat::Ramp;
-use super::{Price, Total};
-use crate::market::{AnyMarket, Kind, Trace, Weighted};
-use crate::{Market, PerAsset};
+use super::tokens::{LogPrice, Total};
+use crate::Market;
+use crate::market::PerAsset;
+use crate::market::{AnyMarket, LastStep, MarketKind, Weighted};
 
-pub(super) struct Basket<'a> {
+pub(super) struct Clique<'a> {
     pub(super) ends: SmallVec<[u32; 8]>,
     pub(super) flows: PerAsset,
     form: Form<'a>,
     /// For each asset, with its weight as a share of its depth.
-    traces: SmallVec<[Trace; 8]>,
+    last_steps: SmallVec<[LastStep; 8]>,
 }
 
 enum Form<'a> {
@@ -21,17 +22,19 @@ enum Form<'a> {
     Other { market: &'a dyn Market, start: PerAsset },
 }
 
-impl<'a> Basket<'a> {
+impl<'a> Clique<'a> {
     pub(super) fn new(market: &'a AnyMarket, ends: SmallVec<[u32; 8]>, start: PerAsset) -> Self {
         let form = match &market.0 {
-            Kind::Weighted(market) => {
+            MarketKind::Weighted(market) => {
                 Form::Weighted { levels: market.levels(&start), market, start }
             }
-            Kind::Flat(market) => Form::Flat([0, 1].map(|taken| Ramp::new(market, &start, taken))),
+            MarketKind::Flat(market) => {
+                Form::Flat([0, 1].map(|taken| Ramp::new(market, &start, taken)))
+            }
             _ => Form::Other { market: market.get(), start },
         };
-        let traces = SmallVec::from_elem(Trace::default(), ends.len());
-        Self { flows: PerAsset::from_elem(0.0, ends.len()), traces, ends, form }
+        let last_steps = SmallVec::from_elem(LastStep::default(), ends.len());
+        Self { flows: PerAsset::from_elem(0.0, ends.len()), last_steps, ends, form }
     }
 
     /// Its edges, as pairs of assets.
@@ -43,17 +46,17 @@ impl<'a> Basket<'a> {
     /// are, and the rounding to expect in the trade beyond that of the prices.
     pub(super) fn evaluate(
         &mut self,
-        prices: &[Price],
-        softness: f64,
+        prices: &[LogPrice],
+        width: f64,
         totals: &mut [Total],
         weights: &mut [f64],
     ) -> (usize, f64) {
         let prices = self.prices(prices);
         let weights = &mut weights[..prices.len() * (prices.len() - 1) / 2];
         let mut noise = 0.0;
-        let softness = match self.form {
-            Form::Weighted { .. } => softness,
-            _ => follow(&mut self.traces, &prices, &self.flows, softness),
+        let width = match self.form {
+            Form::Weighted { .. } => width,
+            _ => follow(&mut self.last_steps, &prices, &self.flows, width),
         };
         match &mut self.form {
             Form::Weighted { market, start, levels } => {
@@ -67,13 +70,13 @@ impl<'a> Basket<'a> {
                 for (asset, &level) in levels.iter().enumerate() {
                     let (position, growth) = (level - pivot, market.growth(pivot, level));
                     self.flows[asset] = start[asset] * market.received(asset, growth);
-                    let (haze, is_hazy) =
-                        (self.traces[asset].haze(position, softness), growth == 0.0);
+                    let (smoothing, is_smoothed) =
+                        (self.last_steps[asset].smoothing(position, width), growth == 0.0);
                     let [above, below] =
-                        [0.0, market.band].map(|band| haze.weigh(1.0, -position - band));
-                    let weight = if is_hazy { above.max(below) } else { 1.0 };
-                    self.traces[asset] =
-                        Trace { position, softness: haze.softness, weight, is_hazy };
+                        [0.0, market.band].map(|band| smoothing.weigh(1.0, -position - band));
+                    let weight = if is_smoothed { above.max(below) } else { 1.0 };
+                    self.last_steps[asset] =
+                        LastStep { position, width: smoothing.width, weight, is_smoothed };
                     shares.push(market.weights[asset] * weight);
                 }
                 // Every asset that moves ends at the same value for each unit of its weight.
@@ -87,7 +90,7 @@ impl<'a> Basket<'a> {
                 self.flows.fill(0.0);
                 weights[0] = ramps
                     .iter_mut()
-                    .map(|ramp| ramp.respond(&prices, softness, &mut self.flows))
+                    .map(|ramp| ramp.respond(&prices, width, &mut self.flows))
                     .sum();
             }
             Form::Other { market, start } => {
@@ -95,7 +98,7 @@ impl<'a> Basket<'a> {
                     prices.iter().zip(&*start).map(|(price, start)| price.scale * start).collect();
                 market.arbitrage(&prices, &mut self.flows);
                 self.flows.iter_mut().zip(&*start).for_each(|(flow, start)| *flow *= start);
-                difference(*market, prices, softness, weights);
+                difference(*market, prices, width, weights);
                 noise = 1e-14 * weights.iter().sum::<f64>();
             }
         }
@@ -113,36 +116,37 @@ impl<'a> Basket<'a> {
         if let Form::Flat(ramps) = &self.form { ramps } else { &[] }
     }
 
-    pub(super) fn recentre(&mut self, prices: &[Price]) {
+    pub(super) fn recentre(&mut self, prices: &[LogPrice]) {
         let prices = self.prices(prices);
         if let Form::Flat(ramps) = &mut self.form {
             ramps.iter_mut().for_each(|ramp| ramp.recentre(&prices));
         }
     }
 
-    fn prices(&self, all: &[Price]) -> SmallVec<[Price; 8]> {
+    fn prices(&self, all: &[LogPrice]) -> SmallVec<[LogPrice; 8]> {
         self.ends.iter().map(|&end| all[end as usize]).collect()
     }
 }
 
-/// One softness for a market whose assets have no distances of their own.
-fn follow(traces: &mut [Trace], prices: &[Price], flows: &[f64], least: f64) -> f64 {
-    for ((trace, price), &flow) in traces.iter_mut().zip(prices).zip(flows) {
+/// One smoothing width for a market whose assets have no distances of their own.
+fn follow(last_steps: &mut [LastStep], prices: &[LogPrice], flows: &[f64], least: f64) -> f64 {
+    for ((last_step, price), &flow) in last_steps.iter_mut().zip(prices).zip(flows) {
         let position = price.offset - prices[0].offset;
-        trace.is_hazy = flow == 0.0;
-        *trace = Trace { position, softness: trace.haze(position, least).softness, ..*trace };
+        last_step.is_smoothed = flow == 0.0;
+        *last_step =
+            LastStep { position, width: last_step.smoothing(position, least).width, ..*last_step };
     }
-    traces.iter().map(|trace| trace.softness).fold(least, f64::max)
+    last_steps.iter().map(|last_step| last_step.width).fold(least, f64::max)
 }
 
 fn clique(assets: usize) -> impl Iterator<Item = [usize; 2]> {
     (1..assets).flat_map(|later| (0..later).map(move |earlier| [earlier, later]))
 }
 
-/// The weights of a market's edges by central differences. The step follows the softness, so a
+/// The weights of a market's edges by central differences. The step follows the smoothing width, so a
 /// market that is about to trade counts as the closed forms do.
-fn difference(market: &dyn Market, mut prices: PerAsset, softness: f64, weights: &mut [f64]) {
-    let step = softness.clamp(1e-7, 0.5);
+fn difference(market: &dyn Market, mut prices: PerAsset, width: f64, weights: &mut [f64]) {
+    let step = width.clamp(1e-7, 0.5);
     let mut trades = [prices.clone(), prices.clone()];
     let mut next = weights.iter_mut();
     for later in 1..prices.len() {
