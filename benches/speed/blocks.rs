@@ -2,10 +2,9 @@
 
 use alloy::primitives::U256;
 use anyhow::{Result, ensure};
-use serde_json::json;
 use walras_agent::StrategySettings;
 use walras_agent::executor::execute_calldata;
-use walras_bench::instances::{Trade, Traffic, VAULT, mainnet_shaped};
+use walras_bench::instances::{Trade, Traffic, mainnet_shaped};
 use walras_bench::judge;
 use walras_ingest::{Header, Tracker};
 use walras_plan::{Plan, Planner, Request};
@@ -35,8 +34,7 @@ pub(crate) fn run() -> Result<()> {
 }
 
 fn follow(market: &Market, blocks: &[Vec<Trade>], request: &Request) -> Result<()> {
-    let venue = json!({"kind": "balancer_weighted", "vault": VAULT, "factory": VAULT});
-    let mut tracker = Tracker::new(market, &[serde_json::from_value(venue)?]);
+    let mut tracker = Tracker::new(market, &[serde_json::from_value(logs::venue())?]);
     let mut planner = Planner::new(market.clone(), market.wrapped_native())?;
     planner.arbitrage(request)?;
     let (mut times, mut gaps, mut samples) = (Vec::new(), Vec::new(), Vec::new());

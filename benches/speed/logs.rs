@@ -4,7 +4,9 @@ use alloy::primitives::{Address, I256, Log, U256, aliases::I24};
 use alloy::sol;
 use alloy::sol_types::SolEvent;
 use anyhow::{Context, Result, bail};
-use walras_bench::instances::{Trade, VAULT};
+use serde_json::{Value, json};
+use walras_bench::instances::Trade;
+use walras_bench::venues::VAULT;
 use walras_pools::PoolState;
 
 sol! {
@@ -17,6 +19,11 @@ sol! {
     interface Vault {
         event Swap(bytes32 indexed id, address indexed token_in, address indexed token_out, uint256 amount_in, uint256 amount_out);
     }
+}
+
+/// The settings that a tracker needs to read them.
+pub(crate) fn venue() -> Value {
+    json!({"kind": "balancer_weighted", "vault": VAULT, "factory": VAULT})
 }
 
 pub(crate) fn of((swap, pool): &Trade) -> Result<Log> {

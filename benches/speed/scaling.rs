@@ -4,8 +4,9 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 use walras_bench::instances::mainnet_shaped;
+use walras_bench::venues;
 use walras_plan::{Planner, Request, Status};
-use walras_pools::{Market, PoolState};
+use walras_pools::Market;
 
 use crate::timing::{heading, median, ms, percentile, row};
 
@@ -50,16 +51,7 @@ pub(crate) fn measure(pools: usize) -> Result<()> {
 fn stream(market: &Market) -> u128 {
     let digests = market.pools().map(|pool| {
         let tokens = pool.tokens.iter().fold(0, |all, token| all ^ u128::from(token[0]));
-        match &pool.state {
-            PoolState::UniswapV2(state) => tokens ^ state.reserves[0] ^ state.reserves[1],
-            PoolState::UniswapV3(state) => {
-                state.ticks.iter().fold(tokens, |all, tick| all ^ tick.net as u128)
-            }
-            PoolState::BalancerWeighted(state) => {
-                state.balances.iter().fold(tokens, |all, balance| all ^ balance)
-            }
-            _ => tokens,
-        }
+        tokens ^ venues::digest(pool)
     });
     digests.fold(0, |all, digest| all ^ digest)
 }

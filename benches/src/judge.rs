@@ -3,7 +3,8 @@
 use alloy_primitives::map::AddressMap;
 use alloy_primitives::{Address, I256, U256};
 use anyhow::{Context, ensure};
-use walras_plan::{Plan, Protocol, Swap};
+use walras_plan::execution::Funding;
+use walras_plan::{Plan, Swap};
 use walras_pools::{Market, Pool};
 
 /// Makes the plan's swaps, starting with `basket`. It fails unless each gives what the plan says, no
@@ -14,7 +15,8 @@ pub fn check(market: &Market, plan: &Plan, basket: &[(Address, U256)]) -> anyhow
     let mut changed = AddressMap::<Pool>::default();
     for swap in &plan.swaps {
         let is_new = !changed.contains_key(&swap.pool);
-        ensure!(is_new || swap.protocol == Protocol::Balancer, "{} is used twice", swap.pool);
+        let may_repeat = swap.protocol.funding() == Funding::Vault;
+        ensure!(is_new || may_repeat, "{} is used twice", swap.pool);
         let first = market.pool(&swap.pool).context("a swap's pool is unknown")?;
         let pool = changed.entry(swap.pool).or_insert_with(|| (**first).clone());
         let made = Swap::make(pool, swap.token_in, swap.token_out, swap.amount_in)?;

@@ -10,7 +10,7 @@ use crate::instances::{Problem, Shape};
 
 /// The optimum, or the status with which Clarabel gave up.
 pub fn solve(problem: &Problem) -> Result<f64, SolverStatus> {
-    let mut program = Program::default();
+    let mut program = ConeProgram::default();
     let mut nets: Vec<_> = problem.holdings.iter().map(|&held| Affine::constant(held)).collect();
     for (tokens, reserves, gamma, shape) in &problem.markets {
         // Amounts are shares of the reserves, which suits the solver best.
@@ -54,13 +54,13 @@ impl Affine {
 
 /// Minimise `costs · x` over `x ≥ 0`, with each run of rows in its cone.
 #[derive(Default)]
-struct Program {
+struct ConeProgram {
     costs: Vec<f64>,
     rows: Vec<Affine>,
     cones: Vec<SupportedConeT<f64>>,
 }
 
-impl Program {
+impl ConeProgram {
     fn variable(&mut self, cost: f64) -> usize {
         self.costs.push(cost);
         self.costs.len() - 1

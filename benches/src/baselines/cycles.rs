@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use alloy_primitives::U256;
 use alloy_primitives::map::AddressMap;
 use walras_plan::{Protocol, Request, Swap, convex_model};
-use walras_pools::{Market, Pool, PoolState};
+use walras_pools::{Market, Pool};
+
+use crate::venues::fee_factor;
 
 /// The bot's net profit in wei, with exact quotes, charged by the request's figures for each swap.
 pub fn net_profit(market: &Market, request: &Request) -> f64 {
@@ -90,13 +92,9 @@ fn rates(pool: &Pool) -> Vec<f64> {
     let (count, model) = (pool.tokens.len(), convex_model(pool));
     let rate = |from: usize, to: usize| {
         let model = model.as_ref()?.get();
-        match (&pool.state, model.spread()) {
-            (_, Some([bid, ask])) => Some([bid, 1.0 / ask][from]),
-            (PoolState::BalancerWeighted(state), None) => Some(
-                (1.0 - state.swap_fee as f64 / 1e18) * model.spot(from)?.price
-                    / model.spot(to)?.price,
-            ),
-            _ => None,
+        match model.spread() {
+            Some([bid, ask]) => Some([bid, 1.0 / ask][from]),
+            None => Some(fee_factor(pool)? * model.spot(from)?.price / model.spot(to)?.price),
         }
     };
     (0..count * count).map(|entry| rate(entry / count, entry % count).unwrap_or(0.0)).collect()
@@ -157,12 +155,7 @@ impl Bot<'_> {
         for hop in cycle {
             let pool = &self.pools[hop.pool];
             let quote = pool.quote(hop.from, hop.to, held).ok()?;
-            let protocol = match pool.state {
-                PoolState::UniswapV2(_) => Protocol::UniswapV2,
-                PoolState::UniswapV3(_) => Protocol::UniswapV3,
-                _ => Protocol::Balancer,
-            };
-            gas += self.request.gas_model.swap(protocol, quote.ticks_crossed);
+            gas += self.request.gas_model.swap(Protocol::of(pool)?, quote.ticks_crossed);
             (held, paid) = (quote.amount_out, paid.or(Some(quote.amount_in)));
         }
         Some(Offer {

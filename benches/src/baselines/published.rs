@@ -59,7 +59,7 @@ impl Published {
             .with_m_capacity(5)
             .with_relative_cost_reduction_tolerance(Some(10.0 * f64::EPSILON))
             .with_absolute_projected_gradient_tolerance(1e-5);
-        let dual = Dual { problem: self, last: &last };
+        let dual = RawDual { problem: self, last: &last };
         // A failed line search ends the run as it would in the paper's code, at the best point.
         _ = basin::Executor::new(dual, method, FirstOrderState::new(start)).max_iter(15_000).run();
         let Evaluation { least, count, .. } = last.into_inner();
@@ -109,12 +109,12 @@ struct Evaluation {
     count: usize,
 }
 
-struct Dual<'a> {
+struct RawDual<'a> {
     problem: &'a Published,
     last: &'a RefCell<Evaluation>,
 }
 
-impl Dual<'_> {
+impl RawDual<'_> {
     fn at(&self, prices: &[f64]) -> std::cell::RefMut<'_, Evaluation> {
         let mut last = self.last.borrow_mut();
         if last.prices != prices {
@@ -128,7 +128,7 @@ impl Dual<'_> {
     }
 }
 
-impl basin::CostFunction for Dual<'_> {
+impl basin::CostFunction for RawDual<'_> {
     type Param = Vec<f64>;
     type Output = f64;
     type Error = Infallible;
@@ -138,7 +138,7 @@ impl basin::CostFunction for Dual<'_> {
     }
 }
 
-impl basin::Gradient for Dual<'_> {
+impl basin::Gradient for RawDual<'_> {
     type Gradient = Vec<f64>;
 
     fn gradient(&self, prices: &Vec<f64>) -> Result<Vec<f64>, Infallible> {
@@ -146,7 +146,7 @@ impl basin::Gradient for Dual<'_> {
     }
 }
 
-impl basin::Constraints for Dual<'_> {
+impl basin::Constraints for RawDual<'_> {
     type Set = ConstraintSet<BoxBounds<Vec<f64>>>;
 
     fn constraints(&self) -> <Self::Set as ConstraintDescription>::Borrowed<'_> {

@@ -1,14 +1,12 @@
 //! Markets shaped like mainnet's: a few hubs, many leaves, and depths over ten orders of magnitude.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use alloy_primitives::{Address, B256, keccak256};
+use alloy_primitives::{Address, keccak256};
 use rand::prelude::*;
-use walras_pools::{
-    BalancerWeighted, Market, MarketUpdate, Pool, PoolState, Tick, Token, UniswapV2, UniswapV3,
-    sqrt_price_at_tick,
-};
+use walras_pools::{Market, MarketUpdate, Pool, PoolState, Token};
+
+use crate::venues;
 
 /// The first tokens are hubs, and the very first is WETH.
 const HUBS: usize = 8;
@@ -18,9 +16,6 @@ const DEPTHS: [f64; 2] = [1e-5, 1e5];
 
 /// A pool is mispriced by as much as leaves about this to gain, in ETH: too little for its gas.
 const LEFT_STANDING: f64 = 2e-5;
-
-/// The Vault of every weighted pool.
-pub const VAULT: Address = Address::repeat_byte(0xba);
 
 /// A market of this many pools. It begins with every smaller market of the same seed.
 ///
@@ -117,10 +112,10 @@ impl Maker {
     fn pool(&mut self, number: usize, kind: u32, mut ranks: Vec<usize>, depth: f64) -> Arc<Pool> {
         ranks.sort_by_key(|&rank| self.tokens[rank].address);
         let address = address("pool", number);
-        let state: PoolState = match kind {
-            ..70 => self.pair(&ranks, depth).into(),
-            70..97 => self.concentrated(&ranks, depth).into(),
-            _ => self.weighted(address, &ranks, depth).into(),
+        let state = match kind {
+            ..70 => self.pair(&ranks, depth),
+            70..97 => self.concentrated(&ranks, depth),
+            _ => self.weighted(address, &ranks, depth),
         };
         let tokens = ranks.iter().map(|&rank| self.tokens[rank].address).collect();
         Arc::new(
@@ -128,24 +123,20 @@ impl Maker {
         )
     }
 
-    fn pair(&mut self, ranks: &[usize], depth: f64) -> UniswapV2 {
+    fn pair(&mut self, ranks: &[usize], depth: f64) -> PoolState {
         let skews = [1.0, self.skew(0.003, depth)];
-        UniswapV2::new(
-            3000,
-            [0, 1].map(|side| (depth * skews[side] / self.prices[ranks[side]]) as u128),
-        )
+        venues::pair([0, 1].map(|side| (depth * skews[side] / self.prices[ranks[side]]) as u128))
     }
 
     /// Positions of many widths about the price, the more of them the deeper the pool.
-    fn concentrated(&mut self, ranks: &[usize], depth: f64) -> UniswapV3 {
+    fn concentrated(&mut self, ranks: &[usize], depth: f64) -> PoolState {
         let (fee, spacing) =
             [(500, 10), (3000, 60), (3000, 60), (10_000, 200)][self.rng.random_range(0..4)];
         let prices = [self.prices[ranks[0]], self.prices[ranks[1]]];
         let price = prices[0] / prices[1] * self.skew(f64::from(fee) / 1e6, 4.0 * depth);
         let tick = (price.ln() / 1.0001_f64.ln()).round() as i32;
         let positions = 1 + (3.0 * depth.powf(0.6)).min(800.0) as usize;
-        let mut ticks = BTreeMap::<i32, (i128, u128)>::new();
-        let mut liquidity = 0;
+        let mut made = Vec::new();
         for position in 0..positions {
             let width = self.between(2.0 * f64::from(spacing), 20_000.0);
             let centre = f64::from(tick)
@@ -154,25 +145,12 @@ impl Maker {
                 .map(|end| (end / f64::from(spacing)).round() as i32 * spacing);
             let share = self.between(1.0, 10.0) / positions as f64;
             let amount = 1 + (share * depth / (prices[0] * prices[1]).sqrt()) as u128;
-            for (end, sign) in ends.into_iter().zip([1, -1]) {
-                let (net, gross) = ticks.entry(end).or_default();
-                (*net, *gross) = (*net + sign * amount as i128, *gross + amount);
-            }
-            liquidity += if (ends[0]..ends[1]).contains(&tick) { amount } else { 0 };
+            made.push((ends, amount));
         }
-        let ticks =
-            ticks.into_iter().map(|(index, (net, gross))| Tick { index, net, gross }).collect();
-        UniswapV3::new(
-            fee,
-            spacing,
-            sqrt_price_at_tick(tick).unwrap_or_default(),
-            tick,
-            liquidity,
-            ticks,
-        )
+        venues::concentrated((fee, spacing), tick, &made)
     }
 
-    fn weighted(&mut self, address: Address, ranks: &[usize], depth: f64) -> BalancerWeighted {
+    fn weighted(&mut self, address: Address, ranks: &[usize], depth: f64) -> PoolState {
         let count = ranks.len() as u64;
         let mut weights = vec![10_u64.pow(18) / if count == 2 { 5 } else { count }; ranks.len()];
         weights[0] = 10_u64.pow(18) - weights[1] * (count - 1);
@@ -182,10 +160,7 @@ impl Maker {
         };
         let balances = ranks.iter().zip(&weights).map(balance).collect();
         let decimals = ranks.iter().map(|&rank| self.tokens[rank].decimals).collect();
-        let mut pool = BalancerWeighted::new(balances, weights, 5 * 10_u64.pow(15), decimals);
-        pool.vault = Some(VAULT);
-        pool.pool_id = Some(B256::right_padding_from(address.as_slice()));
-        pool
+        venues::weighted(address, balances, weights, 5 * 10_u64.pow(15), decimals)
     }
 
     /// A factor on the fair price that arbitrage has left in place.

@@ -5,7 +5,7 @@ mod problem;
 mod real;
 mod trading;
 
-pub use mainnet::{VAULT, mainnet_shaped, small_market};
+pub use mainnet::{mainnet_shaped, small_market};
 pub use problem::{Problem, Shape};
 pub use real::{
     GAS_CAP, GAS_PRICES, REAL_MARKETS, RealMarket, data_folder, flat_gas, flat_request,

@@ -20,13 +20,15 @@ fn difference(from: &Market, to: &Market) -> MarketUpdate {
 }
 
 /// Blocks of trades, among which pools go and come back, bans change and the chain reorganises.
-fn follow(market: Market, changes: usize, blocks: usize, seed: u64) {
+/// Returns the share of them after which the optimum was mended, and not solved whole.
+fn follow(market: Market, changes: usize, blocks: usize, seed: u64) -> f64 {
     let mut rng = StdRng::seed_from_u64(seed);
     let mut traffic = Traffic::new(&market, changes, seed);
     let pools: Vec<_> = market.pools().cloned().collect();
     let mut planner = Planner::new(market.clone(), market.wrapped_native()).unwrap();
     let mut history = vec![market];
     let mut request = Request::default();
+    let mut mended = 0;
     for block in 0..blocks {
         let mut change = update(&traffic.next().unwrap());
         match rng.random_range(0..10) {
@@ -59,6 +61,8 @@ fn follow(market: Market, changes: usize, blocks: usize, seed: u64) {
         judge::check(planner.market(), &kept, &[]).unwrap();
         let place = format!("seed {seed}, block {block}: {:?} {:?}", kept.solver, cold.solver);
         assert_eq!([kept.solver.status, cold.solver.status], [Status::Optimal; 2], "{place}");
+        assert!(!cold.solver.mended, "{place}");
+        mended += usize::from(kept.solver.mended);
         let optimum = cold.solver.upper_bound;
         assert!(kept.solver.upper_bound >= cold.solver.objective, "{place}");
         assert!((kept.solver.upper_bound - optimum).abs() <= 1e-6 * optimum, "{place}");
@@ -67,20 +71,29 @@ fn follow(market: Market, changes: usize, blocks: usize, seed: u64) {
         let [kept, cold] = [&kept, &cold].map(judge::net_profit);
         assert!((kept - cold).abs() <= 0.005 * optimum, "{place}: {kept} against {cold}");
     }
+    mended as f64 / blocks as f64
 }
 
 #[test]
 fn long_streams_with_reorgs() {
-    for (seed, pools, changes) in [(1, 300, 4), (2, 1000, 30), (3, 4000, 10), (4, 1000, 8)] {
-        follow(mainnet_shaped(pools, seed), changes, 300, seed);
+    for (seed, pools, changes, least) in [(1, 300, 4, 0.2), (3, 4000, 10, 0.8), (4, 1000, 8, 0.5)] {
+        let mended = follow(mainnet_shaped(pools, seed), changes, 300, seed);
+        assert!(mended > least, "seed {seed}: {mended} of the blocks were mended");
     }
+}
+
+#[test]
+fn a_small_market_that_changes_much_is_solved_whole() {
+    let mended = follow(mainnet_shaped(1000, 2), 30, 300, 2);
+    assert!(mended < 0.1, "{mended} of the blocks were mended");
 }
 
 #[test]
 #[ignore = "needs WALRAS_DATA"]
 fn real_data_under_a_stream_with_reorgs() {
     for real in REAL_MARKETS {
-        follow(real.read().unwrap(), 10, 60, 4);
+        let mended = follow(real.read().unwrap(), 10, 60, 4);
+        assert!(mended > 0.7, "{}: {mended} of the blocks were mended", real.name);
     }
 }
 
@@ -98,6 +111,7 @@ fn with_slack_the_bound_holds_and_the_plans_net_as_much() {
         assert!(kept.solver.upper_bound >= cold.solver.objective);
         assert!(kept.solver.objective <= cold.solver.upper_bound);
         nets = [nets[0] + judge::net_profit(&kept), nets[1] + judge::net_profit(&cold)];
+        assert_eq!(kept.solver.mended, !statuses.is_empty());
         statuses.push(kept.solver.status);
     }
     assert!(statuses.contains(&Status::WithinSlack), "{statuses:?}");

@@ -25,7 +25,7 @@ pub(crate) struct Leg {
 
 /// What two swaps may have in common, so that one affects the other.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) enum Shared {
+pub(crate) enum Resource {
     Market(u32),
     /// One whose price is not fixed.
     Token(u32),
@@ -37,9 +37,9 @@ impl Leg {
         self
     }
 
-    pub(crate) fn shared(self, goal: &Goal) -> impl Iterator<Item = Shared> {
+    pub(crate) fn shared(self, goal: &Goal) -> impl Iterator<Item = Resource> {
         let tokens = self.tokens.into_iter().filter(|&token| !goal.is_ground(token));
-        tokens.map(Shared::Token).chain([Shared::Market(self.market)])
+        tokens.map(Resource::Token).chain([Resource::Market(self.market)])
     }
 }
 
@@ -117,7 +117,7 @@ pub(crate) fn independent<T>(items: Vec<T>, leg: impl Fn(&T) -> Leg, goal: &Goal
 
     let mut leaders: Vec<_> = (0..items.len()).collect();
     let mut first_users =
-        HashMap::<Shared, usize>::with_capacity_and_hasher(2 * items.len(), Default::default());
+        HashMap::<Resource, usize>::with_capacity_and_hasher(2 * items.len(), Default::default());
     for (item, leg) in items.iter().map(leg).enumerate() {
         for shared in leg.shared(goal) {
             let pair = [*first_users.entry(shared).or_insert(item), item]
@@ -136,4 +136,12 @@ pub(crate) fn independent<T>(items: Vec<T>, leg: impl Fn(&T) -> Leg, goal: &Goal
         groups[places[leader]].push(item);
     }
     groups
+}
+
+/// The legs in order, without their directions and without repeats.
+pub(crate) fn canonical(mut legs: Vec<Leg>) -> Vec<Leg> {
+    legs.iter_mut().for_each(|leg| *leg = leg.undirected());
+    legs.sort_unstable();
+    legs.dedup();
+    legs
 }

@@ -10,7 +10,8 @@ use walras_core::Network;
 use walras_core::market::{AnyMarket, Product};
 use walras_pools::Pool;
 
-use crate::{PlanError, Swap, model};
+use crate::venues::{self, Model};
+use crate::{PlanError, Protocol, Swap, convex_model};
 
 /// Tokens and pools keep their numbers for good. A pool that is gone or excluded is an empty market.
 #[derive(Debug, Default)]
@@ -71,6 +72,12 @@ impl Graph {
         self.pools[market as usize].as_deref().filter(|_| self.model(market).is_open())
     }
 
+    /// That pool, with its protocol and its model.
+    pub(crate) fn venue(&self, market: u32) -> Option<(&Pool, Protocol, &dyn Model)> {
+        let pool = self.pool(market)?;
+        venues::of(pool).map(|(protocol, model)| (pool, protocol, model))
+    }
+
     /// A token's place among a pool's.
     pub(crate) fn position(&self, pool: &Pool, token: u32) -> usize {
         pool.position(&self.address(token)).unwrap_or_default()
@@ -91,8 +98,9 @@ impl Graph {
         if tokens.len() == self.tokens(market).len() {
             return Some(self.model(market).clone());
         }
-        let pool = self.pool(market)?;
-        model::restricted(pool, tokens.iter().map(|&token| self.position(pool, token)))
+        let (pool, _, venue) = self.venue(market)?;
+        let positions = tokens.iter().map(|&token| self.position(pool, token));
+        venue.convex_over(&positions.collect::<SmallVec<[_; 8]>>())
     }
 
     /// The market that gives most of one token for all of `amount` of another.
@@ -118,7 +126,8 @@ impl Graph {
         let earlier = known.and_then(|market| Some((market, self.pools[market as usize].clone()?)));
         if let Some((market, earlier)) = &earlier
             && earlier.tokens == pool.tokens
-            && let Some(model) = model::repriced(pool, earlier, self.model(*market))
+            && let Some((_, venue)) = venues::of(pool)
+            && let Some(model) = venue.repriced(&earlier.state, self.model(*market))
         {
             let tokens = Tokens::from_slice(self.tokens(*market));
             self.network.replace(*market as usize, &tokens, model)?;
@@ -184,7 +193,7 @@ impl Graph {
         pools.iter().filter_map(|pool| self.set(pool).transpose()).collect()
     }
 
-    /// A weighted pool still trades its other tokens when one is excluded.
+    /// A pool of many tokens still trades its other tokens when one is excluded.
     fn allowed_part(&self, pool: &Pool, tokens: &Tokens) -> Option<(Tokens, AnyMarket)> {
         let is_allowed = |address| self.excluded.is_empty() || !self.excluded.contains(address);
         let allowed = (0..tokens.len()).filter(|&position| is_allowed(&pool.tokens[position]));
@@ -192,9 +201,9 @@ impl Graph {
         let model = if !is_allowed(&pool.address) {
             None
         } else if kept.len() == tokens.len() {
-            model::convex_model(pool)
+            convex_model(pool)
         } else {
-            model::restricted(pool, allowed)
+            venues::of(pool)?.1.convex_over(&allowed.collect::<SmallVec<[_; 8]>>())
         };
         model.filter(|model| model.get().assets() == kept.len()).map(|model| (kept, model))
     }

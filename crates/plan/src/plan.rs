@@ -4,9 +4,8 @@ use std::collections::BTreeMap;
 
 use alloy_primitives::{Address, I256, U256};
 use serde::Serialize;
-use walras_core::{Status, Summary};
 
-use crate::{Swap, decimal};
+use crate::{SolverReport, Swap, decimal};
 
 /// Exact swaps that leave no token short, and what they earn.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -37,29 +36,4 @@ pub struct Plan {
     pub solver: SolverReport,
     /// The time from pools in memory to this plan.
     pub seconds: f64,
-}
-
-/// How the gas-free convex solve ended.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct SolverReport {
-    /// Why it stopped.
-    #[serde(serialize_with = "decimal::serialize")]
-    pub status: Status,
-    /// What its flows earn.
-    pub objective: f64,
-    /// No plan earns more, before gas.
-    pub upper_bound: f64,
-    /// The optimiser's steps.
-    pub iterations: u32,
-    /// The time from pools in memory to flows, presolve included.
-    pub seconds: f64,
-}
-
-impl From<Summary> for SolverReport {
-    fn from(summary: Summary) -> Self {
-        let Summary { status, objective, upper_bound, iterations, seconds, .. } = summary;
-        // JSON has no infinity.
-        Self { status, objective, upper_bound: upper_bound.min(f64::MAX), iterations, seconds }
-    }
 }

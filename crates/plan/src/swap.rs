@@ -2,9 +2,9 @@
 
 use alloy_primitives::{Address, U256};
 use serde::Serialize;
-use walras_pools::{Pool, PoolState, SwapError};
+use walras_pools::{Pool, SwapError};
 
-use crate::decimal;
+use crate::{Protocol, decimal, venues};
 
 /// An exact-input swap with one pool, in raw token units.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
@@ -33,18 +33,6 @@ pub struct Swap {
     pub words_crossed: u32,
 }
 
-/// The family of contracts that a pool belongs to.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Protocol {
-    /// Uniswap v2 and its forks.
-    UniswapV2,
-    /// Uniswap v3.
-    UniswapV3,
-    /// A weighted pool in the Balancer v2 Vault.
-    Balancer,
-}
-
 impl Swap {
     /// Sells up to `amount_in` to a pool, which is left as the swap leaves it.
     pub fn make(
@@ -53,12 +41,7 @@ impl Swap {
         token_out: Address,
         amount_in: U256,
     ) -> Result<Self, SwapError> {
-        let protocol = match pool.state {
-            PoolState::UniswapV2(_) => Protocol::UniswapV2,
-            PoolState::UniswapV3(_) => Protocol::UniswapV3,
-            PoolState::BalancerWeighted(_) => Protocol::Balancer,
-            _ => return Err(SwapError::UnknownPair),
-        };
+        let (protocol, _) = venues::of(pool).ok_or(SwapError::UnknownPair)?;
         let sides = pool.position(&token_in).zip(pool.position(&token_out));
         let (from, to) = sides.ok_or(SwapError::UnknownPair)?;
         let quote = pool.swap(from, to, amount_in)?;

@@ -19,14 +19,14 @@ pub(super) struct PlanningArgs {
     gas_price: u128,
     /// How to minimise the dual
     #[arg(long, default_value = "newton", ignore_case = true)]
-    method: Method,
+    method: MethodArg,
     /// Print each plan as one line of JSON, with the prices that certify it
     #[arg(long)]
     pub(super) json: bool,
 }
 
 #[derive(Debug, Clone, Copy, ValueEnum)]
-enum Method {
+enum MethodArg {
     /// Sparse projected Newton
     Newton,
     /// The paper's L-BFGS-B, which often fails to converge on real markets
@@ -39,8 +39,8 @@ impl PlanningArgs {
         request.gas_price = self.gas_price;
         request.certificate = self.json;
         request.method = match self.method {
-            Method::Newton => walras_plan::Method::Newton,
-            Method::Lbfgsb => walras_plan::Method::Lbfgsb,
+            MethodArg::Newton => walras_plan::Method::Newton,
+            MethodArg::Lbfgsb => walras_plan::Method::Lbfgsb,
         };
         request
     }

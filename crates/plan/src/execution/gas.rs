@@ -10,32 +10,32 @@ use crate::{Protocol, Swap};
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct GasModel {
     transaction: u64,
-    uniswap_v2: u64,
-    uniswap_v3: u64,
-    balancer: u64,
-    tick: u64,
+    /// For each protocol, the gas of a swap and of each tick that it crosses.
+    swaps: [[u64; 2]; Protocol::ALL.len()],
     /// With these, a finished plan is priced step by step, rather than by the figures above.
     prices: Option<Prices>,
 }
 
 impl Default for GasModel {
     fn default() -> Self {
-        Self::metered(Prices::FITTED)
+        Self::metered(Prices::default())
     }
 }
 
 impl GasModel {
     /// A model that charges once for the transaction and once for each swap, by protocol.
-    pub fn flat(transaction: u64, uniswap_v2: u64, uniswap_v3: u64, balancer: u64) -> Self {
-        Self { transaction, uniswap_v2, uniswap_v3, balancer, tick: 0, prices: None }
+    pub fn flat(transaction: u64, uniswap_v2: u64, uniswap_v3: u64, weighted: u64) -> Self {
+        let swaps = [uniswap_v2, uniswap_v3, weighted].map(|gas| [gas, 0]);
+        Self { transaction, swaps, prices: None }
     }
 
     /// A model fitted to mined plans, each given as its swaps, its profit token and the gas that
     /// it used in an executor that held nothing. What they do not show stays as in the default.
     pub fn fit<'a>(receipts: impl IntoIterator<Item = (&'a [Swap], Address, u64)>) -> Self {
-        let sample = |(swaps, token, used)| Meter::read(&Prices::FITTED, swaps, token).sample(used);
+        let prices = Prices::default();
+        let sample = |(swaps, token, used)| Meter::read(&prices, swaps, token).sample(used);
         let samples: Vec<_> = receipts.into_iter().map(sample).collect();
-        Self::metered(Prices::FITTED.fitted(&samples))
+        Self::metered(prices.fitted(&samples))
     }
 
     /// The gas of a transaction before its first swap.
@@ -45,12 +45,8 @@ impl GasModel {
 
     /// What one more swap typically adds, whatever else is in the plan.
     pub fn swap(&self, protocol: Protocol, ticks_crossed: u32) -> u64 {
-        let ticks = self.tick * u64::from(ticks_crossed);
-        match protocol {
-            Protocol::UniswapV2 => self.uniswap_v2,
-            Protocol::UniswapV3 => self.uniswap_v3.saturating_add(ticks),
-            Protocol::Balancer => self.balancer,
-        }
+        let [swap, tick] = self.swaps[protocol as usize];
+        swap.saturating_add(tick * u64::from(ticks_crossed))
     }
 
     /// The gas that a finished plan uses in an executor that holds nothing; 0 for no swaps.
@@ -67,17 +63,16 @@ impl GasModel {
     }
 
     fn metered(prices: Prices) -> Self {
-        let sum = |works: &[Work]| works.iter().map(|&work| prices[work]).sum::<u64>();
+        let sum = |works: &[Work]| works.iter().map(|&work| prices.gas[work as usize]).sum::<u64>();
         // About every second swap brings a token of its own and is paid by the executor. The
         // others are paid by the swap before.
-        let share = sum(&[Work::Token, Work::Payment]) / 2;
-        let settlement = sum(&[Work::Batch, Work::BatchInput, Work::BatchOutput]) / 2;
+        let payment = sum(&[Work::Token, Work::Payment]) / 2;
+        let typical = |protocol: Protocol| {
+            protocol.tariff().typical(&prices.gas[prices.kinds(protocol)], payment)
+        };
         Self {
             transaction: sum(&[Work::Transaction, Work::Token, Work::Holding]) + FILL_SLOT as u64,
-            uniswap_v2: prices[Work::UniswapV2] + share,
-            uniswap_v3: prices[Work::UniswapV3] + share,
-            balancer: sum(&[Work::WeightedPool, Work::WeightedSwap]) + settlement,
-            tick: prices[Work::Tick],
+            swaps: Protocol::ALL.map(typical),
             prices: Some(prices),
         }
     }

@@ -5,6 +5,7 @@ use alloy_primitives::{Address, U256};
 
 use super::prices::{Counts, Prices, Work};
 use super::{Schedule, Step};
+use crate::venues::{Call, Funding, Usage};
 use crate::{Protocol, Swap};
 
 // The EVM's own prices.
@@ -12,10 +13,6 @@ const ZERO_BYTE: f64 = 4.0;
 const OTHER_BYTE: f64 = 16.0;
 /// Filling an empty slot, which is refunded if the transaction empties it again.
 pub(super) const FILL_SLOT: f64 = 19_900.0;
-/// What writing to a slot that is zero costs beyond writing to any other.
-const UNWRITTEN_SLOT: f64 = 17_100.0;
-/// The refund for putting a contract's lock back as it was.
-const RELEASE_LOCK: f64 = 2_800.0;
 /// A program that passes through a callback is copied four times, hashed twice, and held in the
 /// memory of three calls, whose price grows with the square.
 const NESTED_WORD: f64 = 4.0 * 3.0 + 2.0 * 6.0 + 3.0 * 3.0;
@@ -26,8 +23,6 @@ const NESTING: f64 = (64.0 / 63.0) * (64.0 / 63.0);
 
 /// What the limit allows for the error of the fit.
 const MARGIN: f64 = 1.01;
-/// What the limit allows for a weighted pool of the dearest version and the most tokens.
-const DEAR_WEIGHTED_POOL: f64 = 10_000.0;
 /// What a token behind a proxy, or with a blocklist, may add.
 const DEAR_TOKEN: f64 = 20_000.0;
 /// The most that the limit allows for dear tokens and for pools that have never traded. A long
@@ -44,7 +39,7 @@ pub(super) struct Meter<'a> {
     refund: f64,
     surprises: f64,
     /// The transaction, then each open call.
-    frames: Vec<Frame>,
+    frames: Vec<OpenCall>,
     /// The length of the program so far.
     bytes: usize,
     /// The pools and tokens already touched.
@@ -55,7 +50,7 @@ pub(super) struct Meter<'a> {
 
 /// The gas of one call, at its worst.
 #[derive(Clone, Copy, Default)]
-struct Frame {
+struct OpenCall {
     spent: f64,
     needed: f64,
     /// Where its own program starts.
@@ -66,17 +61,17 @@ impl<'a> Meter<'a> {
     pub(super) fn read(prices: &'a Prices, swaps: &[Swap], profit_token: Address) -> Self {
         let mut meter = Self {
             prices,
-            counts: Counts::default(),
+            counts: vec![0.0; prices.gas.len()],
             known: 0.0,
             fitted: 0.0,
             refund: 0.0,
             surprises: 0.0,
-            frames: vec![Frame::default()],
+            frames: vec![OpenCall::default()],
             bytes: 0,
             warm: AddressSet::default(),
             held: AddressMap::default(),
         };
-        meter.count(Work::Transaction, 1.0);
+        meter.count(Work::Transaction);
         meter.receive(profit_token, U256::ZERO);
         let schedule = Schedule::new(swaps, profit_token);
         let steps = schedule.steps();
@@ -104,7 +99,7 @@ impl<'a> Meter<'a> {
     }
 
     /// The work done, and how much of a receipt's gas it has to explain.
-    pub(super) fn sample(&self, used: u64) -> (Counts, f64) {
+    pub(super) fn sample(self, used: u64) -> (Counts, f64) {
         let used = used as f64;
         let spent = (used + self.refund).min(used / (1.0 - MAX_REFUND_SHARE));
         (self.counts, spent - self.known)
@@ -112,33 +107,20 @@ impl<'a> Meter<'a> {
 
     fn pay(&mut self, swap: &Swap) {
         self.calldata(41, 0, swap.amount_in);
-        self.count(Work::Payment, 1.0);
+        self.count(Work::Payment);
         self.spend(swap.token_in, swap.amount_in);
     }
 
     fn open(&mut self, swap: &Swap, feeds: bool, calls_back: bool) {
-        let is_pair = swap.protocol == Protocol::UniswapV2;
+        // A pool that can be paid ahead is told its output, and any other its input.
+        let is_prepaid = swap.protocol.funding() == Funding::Callback { prepaid: true };
         let recipient = if feeds { 20 } else { 0 };
-        let amount = if is_pair { swap.amount_out } else { swap.amount_in };
+        let amount = if is_prepaid { swap.amount_out } else { swap.amount_in };
         self.calldata(23 + recipient, 23 - recipient, amount);
-        self.frames.push(Frame { start: self.bytes, ..Frame::default() });
+        self.frames.push(OpenCall { start: self.bytes, ..OpenCall::default() });
         self.touch(swap.token_in);
         self.touch(swap.token_out);
-        if is_pair {
-            self.count(Work::UniswapV2, 1.0);
-            self.count(Work::V2Callback, calls_back.into());
-            self.refund += RELEASE_LOCK;
-            // Its two cumulative prices.
-            self.surprises += 2.0 * UNWRITTEN_SLOT;
-        } else {
-            let ticks = f64::from(swap.ticks_crossed);
-            self.count(Work::UniswapV3, 1.0);
-            self.count(Work::Tick, ticks);
-            self.count(Work::BitmapWord, swap.words_crossed.into());
-            // A pool and each of its ticks count fees. Ticks that were never crossed are common.
-            self.surprises += UNWRITTEN_SLOT;
-            self.allow(2.0 * UNWRITTEN_SLOT * ticks);
-        }
+        self.swap(swap, calls_back);
         if !feeds {
             self.receive(swap.token_out, swap.amount_out);
         }
@@ -161,30 +143,43 @@ impl<'a> Meter<'a> {
     }
 
     fn batch<'s>(&mut self, swaps: impl Iterator<Item = &'s Swap> + Clone) {
-        self.frames.push(Frame::default());
-        self.count(Work::Batch, 1.0);
-        self.refund += RELEASE_LOCK;
+        let Some(Swap { protocol, .. }) = swaps.clone().next() else { return };
+        self.frames.push(OpenCall::default());
         for swap in swaps.clone() {
             self.calldata(24, 12, swap.amount_in);
-            self.count(Work::WeightedSwap, 1.0);
-            if self.warm.insert(swap.pool) {
-                self.count(Work::WeightedPool, 1.0);
-                self.allow(DEAR_WEIGHTED_POOL);
-            }
+            self.swap(swap, false);
         }
+        let (mut inputs, mut outputs) = (0, 0);
         for (token, taken, paid) in Schedule::net_flows(swaps) {
             self.calldata(20, 0, taken);
             if !taken.is_zero() {
                 // The allowance is filled and then used up.
-                self.count(Work::BatchInput, 1.0);
+                inputs += 1;
                 self.refund += FILL_SLOT;
                 self.spend(token, taken);
             } else if !paid.is_zero() {
-                self.count(Work::BatchOutput, 1.0);
+                outputs += 1;
                 self.receive(token, paid);
             }
         }
+        self.add(*protocol, protocol.tariff().batch(inputs, outputs));
         self.leave();
+    }
+
+    fn swap(&mut self, swap: &Swap, calls_back: bool) {
+        let Swap { ticks_crossed, words_crossed, protocol, .. } = *swap;
+        let is_first = self.warm.insert(swap.pool);
+        let call = Call { ticks_crossed, words_crossed, calls_back, is_first };
+        self.add(protocol, protocol.tariff().swap(call));
+    }
+
+    fn add(&mut self, protocol: Protocol, usage: Usage) {
+        for (kind, times) in self.prices.kinds(protocol).zip(usage.work) {
+            self.count_kind(kind, times);
+        }
+        self.allow(usage.margin);
+        self.refund += usage.refund;
+        self.surprises += usage.if_unused;
     }
 
     fn receive(&mut self, token: Address, amount: U256) {
@@ -206,14 +201,14 @@ impl<'a> Meter<'a> {
     fn balance(&mut self, token: Address) -> U256 {
         self.touch(token);
         self.held.get(&token).copied().unwrap_or_else(|| {
-            self.count(Work::Holding, 1.0);
+            self.count(Work::Holding);
             U256::ZERO
         })
     }
 
     fn touch(&mut self, token: Address) {
         if self.warm.insert(token) {
-            self.count(Work::Token, 1.0);
+            self.count(Work::Token);
             self.surprises += DEAR_TOKEN;
         }
     }
@@ -225,9 +220,13 @@ impl<'a> Meter<'a> {
         self.charge(others as f64 * OTHER_BYTE + zeros as f64 * ZERO_BYTE);
     }
 
-    fn count(&mut self, work: Work, times: f64) {
-        let gas = self.prices[work] as f64 * times;
-        self.counts[work as usize] += times;
+    fn count(&mut self, work: Work) {
+        self.count_kind(work as usize, 1.0);
+    }
+
+    fn count_kind(&mut self, kind: usize, times: f64) {
+        let gas = self.prices.gas[kind] as f64 * times;
+        self.counts[kind] += times;
         self.fitted += gas;
         self.allow(gas);
     }

@@ -11,3 +11,5 @@ mod schedule;
 
 pub use gas::GasModel;
 pub use schedule::{Schedule, Step};
+
+pub use crate::venues::Funding;

@@ -4,12 +4,13 @@ use alloy_primitives::Address;
 use alloy_primitives::map::{AddressMap, HashMap};
 use smallvec::{SmallVec, smallvec};
 
-use crate::{Protocol, Swap};
+use crate::Swap;
+use crate::venues::Funding;
 
-/// Each v3 pool in a path encloses all before it, so a long path would nest deeply.
+/// A pool that cannot be paid ahead encloses all before it, so a long path would nest deeply.
 const MAX_HOPS: usize = 4;
 
-/// Uniswap swaps, by index, each of which is paid exactly the output of the one before.
+/// Swaps by index, each of which is paid exactly the output of the one before.
 pub(super) type Path = SmallVec<[usize; MAX_HOPS]>;
 
 /// The swaps that pay a token and those that take it.
@@ -28,10 +29,11 @@ fn traders(swaps: &[Swap]) -> AddressMap<Traders> {
     traders
 }
 
-/// Splits the Uniswap swaps into paths.
+/// Splits the swaps that have a callback into paths.
 pub(super) fn paths(swaps: &[Swap]) -> Vec<Path> {
-    // The Vault pays only one recipient and pulls its input, so it joins no path.
-    let mut placed: Vec<_> = swaps.iter().map(|swap| swap.protocol == Protocol::Balancer).collect();
+    // A vault pays only one recipient and pulls its input, so it joins no path.
+    let mut placed: Vec<_> =
+        swaps.iter().map(|swap| swap.protocol.funding() == Funding::Vault).collect();
     let mut next = vec![None; swaps.len()];
     let mut follows = vec![false; swaps.len()];
     let unplaced = || swaps.iter().enumerate().filter(|&(index, _)| !placed[index]);

@@ -47,13 +47,12 @@ impl Optimum {
         self.prices.resize(graph.network.tokens(), 0.0);
         self.net.resize(graph.network.tokens(), (0.0, 0));
         self.places.resize(graph.network.markets(), NOT_LIVE);
-        self.report.iterations = 0;
+        (self.report.iterations, self.report.mended) = (0, true);
         let mut awake = Awake::default();
         for change in changes {
             // A market on the way to a dead end stays so, whatever it holds.
             let is_live = self.live(change.market).is_some();
             if is_live || (change.is_new_link && graph.model(change.market).is_open()) {
-                self.depths.update(graph, change.market);
                 awake.wake(change.market);
             }
         }
@@ -64,6 +63,7 @@ impl Optimum {
         if is_small && awake.markets.len() * MARKETS_PER_CHANGE > self.live.len() {
             return Ok(false);
         }
+        awake.markets.iter().for_each(|&market| self.depths.update(graph, market));
 
         let slack = if is_small { 0.0 } else { slack };
         let allowance = (ALLOWANCE * TOLERANCE * self.report.objective).max(0.25 * slack);

@@ -27,7 +27,7 @@ pub(crate) struct Optimum {
     prices: Vec<f64>,
     /// For each market, its place in `live`.
     places: Vec<u32>,
-    live: Vec<Live>,
+    live: Vec<LiveMarket>,
     /// What each live market's trade gains. Apart from `live`, so that a scan reads little.
     gains: Vec<f64>,
     depths: Depths,
@@ -40,7 +40,7 @@ pub(crate) struct Optimum {
 }
 
 #[derive(Debug)]
-struct Live {
+struct LiveMarket {
     market: u32,
     /// As they were when the trade was found.
     tokens: SmallVec<[u32; 4]>,
@@ -122,7 +122,7 @@ impl Optimum {
         })
     }
 
-    fn live(&self, market: u32) -> Option<&Live> {
+    fn live(&self, market: u32) -> Option<&LiveMarket> {
         self.live.get(*self.places.get(market as usize)? as usize)
     }
 
@@ -136,7 +136,7 @@ impl Optimum {
 
     /// Makes a market live with this trade. Its earlier trade must have been withdrawn.
     fn record(&mut self, graph: &Graph, market: u32, trade: &[f64]) {
-        let live = Live { market, tokens: graph.tokens(market).into(), trade: trade.into() };
+        let live = LiveMarket { market, tokens: graph.tokens(market).into(), trade: trade.into() };
         let mut gain = 0.0;
         for (&token, &amount) in live.tokens.iter().zip(trade).filter(|&(_, &amount)| amount != 0.0)
         {

@@ -26,7 +26,7 @@ struct Watch {
     /// The ratios between which there is no regret.
     calm: [f64; 2],
     /// How far beyond them, as a share of the second price, the bound holds.
-    reach: f32,
+    radius: f32,
     /// The regret for each unit by which the second price is beyond them.
     slope: f32,
 }
@@ -65,33 +65,33 @@ impl Watches {
                 ]
             });
             let depth = market.spot(asset).map_or(0.0, |spot| spot.reserve * price);
-            let mut reach = (4.0 * allowance / depth).sqrt().min(WIDEST);
-            let mut slope = |reach: f64| {
+            let mut radius = (4.0 * allowance / depth).sqrt().min(WIDEST);
+            let mut slope = |radius: f64| {
                 let [below, above] = [0, 1].map(|side| {
-                    let distance = reach * calm[side];
+                    let distance = radius * calm[side];
                     moved[asset] = calm[side] + if side == 0 { -distance } else { distance };
                     regret(market, &moved, trade) / distance
                 });
                 moved[asset] = price;
                 below.max(above)
             };
-            let mut steepest = slope(reach);
+            let mut steepest = slope(radius);
             // Concentrated liquidity can be far deeper at the margin than its reserves suggest.
-            let excess = steepest * reach * price / allowance;
+            let excess = steepest * radius * price / allowance;
             if excess > 4.0 {
-                reach /= excess.sqrt();
-                steepest = slope(reach);
+                radius /= excess.sqrt();
+                steepest = slope(radius);
             }
             // The chords of a market's watches share one convex combination.
-            let reach = if steepest < f64::from(f32::MAX) {
-                reach / count as f64 / (1.0 + reach)
+            let radius = if steepest < f64::from(f32::MAX) {
+                radius / count as f64 / (1.0 + radius)
             } else {
                 0.0
             };
             self.watches[self.spans[place][0] as usize + asset - 1] = Watch {
                 tokens: [tokens[0], tokens[asset]],
                 calm: calm.map(|price| price / prices[0]),
-                reach: (reach as f32).next_down().max(0.0),
+                radius: (radius as f32).next_down().max(0.0),
                 slope: (steepest as f32).next_up().min(f32::MAX),
             };
         }
@@ -114,7 +114,7 @@ impl Watches {
             let beyond = if below > above { below } else { above };
             let beyond = if beyond > 0.0 { beyond } else { 0.0 };
             let bound = beyond * f64::from(watch.slope);
-            if bound <= notable && beyond <= f64::from(watch.reach) * second {
+            if bound <= notable && beyond <= f64::from(watch.radius) * second {
                 total += bound;
             } else if suspects.last() != Some(&self.owners[index]) {
                 suspects.push(self.owners[index]);

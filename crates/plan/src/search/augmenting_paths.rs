@@ -1,39 +1,43 @@
 //! What a selection could gain from.
 //!
-//! An *ear* is a path of up to three swaps from one of the selection's tokens to another, through
-//! tokens that are new to it. The ears of the empty selection are a cycle bot's cycles.
+//! An *augmenting path* has up to three swaps. It leads from one of the selection's tokens to another, through
+//! tokens that are new to it. Those of the empty selection are a cycle bot's cycles.
 
 use smallvec::SmallVec;
 
-use super::moves::{Curve, Move};
+use super::moves::{Mobius, Move};
 use super::region::{Edge, Region};
-use super::survey::{Survey, ends};
+use super::sensitivity::{Sensitivity, ends};
 
 /// An edge between the selection and a token outside it, with the selection's end in value.
 #[derive(Clone, Copy)]
-struct Spur<'a> {
+struct BoundaryEdge<'a> {
     edge: &'a Edge,
-    curve: Curve,
+    curve: Mobius,
     token: u32,
     resistance: f64,
 }
 
-type Spurs<'a> = SmallVec<[Spur<'a>; 2]>;
+type BoundaryEdges<'a> = SmallVec<[BoundaryEdge<'a>; 2]>;
 
-/// For each edge, the best ear through it, if that gains more than its gas at `price`.
-pub(super) fn ears(survey: &Survey, region: &Region, price: f64) -> Vec<Move> {
+/// For each edge, the best augmenting path through it, if that gains more than its gas at `price`.
+pub(super) fn augmenting_paths(
+    sensitivity: &Sensitivity,
+    region: &Region,
+    price: f64,
+) -> Vec<Move> {
     let mut found = Vec::new();
-    let mut consider = |path: &[&Edge]| found.extend(ear(survey, path, price));
-    // For each token outside, the spurs to it and from it.
-    let mut spurs = vec![<[Spurs; 2]>::default(); region.tokens.len()];
+    let mut consider = |path: &[&Edge]| found.extend(augmenting_path(sensitivity, path, price));
+    // For each token outside, the boundary edges to it and from it.
+    let mut boundary = vec![<[BoundaryEdges; 2]>::default(); region.tokens.len()];
     let mut middles = Vec::new();
-    let inside = |&token: &u32| Some((survey.price(token)?, survey.to_ground(token)));
+    let inside = |&token: &u32| Some((sensitivity.price(token)?, sensitivity.to_ground(token)));
     let insiders: Vec<_> = region.tokens.iter().map(inside).collect();
     for edge in &region.edges {
         let [from, to] = edge.places.map(|place| insiders[place as usize]);
         let (side, curve, resistance) = match (from, to) {
             (Some((paid, _)), Some((taken, _))) => {
-                if edge.curve.rate * taken > paid && !survey.has(edge.leg) {
+                if edge.curve.rate * taken > paid && !sensitivity.has(edge.leg) {
                     consider(&[edge]);
                 }
                 continue;
@@ -42,24 +46,24 @@ pub(super) fn ears(survey: &Survey, region: &Region, price: f64) -> Vec<Move> {
                 middles.push(edge);
                 continue;
             }
-            (Some((paid, held)), None) => (0, Curve::scale(1.0 / paid).then(edge.curve), held),
-            (None, Some((taken, held))) => (1, edge.curve.then(Curve::scale(taken)), held),
+            (Some((paid, held)), None) => (0, Mobius::scale(1.0 / paid).then(edge.curve), held),
+            (None, Some((taken, held))) => (1, edge.curve.then(Mobius::scale(taken)), held),
         };
-        let spur = Spur { edge, curve, token: edge.leg.tokens[side], resistance };
-        offer(&mut spurs[edge.places[1 - side] as usize][side], spur);
+        let crossing = BoundaryEdge { edge, curve, token: edge.leg.tokens[side], resistance };
+        offer(&mut boundary[edge.places[1 - side] as usize][side], crossing);
     }
 
-    for [firsts, lasts] in &spurs {
+    for [firsts, lasts] in &boundary {
         for first in firsts {
             if let Some([first, last]) =
-                best_pair(std::slice::from_ref(first), Curve::scale(1.0), lasts, price)
+                best_pair(std::slice::from_ref(first), Mobius::scale(1.0), lasts, price)
             {
                 consider(&[first, last]);
             }
         }
     }
     for middle in middles {
-        let [[firsts, _], [_, lasts]] = middle.places.map(|place| &spurs[place as usize]);
+        let [[firsts, _], [_, lasts]] = middle.places.map(|place| &boundary[place as usize]);
         if let Some([first, last]) = best_pair(firsts, middle.curve, lasts, price) {
             consider(&[first, middle, last]);
         }
@@ -67,22 +71,22 @@ pub(super) fn ears(survey: &Survey, region: &Region, price: f64) -> Vec<Move> {
     found
 }
 
-/// Keeps only spurs that no other beats in every respect.
-fn offer<'a>(spurs: &mut Spurs<'a>, spur: Spur<'a>) {
-    let beats = |a: &Spur, b: &Spur| {
+/// Keeps only boundary edges that no other beats in every respect.
+fn offer<'a>(boundary: &mut BoundaryEdges<'a>, crossing: BoundaryEdge<'a>) {
+    let beats = |a: &BoundaryEdge, b: &BoundaryEdge| {
         let is_cheaper = a.curve.rate >= b.curve.rate && a.edge.gas <= b.edge.gas;
         is_cheaper && a.curve.slope <= b.curve.slope && a.resistance <= b.resistance
     };
-    if !spurs.iter().any(|held| beats(held, &spur)) {
-        spurs.retain(|held| !beats(&spur, held));
-        spurs.push(spur);
+    if !boundary.iter().any(|held| beats(held, &crossing)) {
+        boundary.retain(|held| !beats(&crossing, held));
+        boundary.push(crossing);
     }
 }
 
 fn best_pair<'a>(
-    firsts: &[Spur<'a>],
-    middle: Curve,
-    lasts: &[Spur<'a>],
+    firsts: &[BoundaryEdge<'a>],
+    middle: Mobius,
+    lasts: &[BoundaryEdge<'a>],
     price: f64,
 ) -> Option<[&'a Edge; 2]> {
     let (mut best, mut most) = (None, 0.0);
@@ -91,12 +95,12 @@ fn best_pair<'a>(
         for last in lasts.iter().filter(|last| onward.rate * last.curve.rate > 1.0) {
             let cost = price * (first.edge.gas as f64 + last.edge.gas as f64);
             // A curve gains at most (rate − 1)² / (4 · slope), which needs no root or division.
-            let Curve { rate, slope } = onward.then(last.curve);
+            let Mobius { rate, slope } = onward.then(last.curve);
             if (rate - 1.0).powi(2) <= 4.0 * slope * (cost + most) {
                 continue;
             }
-            let through = |end: &Spur| {
-                Curve::through(if first.token == last.token { 0.0 } else { end.resistance })
+            let through = |end: &BoundaryEdge| {
+                Mobius::through(if first.token == last.token { 0.0 } else { end.resistance })
             };
             let gain = through(first).then(onward).then(last.curve).then(through(last)).gain();
             let net = gain - cost;
@@ -108,17 +112,17 @@ fn best_pair<'a>(
     best
 }
 
-fn ear(survey: &Survey, path: &[&Edge], price: f64) -> Option<Move> {
+fn augmenting_path(sensitivity: &Sensitivity, path: &[&Edge], price: f64) -> Option<Move> {
     let tokens = [path.first()?.leg.tokens[0], path.last()?.leg.tokens[1]];
-    let start = Curve::scale(1.0 / survey.price(tokens[0])?);
+    let start = Mobius::scale(1.0 / sensitivity.price(tokens[0])?);
     let curve = path.iter().fold(start, |curve, edge| curve.then(edge.curve));
-    let curve = curve.then(Curve::scale(survey.price(tokens[1])?));
+    let curve = curve.then(Mobius::scale(sensitivity.price(tokens[1])?));
     let gas: f64 = path.iter().map(|edge| edge.gas as f64).sum();
     if curve.gain() <= price * gas {
         return None;
     }
-    let resistances = survey.resistances(tokens);
-    let whole = Curve::through(resistances[0]).then(curve).then(Curve::through(resistances[1]));
+    let resistances = sensitivity.resistances(tokens);
+    let whole = Mobius::through(resistances[0]).then(curve).then(Mobius::through(resistances[1]));
     let (legs, ends) =
         (path.iter().map(|edge| edge.leg).collect(), ends(tokens, whole.best(), resistances));
     (whole.gain() > price * gas).then(|| Move {

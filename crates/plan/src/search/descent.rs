@@ -4,58 +4,55 @@ use alloy_primitives::map::HashSet;
 use smallvec::SmallVec;
 use walras_core::Solver;
 
-use super::appraiser::Appraiser;
+use super::augmenting_paths::augmenting_paths;
 use super::drops::drops;
-use super::ears::ears;
-use super::lassos::lassos;
+use super::evaluator::Evaluator;
 use super::moves::{Batch, Move};
 use super::region::Region;
-use super::selection::Selection;
-use super::survey::Survey;
+use super::remote_cycles::remote_cycles;
+use super::selection::{Selection, Terms};
+use super::sensitivity::Sensitivity;
 use crate::flow::Leg;
 
 /// A descent ends long before this, unless rounding makes it circle.
 const MAX_ROUNDS: usize = 64;
 
-/// An ear that earns this share of its gas may still pay by making another swap needless.
+/// An augmenting path that earns this share of its gas may still pay by making another swap needless.
 const PROMISING: f64 = 0.1;
 
 /// The work that polishing may do for each unit of effort.
 const WORK_PER_EFFORT: u64 = 20;
 
-/// What gas costs, and how much the swaps may use.
-#[derive(Clone, Copy)]
-pub(super) struct Terms {
-    pub(super) price: f64,
-    pub(super) budget: u64,
-}
-
-pub(super) struct Search<'a> {
-    appraiser: Appraiser<'a>,
+pub(super) struct LocalSearch<'a> {
+    evaluator: Evaluator<'a>,
     region: &'a Region,
     clock: Solver,
     /// They pay on their own, even where they pass through tokens of a selection.
     cycles: Vec<Move>,
-    lassos: Vec<Move>,
+    remote_cycles: Vec<Move>,
 }
 
 /// Moves that a solve has turned down, or that would undo a forced one.
 type Barred = HashSet<SmallVec<[Leg; 3]>>;
 
-impl<'a> Search<'a> {
+impl<'a> LocalSearch<'a> {
     pub(super) fn new(
-        appraiser: Appraiser<'a>,
+        evaluator: Evaluator<'a>,
         region: &'a Region,
         price: f64,
         clock: Solver,
     ) -> Self {
-        let cycles = ears(&Survey::new(&Selection::default(), appraiser.goal), region, price);
-        let lassos = lassos(appraiser.goal, &region.edges, price);
-        Self { appraiser, region, clock, cycles, lassos }
+        let cycles = augmenting_paths(
+            &Sensitivity::new(&Selection::default(), evaluator.goal),
+            region,
+            price,
+        );
+        let remote_cycles = remote_cycles(evaluator.goal, &region.edges, price);
+        Self { evaluator, region, clock, cycles, remote_cycles }
     }
 
     pub(super) fn start(&mut self, legs: Vec<Leg>) -> Selection {
-        Selection::new(self.appraiser.solve(legs, |_| None), self.appraiser.goal)
+        Selection::new(self.evaluator.solve(legs, |_| None), self.evaluator.goal)
     }
 
     /// Makes moves for as long as one pays. The first round is made even out of time, so that there
@@ -72,7 +69,7 @@ impl<'a> Search<'a> {
             if excess == 0.0 {
                 break;
             }
-            let mut moves = drops(selection, &Survey::new(selection, self.appraiser.goal));
+            let mut moves = drops(selection, &Sensitivity::new(selection, self.evaluator.goal));
             let is_forced =
                 round >= MAX_ROUNDS || moves.iter().all(|change| barred.contains(&change.legs));
             moves.retain(|change| is_forced || !barred.contains(&change.legs));
@@ -90,8 +87,8 @@ impl<'a> Search<'a> {
                 }
             }
             if is_forced {
-                let outcome = selection.try_moves(&batch.moves, &mut self.appraiser);
-                selection.commit(outcome, self.appraiser.goal);
+                let trial = selection.try_moves(&batch.moves, &mut self.evaluator);
+                selection.commit(trial, self.evaluator.goal);
             } else {
                 // A drop that loses far more than its estimate is not made.
                 let prices = batch.moves.iter().map(|change| 1.5 * change.gain / change.gas);
@@ -108,25 +105,25 @@ impl<'a> Search<'a> {
     /// Forces moves that do not pay alone, and keeps those after which a descent ends higher. Says
     /// whether any was kept.
     pub(super) fn polish(&mut self, selection: &mut Selection, terms: Terms, effort: u32) -> bool {
-        let end = self.appraiser.work + WORK_PER_EFFORT * u64::from(effort);
+        let end = self.evaluator.work + WORK_PER_EFFORT * u64::from(effort);
         let (mut tried, mut has_improved) = (Barred::default(), false);
-        'anew: while self.appraiser.work < end {
+        'anew: while self.evaluator.work < end {
             let mut moves = self.moves(selection, PROMISING * terms.price);
             moves.sort_by(|a, b| b.net(terms.price).total_cmp(&a.net(terms.price)));
             for change in moves.into_iter().filter(|change| tried.insert(change.legs.clone())) {
-                if self.appraiser.work >= end || self.clock.is_out_of_time() {
+                if self.evaluator.work >= end || self.clock.is_out_of_time() {
                     break;
                 }
-                let mut trial = selection.clone();
-                let outcome = trial.try_moves(std::slice::from_ref(&change), &mut self.appraiser);
-                trial.commit(outcome, self.appraiser.goal);
-                self.descend_without(&mut trial, terms, Barred::from_iter([change.legs]));
-                if trial.gas > terms.budget {
-                    self.fit(&mut trial, terms);
+                let mut forced = selection.clone();
+                let trial = forced.try_moves(std::slice::from_ref(&change), &mut self.evaluator);
+                forced.commit(trial, self.evaluator.goal);
+                self.descend_without(&mut forced, terms, Barred::from_iter([change.legs]));
+                if forced.gas > terms.budget {
+                    self.fit(&mut forced, terms);
                 }
-                if trial.net(terms) > selection.net(terms) + self.appraiser.dust {
-                    self.descend(&mut trial, terms);
-                    (*selection, has_improved) = (trial, true);
+                if forced.net(terms) > selection.net(terms) + self.evaluator.dust {
+                    self.descend(&mut forced, terms);
+                    (*selection, has_improved) = (forced, true);
                     continue 'anew;
                 }
             }
@@ -140,7 +137,7 @@ impl<'a> Search<'a> {
             let mut room = terms.budget as f64 - selection.gas as f64;
             let mut moves = self.moves(selection, terms.price);
             moves.retain(|change| {
-                change.net(terms.price) > self.appraiser.dust && !barred.contains(&change.legs)
+                change.net(terms.price) > self.evaluator.dust && !barred.contains(&change.legs)
             });
             moves.sort_by(|a, b| b.net(terms.price).total_cmp(&a.net(terms.price)));
             let mut batch = Batch::default();
@@ -151,7 +148,7 @@ impl<'a> Search<'a> {
                 }
             }
 
-            let slot = |change: Move| (selection.main_slot(&change, self.appraiser.goal), change);
+            let slot = |change: Move| (selection.main_slot(&change, self.evaluator.goal), change);
             let mut moves: Vec<_> = batch.moves.into_iter().map(slot).collect();
             moves.sort_by_key(|(slot, _)| *slot);
             for group in moves.chunk_by(|a, b| a.0.is_some() && a.0 == b.0) {
@@ -172,10 +169,10 @@ impl<'a> Search<'a> {
         terms: Terms,
         barred: &mut Barred,
     ) {
-        let outcome = selection.try_moves(moves, &mut self.appraiser);
-        let net = outcome.gain - terms.price * (outcome.gas as f64 - selection.gas as f64);
-        if net > 0.5 * self.appraiser.dust && outcome.gas <= terms.budget.max(selection.gas) {
-            selection.commit(outcome, self.appraiser.goal);
+        let trial = selection.try_moves(moves, &mut self.evaluator);
+        let net = trial.gain - terms.price * (trial.gas as f64 - selection.gas as f64);
+        if net > 0.5 * self.evaluator.dust && trial.gas <= terms.budget.max(selection.gas) {
+            selection.commit(trial, self.evaluator.goal);
         } else if let [change] = moves {
             barred.insert(change.legs.clone());
         } else if !self.clock.is_out_of_time() {
@@ -187,19 +184,21 @@ impl<'a> Search<'a> {
 
     /// Every drop, and the additions that pay for their gas at `price`.
     fn moves(&mut self, selection: &Selection, price: f64) -> Vec<Move> {
-        let survey = Survey::new(selection, self.appraiser.goal);
-        self.appraiser.work += 2 + (survey.flows.len() / 4 + self.region.edges.len() / 32) as u64;
-        let mut moves = drops(selection, &survey);
-        moves.extend(ears(&survey, self.region, price));
+        let sensitivity = Sensitivity::new(selection, self.evaluator.goal);
+        self.evaluator.work +=
+            2 + (sensitivity.flows.len() / 4 + self.region.edges.len() / 32) as u64;
+        let mut moves = drops(selection, &sensitivity);
+        moves.extend(augmenting_paths(&sensitivity, self.region, price));
         let is_hidden = |cycle: &&Move| {
-            let crosses = cycle.legs[1..].iter().any(|leg| survey.price(leg.tokens[0]).is_some());
-            crosses && !cycle.legs.iter().any(|&leg| survey.has(leg))
+            let crosses =
+                cycle.legs[1..].iter().any(|leg| sensitivity.price(leg.tokens[0]).is_some());
+            crosses && !cycle.legs.iter().any(|&leg| sensitivity.has(leg))
         };
         moves.extend(self.cycles.iter().filter(is_hidden).cloned());
-        // One that meets the selection needs no exit, and is among the ears.
+        // One that meets the selection needs no exit, and is among the augmenting paths.
         let is_apart =
-            |lasso: &&Move| lasso.legs.iter().all(|leg| survey.price(leg.tokens[0]).is_none());
-        moves.extend(self.lassos.iter().filter(is_apart).cloned());
+            |cycle: &&Move| cycle.legs.iter().all(|leg| sensitivity.price(leg.tokens[0]).is_none());
+        moves.extend(self.remote_cycles.iter().filter(is_apart).cloned());
         moves
     }
 }

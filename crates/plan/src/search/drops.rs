@@ -5,25 +5,25 @@ use smallvec::SmallVec;
 
 use super::moves::Move;
 use super::selection::Selection;
-use super::survey::{Survey, ends};
+use super::sensitivity::{Sensitivity, ends};
 use crate::flow::Flow;
 
 /// A drop for each whole part, and for each chain.
-pub(super) fn drops(selection: &Selection, survey: &Survey) -> Vec<Move> {
-    let mut moves = chains(survey);
+pub(super) fn drops(selection: &Selection, sensitivity: &Sensitivity) -> Vec<Move> {
+    let mut moves = chains(sensitivity);
     moves.extend(selection.parts().map(|part| Move {
         legs: part.flows.iter().map(|(flow, _)| flow.leg()).collect(),
         is_drop: true,
         gain: -part.value,
         gas: -(part.gas as f64),
-        ends: ends([survey.goal.root; 2], [0.0; 2], [0.0; 2]),
+        ends: ends([sensitivity.goal.root; 2], [0.0; 2], [0.0; 2]),
     }));
     moves
 }
 
 /// A *chain* is a run of swaps whose inner tokens are in no other.
-fn chains(survey: &Survey) -> Vec<Move> {
-    let Survey { goal, flows, .. } = survey;
+fn chains(sensitivity: &Sensitivity) -> Vec<Move> {
+    let Sensitivity { goal, flows, .. } = sensitivity;
     // For each token, how many flows spend it and bring it, and the last that spends it.
     let mut uses = HashMap::<u32, ([u32; 2], usize)>::with_capacity_and_hasher(
         flows.len(),
@@ -54,7 +54,7 @@ fn chains(survey: &Survey) -> Vec<Move> {
             (tokens[1], volumes[1]) = (flow.tokens[1], flow.values()[1]);
         }
         // The chain is in parallel with the rest, which must carry its volume.
-        let with = survey.resistances(tokens);
+        let with = sensitivity.resistances(tokens);
         let without = with.map(|part| part / (1.0 - (with[0] + with[1]) / own).max(1e-12));
         let rerouting: f64 = (0..2).map(|side| 0.5 * volumes[side].powi(2) * without[side]).sum();
         Move {

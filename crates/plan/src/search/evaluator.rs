@@ -6,19 +6,25 @@ use alloy_primitives::map::HashMap;
 use smallvec::SmallVec;
 use walras_core::Solver;
 
-use super::selection::Part;
+use crate::Request;
 use crate::execution::GasModel;
-use crate::flow::{Flow, Leg, independent};
+use crate::flow::{Flow, Leg, canonical, independent};
 use crate::goal::Goal;
 use crate::graph::{Graph, Tokens};
 use crate::optimum::Optimum;
 use crate::subproblem::Subproblem;
-use crate::{Request, model};
 
 /// The work of a solve beyond that of its markets, counted in markets.
 const OVERHEAD: u64 = 10;
 
-pub(super) struct Appraiser<'a> {
+/// Flows that balance, each with its gas.
+pub(super) struct Part {
+    pub(super) flows: Vec<(Flow, u64)>,
+    pub(super) value: f64,
+    pub(super) gas: u64,
+}
+
+pub(super) struct Evaluator<'a> {
     graph: &'a Graph,
     pub(super) goal: &'a Goal,
     optimum: &'a Optimum,
@@ -33,7 +39,7 @@ pub(super) struct Appraiser<'a> {
     pub(super) work: u64,
 }
 
-impl<'a> Appraiser<'a> {
+impl<'a> Evaluator<'a> {
     pub(super) fn new(
         graph: &'a Graph,
         goal: &'a Goal,
@@ -115,26 +121,13 @@ impl<'a> Appraiser<'a> {
             value += selling.map_or(0.0, |flow| flow.prices[0] * f64::from(held) + self.duty);
         }
         let gas = |flow: &Flow| {
-            self.graph.pool(flow.market).map_or(0, |pool| {
+            self.graph.venue(flow.market).map_or(0, |(pool, protocol, venue)| {
                 let given = self.graph.position(pool, flow.tokens[0]);
-                model::swap_gas(
-                    pool,
-                    given,
-                    flow.amounts[0],
-                    flow.prices[0] / flow.prices[1],
-                    self.gas,
-                )
+                let effort = venue.effort(given, flow.amounts[0], flow.prices[0] / flow.prices[1]);
+                self.gas.swap(protocol, effort.ticks).saturating_mul(effort.swaps)
             })
         };
         let flows: Vec<_> = flows.iter().map(|flow| (*flow, gas(flow))).collect();
         Part { gas: flows.iter().fold(0, |sum, (_, gas)| sum.saturating_add(*gas)), flows, value }
     }
-}
-
-/// The legs in order, without their directions and without repeats.
-pub(super) fn canonical(mut legs: Vec<Leg>) -> Vec<Leg> {
-    legs.iter_mut().for_each(|leg| *leg = leg.undirected());
-    legs.sort_unstable();
-    legs.dedup();
-    legs
 }

@@ -4,21 +4,21 @@
 //! swaps, and solves the convex problem on each set that it tries. It starts once from no swaps, as
 //! a cycle bot would, and once from the gas-free optimum.
 
-mod appraiser;
+mod augmenting_paths;
 mod descent;
 mod drops;
-mod ears;
-mod lassos;
+mod evaluator;
 mod moves;
 mod region;
+mod remote_cycles;
 mod resistance;
 mod selection;
-mod survey;
+mod sensitivity;
 
-use self::appraiser::Appraiser;
-use self::descent::{Search, Terms};
+use self::descent::LocalSearch;
+use self::evaluator::Evaluator;
 use self::region::Region;
-use self::selection::Selection;
+use self::selection::{Selection, Terms};
 use crate::flow::Leg;
 use crate::goal::Goal;
 use crate::graph::Graph;
@@ -35,14 +35,13 @@ pub(crate) fn best(
     request: &Request,
 ) -> Settled {
     let model = &request.gas_model;
-    let protocols = [Protocol::UniswapV2, Protocol::UniswapV3, Protocol::Balancer];
-    let least_gas = protocols.map(|protocol| model.swap(protocol, 0)).into_iter().min();
+    let least_gas = Protocol::ALL.map(|protocol| model.swap(protocol, 0)).into_iter().min();
     let least_gas = least_gas.unwrap_or_default().max(1000);
     let mut terms = Terms { price, budget: request.gas_cap.saturating_sub(model.transaction()) };
     let swap_cost = price * least_gas as f64;
     let region = Region::new(graph, goal, optimum, model, swap_cost, terms.budget / least_gas);
-    let appraiser = Appraiser::new(graph, goal, optimum, price, swap_cost, request);
-    let mut search = Search::new(appraiser, &region, price, request.solver());
+    let evaluator = Evaluator::new(graph, goal, optimum, price, swap_cost, request);
+    let mut search = LocalSearch::new(evaluator, &region, price, request.solver());
     let mut selection = explore(&mut search, &region, terms, direct_legs(graph, goal));
 
     let profit_token = graph.address(goal.root);
@@ -68,7 +67,7 @@ pub(crate) fn best(
 }
 
 /// Descends from both sides, and then from what both found together.
-fn explore(search: &mut Search, region: &Region, terms: Terms, direct: Vec<Leg>) -> Selection {
+fn explore(search: &mut LocalSearch, region: &Region, terms: Terms, direct: Vec<Leg>) -> Selection {
     // Where the cap binds, gas is worth more than it costs.
     let scarce = Terms { price: terms.price * region.scarcity, budget: u64::MAX };
     let mut descend = |legs: Vec<Leg>| {

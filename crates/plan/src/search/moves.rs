@@ -26,9 +26,10 @@ pub(super) struct End {
     pub(super) resistance: f64,
 }
 
-/// A constant product, which gives `rate · x / (1 + slope · x)` for `x`. So does a path of them.
+/// A constant product, which gives `rate · x / (1 + slope · x)` for `x`. So does a path of them:
+/// these are Möbius transformations, which compose.
 #[derive(Clone, Copy)]
-pub(super) struct Curve {
+pub(super) struct Mobius {
     pub(super) rate: f64,
     pub(super) slope: f64,
 }
@@ -39,7 +40,7 @@ impl Move {
     }
 }
 
-impl Curve {
+impl Mobius {
     /// A change of units.
     pub(super) fn scale(rate: f64) -> Self {
         Self { rate, slope: 0.0 }

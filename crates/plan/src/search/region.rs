@@ -7,12 +7,11 @@
 use alloy_primitives::map::HashSet;
 use smallvec::SmallVec;
 
-use super::moves::Curve;
+use super::moves::Mobius;
 use crate::execution::GasModel;
 use crate::flow::Leg;
 use crate::goal::Goal;
 use crate::graph::Graph;
-use crate::model;
 use crate::optimum::Optimum;
 
 /// How many markets away from a hot one the region reaches.
@@ -41,7 +40,7 @@ pub(super) struct Edge {
     pub(super) leg: Leg,
     /// Where the leg's tokens are among the region's.
     pub(super) places: [u32; 2],
-    pub(super) curve: Curve,
+    pub(super) curve: Mobius,
     pub(super) gas: u64,
     /// At the optimum's prices.
     pub(super) gain: f64,
@@ -78,8 +77,8 @@ impl Region {
         let mut region = Self { edges: Vec::new(), tokens, traded: Vec::new(), scarcity };
         for market in markets {
             optimum.for_each_flow(market, |flow| region.traded.push(flow.leg()));
-            let Some(pool) = graph.pool(market) else { continue };
-            let gas = gas.swap(model::protocol(pool), 0);
+            let Some((_, protocol, _)) = graph.venue(market) else { continue };
+            let gas = gas.swap(protocol, 0);
             let place =
                 |token: &u32| Some((*token, region.tokens.binary_search(token).ok()? as u32));
             let inside: SmallVec<[_; 8]> = graph.tokens(market).iter().filter_map(place).collect();
@@ -159,9 +158,9 @@ fn edges(
         prices[given] = last_rate;
         model.arbitrage(&prices, &mut trade);
         let gain = trade[1 - given] + last_rate * trade[given];
-        let curve = Curve { rate, slope: (rate.sqrt() - last_rate.sqrt()).powi(2) / gain };
+        let curve = Mobius { rate, slope: (rate.sqrt() - last_rate.sqrt()).powi(2) / gain };
         let [paid, taken] = tokens.map(|token| optimum.price(token));
-        let valued = Curve::scale(1.0 / paid).then(curve).then(Curve::scale(taken));
+        let valued = Mobius::scale(1.0 / paid).then(curve).then(Mobius::scale(taken));
         (gain > 0.0).then_some(Edge {
             leg: Leg { market, tokens },
             places: [ends[given].1, ends[1 - given].1],

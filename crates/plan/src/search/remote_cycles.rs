@@ -3,14 +3,14 @@
 use alloy_primitives::map::HashMap;
 use smallvec::SmallVec;
 
-use super::moves::{Curve, Move};
+use super::moves::{Mobius, Move};
 use super::region::Edge;
-use super::survey::ends;
+use super::sensitivity::ends;
 use crate::goal::Goal;
 
-/// For each hot edge, the best lasso of two or three swaps and an exit, if it gains more than its
+/// For each hot edge, the best cycle of two or three swaps and an exit, if it gains more than its
 /// gas at `price`.
-pub(super) fn lassos(goal: &Goal, edges: &[Edge], price: f64) -> Vec<Move> {
+pub(super) fn remote_cycles(goal: &Goal, edges: &[Edge], price: f64) -> Vec<Move> {
     let mut leaving = HashMap::<u32, Vec<&Edge>>::default();
     let mut joining = HashMap::<[u32; 2], SmallVec<[&Edge; 2]>>::default();
     for edge in edges.iter().filter(|edge| edge.leg.tokens[0] != goal.root) {
@@ -33,7 +33,7 @@ pub(super) fn lassos(goal: &Goal, edges: &[Edge], price: f64) -> Vec<Move> {
             }
             for start in 0..cycle.len() {
                 for exit in between([cycle[start].leg.tokens[0], goal.root]) {
-                    let found = lasso(goal, cycle, start, exit);
+                    let found = with_exit(goal, cycle, start, exit);
                     if found.net(price) > best.as_ref().map_or(0.0, |best| best.net(price)) {
                         best = Some(found);
                     }
@@ -54,9 +54,9 @@ pub(super) fn lassos(goal: &Goal, edges: &[Edge], price: f64) -> Vec<Move> {
     hot.filter(|edge| !edge.leg.tokens.contains(&goal.root)).filter_map(best_through).collect()
 }
 
-fn lasso(goal: &Goal, cycle: &[&Edge], start: usize, exit: &Edge) -> Move {
+fn with_exit(goal: &Goal, cycle: &[&Edge], start: usize, exit: &Edge) -> Move {
     let path = || cycle[start..].iter().chain(&cycle[..start]).copied();
-    let gained = path().fold(Curve::scale(1.0), |curve, edge| curve.then(edge.curve)).gain();
+    let gained = path().fold(Mobius::scale(1.0), |curve, edge| curve.then(edge.curve)).gain();
     Move {
         legs: path().chain([exit]).map(|edge| edge.leg).collect(),
         is_drop: false,

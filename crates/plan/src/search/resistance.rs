@@ -14,13 +14,13 @@ pub(super) const GROUND: usize = 0;
 type Star = SmallVec<[(usize, f64); 4]>;
 
 pub(super) struct Resistances {
-    nodes: Vec<Node>,
+    nodes: Vec<Vertex>,
     known: RefCell<HashMap<[usize; 2], f64>>,
 }
 
 /// For any node `v` that outlasts it, `R(u, v) = own + Σ shareᵢ R(i, v)` over its star.
 #[derive(Clone, Default)]
-struct Node {
+struct Vertex {
     star: Star,
     own: f64,
     to_ground: f64,
@@ -30,7 +30,7 @@ struct Node {
 
 impl Resistances {
     pub(super) fn new(nodes: usize, edges: impl Iterator<Item = ([usize; 2], f64)>) -> Self {
-        let mut nodes = vec![Node::default(); nodes];
+        let mut nodes = vec![Vertex::default(); nodes];
         edges.for_each(|(ends, conductance)| connect(&mut nodes, ends, conductance));
         let mut order = Vec::with_capacity(nodes.len());
         let mut left: Vec<_> = (1..nodes.len()).collect();
@@ -49,7 +49,7 @@ impl Resistances {
 
         let mut all = Self { nodes, known: RefCell::default() };
         for node in order.into_iter().rev() {
-            let Node { star, mut own, .. } = all.nodes[node].clone();
+            let Vertex { star, mut own, .. } = all.nodes[node].clone();
             for (place, &(a, first)) in star.iter().enumerate() {
                 own -= star[..place]
                     .iter()
@@ -81,7 +81,7 @@ impl Resistances {
     }
 }
 
-fn connect(nodes: &mut [Node], [a, b]: [usize; 2], conductance: f64) {
+fn connect(nodes: &mut [Vertex], [a, b]: [usize; 2], conductance: f64) {
     for (from, to) in
         [(a, b), (b, a)].into_iter().filter(|&(from, to)| from != GROUND && from != to)
     {
@@ -93,7 +93,7 @@ fn connect(nodes: &mut [Node], [a, b]: [usize; 2], conductance: f64) {
 }
 
 /// Replaces a node by edges among its neighbours, and turns its conductances into shares.
-fn eliminate(nodes: &mut [Node], node: usize, rank: usize) {
+fn eliminate(nodes: &mut [Vertex], node: usize, rank: usize) {
     let mut star = std::mem::take(&mut nodes[node].star);
     let total = star.iter().map(|(_, conductance)| conductance).sum::<f64>().max(1e-150);
     for (place, &(a, conductance)) in star.iter().enumerate() {
@@ -103,7 +103,7 @@ fn eliminate(nodes: &mut [Node], node: usize, rank: usize) {
         }
     }
     star.iter_mut().for_each(|(_, conductance)| *conductance /= total);
-    nodes[node] = Node { star, own: 1.0 / total, to_ground: 0.0, rank };
+    nodes[node] = Vertex { star, own: 1.0 / total, to_ground: 0.0, rank };
 }
 
 #[cfg(test)]

@@ -4,31 +4,30 @@ use std::rc::Rc;
 
 use alloy_primitives::map::{HashMap, HashSet};
 
-use super::appraiser::{Appraiser, canonical};
-use super::descent::Terms;
+use super::evaluator::{Evaluator, Part};
 use super::moves::Move;
-use crate::flow::{Flow, Leg, Shared};
+use crate::flow::{Flow, Leg, Resource, canonical};
 use crate::goal::Goal;
+
+/// What gas costs, and how much the swaps may use.
+#[derive(Clone, Copy)]
+pub(super) struct Terms {
+    pub(super) price: f64,
+    pub(super) budget: u64,
+}
 
 #[derive(Clone, Default)]
 pub(super) struct Selection {
     /// A part keeps its slot until it is replaced.
     slots: Vec<Option<Rc<Part>>>,
     /// The slot of each market and token in use, with a token's price.
-    owners: HashMap<Shared, (usize, f64)>,
-    pub(super) value: f64,
-    pub(super) gas: u64,
-}
-
-/// Flows that balance, each with its gas.
-pub(super) struct Part {
-    pub(super) flows: Vec<(Flow, u64)>,
+    owners: HashMap<Resource, (usize, f64)>,
     pub(super) value: f64,
     pub(super) gas: u64,
 }
 
 /// What some moves would make of a selection.
-pub(super) struct Outcome {
+pub(super) struct Trial {
     replaced: Vec<usize>,
     parts: Vec<Rc<Part>>,
     /// The change in value, and the gas after it.
@@ -39,7 +38,7 @@ pub(super) struct Outcome {
 impl Selection {
     pub(super) fn new(parts: Vec<Rc<Part>>, goal: &Goal) -> Self {
         let mut selection = Self::default();
-        selection.commit(selection.outcome(Vec::new(), parts), goal);
+        selection.commit(selection.trial(Vec::new(), parts), goal);
         selection
     }
 
@@ -67,9 +66,9 @@ impl Selection {
     }
 
     /// Solves the parts that these moves touch, as the moves leave them.
-    pub(super) fn try_moves(&self, moves: &[Move], appraiser: &mut Appraiser) -> Outcome {
+    pub(super) fn try_moves(&self, moves: &[Move], evaluator: &mut Evaluator) -> Trial {
         let mut replaced: Vec<_> =
-            moves.iter().flat_map(|change| self.touched(change, appraiser.goal)).collect();
+            moves.iter().flat_map(|change| self.touched(change, evaluator.goal)).collect();
         replaced.sort_unstable();
         replaced.dedup();
         let legs_of = |is_drop| {
@@ -82,32 +81,32 @@ impl Selection {
         let held = replaced.iter().flat_map(|&slot| &self.slots[slot]).flat_map(|part| &part.flows);
         let kept =
             held.map(|(flow, _)| flow.leg().undirected()).filter(|leg| !dropped.contains(leg));
-        let price = |token| self.owners.get(&Shared::Token(token)).map(|&(_, price)| price);
-        let parts = appraiser.solve(kept.chain(legs_of(false).copied()).collect(), price);
-        self.outcome(replaced, parts)
+        let price = |token| self.owners.get(&Resource::Token(token)).map(|&(_, price)| price);
+        let parts = evaluator.solve(kept.chain(legs_of(false).copied()).collect(), price);
+        self.trial(replaced, parts)
     }
 
-    pub(super) fn commit(&mut self, outcome: Outcome, goal: &Goal) {
-        for part in outcome.replaced.iter().filter_map(|&slot| self.slots[slot].take()) {
+    pub(super) fn commit(&mut self, trial: Trial, goal: &Goal) {
+        for part in trial.replaced.iter().filter_map(|&slot| self.slots[slot].take()) {
             for shared in part.flows.iter().flat_map(|(flow, _)| flow.leg().shared(goal)) {
                 self.owners.remove(&shared);
             }
         }
-        let mut free = outcome.replaced.into_iter();
-        for part in outcome.parts {
+        let mut free = trial.replaced.into_iter();
+        for part in trial.parts {
             let slot = free.next().unwrap_or_else(|| {
                 self.slots.push(None);
                 self.slots.len() - 1
             });
             for (flow, _) in &part.flows {
                 for shared in flow.leg().shared(goal) {
-                    let side = usize::from(shared == Shared::Token(flow.tokens[1]));
+                    let side = usize::from(shared == Resource::Token(flow.tokens[1]));
                     self.owners.insert(shared, (slot, flow.prices[side]));
                 }
             }
             self.slots[slot] = Some(part);
         }
-        (self.value, self.gas) = (self.value + outcome.gain, outcome.gas);
+        (self.value, self.gas) = (self.value + trial.gain, trial.gas);
     }
 
     fn touched(&self, change: &Move, goal: &Goal) -> impl Iterator<Item = usize> {
@@ -115,7 +114,7 @@ impl Selection {
         shared.filter_map(|shared| self.owners.get(&shared).map(|&(slot, _)| slot))
     }
 
-    fn outcome(&self, replaced: Vec<usize>, parts: Vec<Rc<Part>>) -> Outcome {
+    fn trial(&self, replaced: Vec<usize>, parts: Vec<Rc<Part>>) -> Trial {
         let (mut gain, mut gas) = (0.0, self.gas);
         for part in replaced.iter().flat_map(|&slot| &self.slots[slot]) {
             (gain, gas) = (gain - part.value, gas.saturating_sub(part.gas));
@@ -123,6 +122,6 @@ impl Selection {
         for part in &parts {
             (gain, gas) = (gain + part.value, gas.saturating_add(part.gas));
         }
-        Outcome { replaced, parts, gain, gas }
+        Trial { replaced, parts, gain, gas }
     }
 }

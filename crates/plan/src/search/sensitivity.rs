@@ -1,4 +1,4 @@
-//! A selection as its neighbours see it: a price for each token, and how easily that moves.
+//! The sensitivity of a selection: a price for each token, and how easily that moves.
 
 use alloy_primitives::map::{HashMap, HashSet};
 
@@ -8,7 +8,7 @@ use super::selection::Selection;
 use crate::flow::{Flow, Leg};
 use crate::goal::Goal;
 
-pub(super) struct Survey<'a> {
+pub(super) struct Sensitivity<'a> {
     pub(super) goal: &'a Goal,
     pub(super) flows: Vec<(Flow, u64)>,
     /// Each token's node and price. Those in which gains are kept are all the ground.
@@ -17,7 +17,7 @@ pub(super) struct Survey<'a> {
     resistances: Resistances,
 }
 
-impl<'a> Survey<'a> {
+impl<'a> Sensitivity<'a> {
     pub(super) fn new(selection: &Selection, goal: &'a Goal) -> Self {
         let flows: Vec<_> = selection.flows().collect();
         let mut tokens =

@@ -3,7 +3,6 @@
 use std::collections::BinaryHeap;
 
 use alloy_primitives::map::HashMap;
-use walras_pools::PoolState;
 
 use crate::flow::Flow;
 use crate::goal::Goal;
@@ -60,7 +59,7 @@ pub(super) fn order(graph: &Graph, goal: &Goal, flows: &[Flow]) -> Vec<(Flow, bo
 /// How well a flow bears being changed: its value, unless it has run out of liquidity.
 fn room(graph: &Graph, flow: &Flow) -> f64 {
     let value = flow.values()[0];
-    if !graph.pool(flow.market).is_some_and(|pool| matches!(pool.state, PoolState::UniswapV3(_))) {
+    if !graph.venue(flow.market).is_some_and(|(_, _, venue)| venue.can_run_dry()) {
         return value;
     }
     let given = usize::from(graph.tokens(flow.market)[1] == flow.tokens[0]);

@@ -1,13 +1,13 @@
 //! Turns floating-point flows into exact swaps that leave no token short.
 
 mod exits;
-mod ledger;
+mod wallet;
 
 use std::collections::BTreeMap;
 
 use alloy_primitives::{I256, U256};
 
-use self::ledger::Ledger;
+use self::wallet::Wallet;
 use crate::Swap;
 use crate::flow::{Flow, independent};
 use crate::goal::Goal;
@@ -42,9 +42,9 @@ pub(crate) fn settle(
 ) -> Settled {
     let mut all = Settled::default();
     for group in independent(flows, Flow::leg, goal) {
-        let Some(ledger) = balance(graph, goal, group) else { continue };
-        let balances = ledger.balances.into_iter().map(|(token, held)| (token, held.into_raw()));
-        let part = Settled { swaps: ledger.swaps, balances: balances.collect() };
+        let Some(wallet) = balance(graph, goal, group) else { continue };
+        let balances = wallet.balances.into_iter().map(|(token, held)| (token, held.into_raw()));
+        let part = Settled { swaps: wallet.swaps, balances: balances.collect() };
         let sells = part.balances.iter().any(|(&token, &held)| held < goal.holding(token));
         if sells || part.worth(goal) > cost(&part.swaps) {
             part.balances
@@ -58,26 +58,26 @@ pub(crate) fn settle(
 
 /// Swaps that are no exit have fixed inputs. Where those spend more of a token than arrives, they
 /// are cut, and all is quoted again.
-fn balance<'a>(graph: &'a Graph, goal: &'a Goal, mut flows: Vec<Flow>) -> Option<Ledger<'a>> {
+fn balance<'a>(graph: &'a Graph, goal: &'a Goal, mut flows: Vec<Flow>) -> Option<Wallet<'a>> {
     let gain: f64 = flows.iter().map(Flow::gain).sum();
     let mut failures = BTreeMap::<u32, i32>::new();
     for _ in 0..MAX_PASSES {
         flows.retain(|flow| flow.amounts[0] >= 0.5);
         let mut ordered = exits::order(graph, goal, &flows);
-        let mut ledger = Ledger::new(graph, goal);
+        let mut wallet = Wallet::new(graph, goal);
         for (flow, is_exit) in &ordered {
             let amount = if *is_exit {
-                (*ledger.balance(flow.tokens[0])).max(I256::ZERO).into_raw()
+                (*wallet.balance(flow.tokens[0])).max(I256::ZERO).into_raw()
             } else {
                 U256::saturating_from(flow.amounts[0].min(1e60))
             };
             // Input that buys only a fraction of a unit is better spent on the token's exit.
-            ledger.swap(flow, amount, !is_exit && flow.prices[1] > COARSE * gain);
+            wallet.swap(flow, amount, !is_exit && flow.prices[1] > COARSE * gain);
         }
 
-        let mut short = ledger.balances.iter().filter(|(_, held)| held.is_negative()).peekable();
+        let mut short = wallet.balances.iter().filter(|(_, held)| held.is_negative()).peekable();
         if short.peek().is_none() {
-            return Some(ledger);
+            return Some(wallet);
         } else if short.clone().all(|(&token, _)| goal.is_ground(token)) {
             return None;
         }

@@ -4,27 +4,28 @@ use std::collections::BTreeMap;
 
 use alloy_primitives::map::HashMap;
 use alloy_primitives::{I256, U256};
-use walras_pools::{Pool, PoolState, Quote};
+use walras_pools::{Pool, Quote};
 
 use crate::flow::Flow;
 use crate::goal::Goal;
 use crate::graph::Graph;
-use crate::{Swap, model};
+use crate::venues::{self, Funding};
+use crate::{Protocol, Swap};
 
-/// More swaps than it takes to fill a Balancer balance from one unit, 30% at a time.
+/// More swaps than it takes to fill a balance from one unit, 30% at a time.
 const MAX_PIECES: usize = 320;
 
-pub(super) struct Ledger<'a> {
+pub(super) struct Wallet<'a> {
     graph: &'a Graph,
     goal: &'a Goal,
     pub(super) swaps: Vec<Swap>,
     /// What is held of each token that has been touched, the goal's holding included.
     pub(super) balances: BTreeMap<u32, I256>,
-    /// Only weighted pools are swapped with more than once.
+    /// Only a vault's pools are swapped with more than once.
     changed: HashMap<u32, Pool>,
 }
 
-impl<'a> Ledger<'a> {
+impl<'a> Wallet<'a> {
     pub(super) fn new(graph: &'a Graph, goal: &'a Goal) -> Self {
         Self {
             graph,
@@ -42,15 +43,13 @@ impl<'a> Ledger<'a> {
     /// Swaps as much of `amount` as the pool takes for a positive output. If `is_thrifty`, it pays
     /// only what that output needs.
     pub(super) fn swap(&mut self, flow: &Flow, mut amount: U256, is_thrifty: bool) {
-        let Some(first) = self.graph.pool(flow.market) else { return };
+        let Some((first, protocol, _)) = self.graph.venue(flow.market) else { return };
         let [given, taken] = flow.tokens.map(|token| self.graph.position(first, token));
-        let is_weighted = matches!(first.state, PoolState::BalancerWeighted(_));
-        for _ in 0..if is_weighted { MAX_PIECES } else { 1 } {
+        let may_repeat = protocol.funding() == Funding::Vault;
+        for _ in 0..if may_repeat { MAX_PIECES } else { 1 } {
             let pool = self.changed.get(&flow.market).unwrap_or(first);
-            let offered = match &pool.state {
-                PoolState::BalancerWeighted(state) => amount.min(state.max_amount_in(given)),
-                _ => amount,
-            };
+            let Some((_, venue)) = venues::of(pool) else { return };
+            let offered = amount.min(venue.swap_limit(given));
             let quote = |amount| pool.quote(given, taken, amount).ok();
             let Some(mut best) =
                 quote(offered).or_else(|| quote(boundary(offered, |a| quote(a).is_some())[0]))
@@ -67,14 +66,13 @@ impl<'a> Ledger<'a> {
                 let least = quote(boundary(best.amount_in, buys_less)[1]);
                 best = least.filter(|least| least.amount_out >= best.amount_out).unwrap_or(best);
             }
-            if is_weighted {
+            if may_repeat {
                 let pool = self.changed.entry(flow.market).or_insert_with(|| first.clone());
-                let PoolState::BalancerWeighted(state) = &mut pool.state else { return };
-                if state.apply_swap(given, taken, best.amount_in, best.amount_out).is_err() {
+                if pool.swap(given, taken, best.amount_in).is_err() {
                     return;
                 }
             }
-            self.record(flow, first, best);
+            self.record(flow, first, protocol, best);
             amount -= best.amount_in;
             if is_whole {
                 return;
@@ -82,7 +80,7 @@ impl<'a> Ledger<'a> {
         }
     }
 
-    fn record(&mut self, flow: &Flow, pool: &Pool, quote: Quote) {
+    fn record(&mut self, flow: &Flow, pool: &Pool, protocol: Protocol, quote: Quote) {
         *self.balance(flow.tokens[0]) -= I256::from_raw(quote.amount_in);
         *self.balance(flow.tokens[1]) += I256::from_raw(quote.amount_out);
         self.swaps.push(Swap {
@@ -91,7 +89,7 @@ impl<'a> Ledger<'a> {
             token_out: self.graph.address(flow.tokens[1]),
             amount_in: quote.amount_in,
             amount_out: quote.amount_out,
-            protocol: model::protocol(pool),
+            protocol,
             ticks_crossed: quote.ticks_crossed,
             words_crossed: quote.words_crossed,
         });

@@ -1,6 +1,6 @@
 //! An order in which a contract with no capital can pay for every swap.
 //!
-//! A Uniswap pool pays first and collects in its callback, so an open swap is a loan of its output.
+//! Most pools pay first and collect in a callback, so an open swap is a loan of its output.
 //! Swaps run as soon as they can be paid for. When none can, one is opened as a loan. If no
 //! token's net is negative this always ends: with every swap open, every debt can be paid. Loans
 //! are kept few and short, because each call keeps back 1/64 of the gas from all that it encloses.
@@ -12,9 +12,10 @@ use alloy_primitives::map::{AddressMap, AddressSet};
 use alloy_primitives::{Address, U256};
 
 use super::paths::{Path, paths, sizes};
-use crate::{Protocol, Swap};
+use crate::Swap;
+use crate::venues::Funding;
 
-/// With this many loans open, a second call to the Vault is better than a further loan.
+/// With this many loans open, a second call to a vault is better than a further loan.
 const LOANS_BEFORE_SPLITTING: usize = 3;
 
 /// Splitting takes quadratic time, and no transaction holds a plan this large.
@@ -29,9 +30,9 @@ pub struct Schedule {
 /// One step of a [`Schedule`]. Swaps are given by their index in the plan.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Step {
-    /// The executor sends a Uniswap swap's input to its pool.
+    /// The executor sends a swap's input to its pool.
     Pay(usize),
-    /// Calls a Uniswap pool. The steps up to the matching `Close` run in its callback.
+    /// Calls a pool that calls back. The steps up to the matching `Close` run in its callback.
     Open {
         /// The swap.
         swap: usize,
@@ -40,13 +41,13 @@ pub enum Step {
     },
     /// Returns from the innermost open call.
     Close,
-    /// Balancer swaps in one call, which settles only their net.
+    /// Swaps in one call to a vault, which settles only their net.
     Batch(Vec<usize>),
 }
 
 impl Schedule {
-    /// Schedules swaps in which no Uniswap pool appears twice. Those of one Balancer pool keep
-    /// their order. A token whose net is negative is taken to be at hand.
+    /// Schedules swaps in which only a vault's pools appear twice. Those of one pool keep their
+    /// order. A token whose net is negative is taken to be at hand.
     pub fn new(swaps: &[Swap], profit_token: Address) -> Self {
         let sizes = sizes(swaps, profit_token);
         let mut paths = paths(swaps);
@@ -100,7 +101,7 @@ struct Scheduler<'a> {
     /// The paths not yet begun, by their input token, smallest input first.
     waiting: AddressMap<BTreeSet<(U256, usize)>>,
     begun: Vec<bool>,
-    /// The Balancer swaps not yet made, and their net.
+    /// The vault's swaps not yet made, and their net.
     batch: Vec<usize>,
     batch_flows: Vec<(Address, U256, U256)>,
     /// Paths whose last swap is open, innermost last.
@@ -118,8 +119,8 @@ impl<'a> Scheduler<'a> {
             let input = &swaps[path[0]];
             waiting.entry(input.token_in).or_default().insert((input.amount_in, index));
         }
-        let batch: Vec<_> =
-            (0..swaps.len()).filter(|&index| swaps[index].protocol == Protocol::Balancer).collect();
+        let is_netted = |&index: &usize| swaps[index].protocol.funding() == Funding::Vault;
+        let batch: Vec<_> = (0..swaps.len()).filter(is_netted).collect();
         let mut scheduler = Self {
             swaps,
             paths,
@@ -200,7 +201,7 @@ impl<'a> Scheduler<'a> {
         true
     }
 
-    /// Makes the Balancer swaps that can be paid for one after another.
+    /// Makes the vault's swaps that can be paid for one after another.
     fn run_part_of_batch(&mut self) -> bool {
         let mut part = Vec::new();
         loop {
@@ -260,9 +261,8 @@ impl<'a> Scheduler<'a> {
             return self.steps.push(Step::Pay(self.paths[path][0]));
         };
         let swap = self.paths[path][before];
-        // A v2 pair can be paid ahead and so needs no callback; a v3 pool counts only what comes
-        // during its callback.
-        if self.swaps[swap].protocol == Protocol::UniswapV2 {
+        // A pool that cannot be paid ahead counts only what comes during its callback.
+        if self.swaps[swap].protocol.funding() == (Funding::Callback { prepaid: true }) {
             self.fund(path, before, Some(swap));
             self.steps.push(Step::Open { swap, feeds });
         } else {

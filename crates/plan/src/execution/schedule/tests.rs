@@ -3,6 +3,7 @@ use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{Rng, SeedableRng};
 
 use super::*;
+use crate::Protocol;
 use crate::execution::GasModel;
 
 const PROTOCOLS: [Protocol; 3] = [Protocol::UniswapV2, Protocol::UniswapV3, Protocol::Balancer];

@@ -1,0 +1,64 @@
+//! What the planner asks of a protocol's contracts: how they are paid, and what gas they use.
+
+/// What writing to a slot that is zero costs beyond writing to any other.
+pub(super) const UNWRITTEN_SLOT: f64 = 17_100.0;
+
+/// The refund for putting a contract's lock back as it was.
+pub(super) const RELEASE_LOCK: f64 = 2_800.0;
+
+/// How a pool is paid, which decides where its swap can stand in a schedule.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Funding {
+    /// The pool pays first and calls back, so an open swap is a loan of its output. It is locked
+    /// meanwhile, and appears once in a plan.
+    Callback {
+        /// Whether it also counts an input that was sent ahead, and then needs no callback.
+        prepaid: bool,
+    },
+    /// One contract holds the tokens of many pools, and settles only the net of a batch of swaps.
+    Vault,
+}
+
+/// The gas of a protocol, as kinds of work whose prices are fitted to receipts.
+pub(crate) trait Tariff {
+    fn funding(&self) -> Funding;
+
+    /// Each kind of work and its price, as the command in `docs/executor.md` prints them.
+    fn prices(&self) -> &'static [(&'static str, u64)];
+
+    /// What one more swap typically adds at these prices, and what each tick that it crosses does.
+    /// `payment` is the executor's typical share for paying a pool itself.
+    fn typical(&self, prices: &[u64], payment: u64) -> [u64; 2];
+
+    /// What one swap uses.
+    fn swap(&self, call: Call) -> Usage;
+
+    /// What a batch uses beyond its swaps, if it takes and pays out this many tokens.
+    fn batch(&self, _inputs: usize, _outputs: usize) -> Usage {
+        Usage::default()
+    }
+}
+
+/// One swap in its place in a schedule.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Call {
+    pub(crate) ticks_crossed: u32,
+    pub(crate) words_crossed: u32,
+    /// Whether other steps run in its callback.
+    pub(crate) calls_back: bool,
+    /// Whether it is the plan's first swap with its pool.
+    pub(crate) is_first: bool,
+}
+
+/// The gas of a call.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Usage {
+    /// How often it does each kind of work, in the order of [`Tariff::prices`].
+    pub(crate) work: [f64; 5],
+    pub(crate) refund: f64,
+    /// What the gas limit must allow besides.
+    pub(crate) margin: f64,
+    /// What it costs besides if the pool has never traded, which few of a plan's pools will.
+    pub(crate) if_unused: f64,
+}
