@@ -44,7 +44,7 @@ impl PoolError {
 macro_rules! require {
     ($condition:expr, $field:expr, $($cause:tt)+) => {
         if !$condition {
-            return Err($crate::PoolError::new($field, format!($($cause)+)));
+            return Err($crate::error::PoolError::new($field, format!($($cause)+)));
         }
     };
 }

@@ -1,9 +1,8 @@
-//! Uniswap and Balancer pools in exact integers, and the Walras snapshot format.
+//! Pools in exact integers, and the Walras snapshot format.
 //!
-//! A [`Pool`] quotes and swaps as its contract does, to the wei. Its [`PoolState`] is one of
-//! [`UniswapV2`], [`UniswapV3`] and [`BalancerWeighted`], each of which also knows how its
-//! contract's events change it. A [`Market`] is the tokens and pools of a chain at one block, and a
-//! [`MarketUpdate`] is what one block changes.
+//! A [`Pool`] quotes and swaps as its contract does, to the wei. Its [`PoolState`] is that of one
+//! venue, such as [`UniswapV2`], which also knows how its contract's events change it. A [`Market`]
+//! is the tokens and pools of a chain at one block, and a [`MarketUpdate`] is what one block changes.
 //!
 //! ```
 //! use alloy_primitives::{Address, U256};
@@ -20,23 +19,22 @@
 //! refuse what no chain could hold with an [`InputError`] that names the place and the cause.
 
 mod amount;
-mod balancer;
 mod error;
 mod format;
+mod json;
+mod limits;
 mod market;
 mod pool;
+mod quote;
 mod token;
-mod uniswap_v2;
-mod uniswap_v3;
+mod venues;
 
 pub use amount::{AmountError, format_units, parse_units};
-pub use balancer::BalancerWeighted;
 pub use error::{PoolError, SwapError};
-pub use format::{
-    InputError, check_replaceable, read_text, read_updates, read_values, replace_file,
-};
+pub use format::{check_replaceable, read_text, read_updates, read_values, replace_file};
+pub use json::InputError;
 pub use market::{Market, MarketUpdate, TokenError};
-pub use pool::{Pool, PoolState, Quote};
+pub use pool::Pool;
+pub use quote::Quote;
 pub use token::{Token, printable};
-pub use uniswap_v2::UniswapV2;
-pub use uniswap_v3::{MAX_TICK, MIN_TICK, Tick, UniswapV3, sqrt_price_at_tick, tick_at_sqrt_price};
+pub use venues::*;

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use alloy_primitives::Address;
 use alloy_primitives::map::AddressMap;
 
-use crate::format::parse_hex;
-use crate::token::shortened;
-use crate::{Pool, Token};
+use crate::json::parse_hex;
+use crate::pool::Pool;
+use crate::token::{Token, shortened};
 
 /// The pools that may be traded at one block, and their tokens.
 ///
@@ -18,8 +18,8 @@ pub struct Market {
     chain_id: u64,
     block: Option<u64>,
     wrapped_native: Address,
-    tokens: Table<Token>,
-    pools: Table<Arc<Pool>>,
+    tokens: AddressTable<Token>,
+    pools: AddressTable<Arc<Pool>>,
 }
 
 /// What one block changes in a market.
@@ -50,7 +50,13 @@ pub enum TokenError {
 impl Market {
     /// An empty market, to be filled by [`Market::apply`].
     pub fn new(chain_id: u64, block: Option<u64>, wrapped_native: Address) -> Self {
-        Self { chain_id, block, wrapped_native, tokens: Table::new(), pools: Table::new() }
+        Self {
+            chain_id,
+            block,
+            wrapped_native,
+            tokens: AddressTable::new(),
+            pools: AddressTable::new(),
+        }
     }
 
     /// The chain that the market is on.
@@ -151,12 +157,12 @@ impl Addressed for Arc<Pool> {
 
 /// Rows found by address, and listed in an order that does not depend on a hasher's seed.
 #[derive(Debug, Clone, Eq)]
-struct Table<T: Addressed + PartialEq> {
+struct AddressTable<T: Addressed + PartialEq> {
     rows: Vec<T>,
     positions: AddressMap<usize>,
 }
 
-impl<T: Addressed + PartialEq> Table<T> {
+impl<T: Addressed + PartialEq> AddressTable<T> {
     fn new() -> Self {
         Self { rows: Vec::new(), positions: AddressMap::default() }
     }
@@ -182,7 +188,7 @@ impl<T: Addressed + PartialEq> Table<T> {
     }
 }
 
-impl<T: Addressed + PartialEq> PartialEq for Table<T> {
+impl<T: Addressed + PartialEq> PartialEq for AddressTable<T> {
     fn eq(&self, other: &Self) -> bool {
         self.rows.len() == other.rows.len()
             && self.rows.iter().all(|row| other.get(&row.address()) == Some(row))

@@ -3,7 +3,7 @@
 use alloy_primitives::{Address, U256};
 use serde::Serialize;
 
-use crate::{AmountError, format_units, parse_units};
+use crate::amount::{AmountError, format_units, parse_units};
 
 /// Longer symbols are cut in labels.
 const MAX_LABEL_CHARS: usize = 24;

@@ -7,13 +7,18 @@ use alloy_primitives::Address;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::json::Json;
+use super::entries;
 use super::text::parse_file;
-use super::{InputError, Result, VERSION, entries};
-use crate::{Market, Pool, Token};
+use crate::json::{InputError, Json, Result};
+use crate::market::Market;
+use crate::pool::Pool;
+use crate::token::Token;
+
+/// The newest snapshot version that this release reads, and the one that it writes.
+const VERSION: u64 = 1;
 
 #[derive(Serialize)]
-struct Snapshot<'a, Extra> {
+struct SnapshotFile<'a, Extra> {
     version: u64,
     chain_id: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -61,7 +66,7 @@ impl Market {
 
     /// Writes a snapshot with the fields of `extra` beside the format's own.
     pub fn write_with(&self, to: impl Write, extra: &impl Serialize) -> io::Result<()> {
-        let mut snapshot = Snapshot {
+        let mut snapshot = SnapshotFile {
             version: VERSION,
             chain_id: self.chain_id(),
             block: self.block(),

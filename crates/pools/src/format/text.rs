@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-use super::{InputError, Result};
+use crate::json::{InputError, Result};
 
 /// A snapshot of a million pools takes about a third of this.
 const MAX_FILE_GIB: u64 = 2;

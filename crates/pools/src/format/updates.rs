@@ -5,11 +5,11 @@ use std::path::Path;
 use alloy_primitives::Address;
 use alloy_primitives::map::AddressMap;
 
-use super::json::{Json, check_depth, syntax_error};
+use super::entries;
 use super::snapshot::check_version;
 use super::text::parse_file;
-use super::{InputError, Result, entries};
-use crate::{Market, MarketUpdate};
+use crate::json::{InputError, Json, Result, check_depth, syntax_error};
+use crate::market::{Market, MarketUpdate};
 
 /// Reads a file of updates that follow on from `market`, one a line. Blank lines are skipped.
 pub fn read_updates(path: impl AsRef<Path>, market: &Market) -> Result<Vec<MarketUpdate>> {
@@ -20,7 +20,7 @@ pub fn read_updates(path: impl AsRef<Path>, market: &Market) -> Result<Vec<Marke
         if text.trim_start().starts_with('[') {
             return Err(InputError::new("is one JSON list: write one update a line"));
         }
-        let mut reader = Reader { market, new_decimals: AddressMap::default() };
+        let mut reader = UpdateReader { market, new_decimals: AddressMap::default() };
         let mut values = serde_json::Deserializer::from_str(&text).into_iter::<Json<'_>>();
         let mut updates = Vec::new();
         while let Some(json) =
@@ -39,17 +39,17 @@ pub fn read_updates(path: impl AsRef<Path>, market: &Market) -> Result<Vec<Marke
 impl MarketUpdate {
     /// Reads one update to `market` from its text.
     pub fn from_json(text: &str, market: &Market) -> Result<Self> {
-        Reader { market, new_decimals: AddressMap::default() }.read(Json::parse(text)?)
+        UpdateReader { market, new_decimals: AddressMap::default() }.read(Json::parse(text)?)
     }
 }
 
-struct Reader<'a> {
+struct UpdateReader<'a> {
     market: &'a Market,
     /// The tokens that the updates so far have added.
     new_decimals: AddressMap<u8>,
 }
 
-impl Reader<'_> {
+impl UpdateReader<'_> {
     fn read(&mut self, json: Json<'_>) -> Result<MarketUpdate> {
         let fields = json.object()?;
         fields.optional("version", check_version)?;

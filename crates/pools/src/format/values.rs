@@ -5,10 +5,10 @@ use std::path::Path;
 use alloy_primitives::Address;
 use alloy_primitives::map::AddressSet;
 
-use super::json::Json;
 use super::text::parse_file;
-use super::{InputError, Result};
-use crate::{AmountError, Market, parse_units};
+use crate::amount::{AmountError, parse_units};
+use crate::json::{InputError, Json, Result};
+use crate::market::Market;
 
 /// Reads an object from tokens of `market`, by address or unique symbol, to the value of one raw
 /// unit. The result is in order of address.

@@ -3,14 +3,15 @@
 use alloy_primitives::U256;
 use uniswap_v3_math::tick_math::{MAX_SQRT_RATIO, MIN_SQRT_RATIO};
 
-use super::step::Range;
-use super::{MAX_TICK, MIN_TICK, UniswapV3, sqrt_price_at_tick, tick_at_sqrt_price};
-use crate::pool::kept_ppm;
-use crate::{Quote, SwapError};
+use super::state::{MAX_TICK, MIN_TICK, UniswapV3, sqrt_price_at_tick, tick_at_sqrt_price};
+use super::step::PriceRange;
+use crate::error::SwapError;
+use crate::limits::kept_ppm;
+use crate::quote::Quote;
 
 /// A swap so far, and the state that it leaves.
 #[derive(Clone, Copy)]
-struct Walk {
+struct SwapState {
     quote: Quote,
     price: U256,
     liquidity: u128,
@@ -19,11 +20,19 @@ struct Walk {
 }
 
 impl UniswapV3 {
-    pub(crate) fn quote(&self, zero_for_one: bool, amount_in: U256) -> Result<Quote, SwapError> {
+    pub(super) fn quote_toward(
+        &self,
+        zero_for_one: bool,
+        amount_in: U256,
+    ) -> Result<Quote, SwapError> {
         Ok(self.walk(zero_for_one, amount_in)?.quote)
     }
 
-    pub(crate) fn swap(&mut self, zero_for_one: bool, amount_in: U256) -> Result<Quote, SwapError> {
+    pub(super) fn swap_toward(
+        &mut self,
+        zero_for_one: bool,
+        amount_in: U256,
+    ) -> Result<Quote, SwapError> {
         let end = self.walk(zero_for_one, amount_in)?;
         let tick = end.tick.or_else(|| tick_at_sqrt_price(end.price));
         self.tick = tick.ok_or(SwapError::ImpossibleState)?;
@@ -31,7 +40,7 @@ impl UniswapV3 {
         Ok(end.quote)
     }
 
-    fn walk(&self, down: bool, amount_in: U256) -> Result<Walk, SwapError> {
+    fn walk(&self, down: bool, amount_in: U256) -> Result<SwapState, SwapError> {
         if self.sqrt_price_x96.is_zero() || !self.knows(self.tick) {
             return Err(SwapError::NoLiquidity);
         }
@@ -43,12 +52,12 @@ impl UniswapV3 {
         self.try_walk(down, amount_in, kept_ppm).ok_or(SwapError::ImpossibleState)
     }
 
-    fn try_walk(&self, down: bool, amount_in: U256, kept_ppm: U256) -> Option<Walk> {
+    fn try_walk(&self, down: bool, amount_in: U256, kept_ppm: U256) -> Option<SwapState> {
         let edge = self.tick_range.map(|[low, high]| if down { low } else { high });
         let edge = edge.filter(|edge| (MIN_TICK + 1..MAX_TICK).contains(edge));
         let (below, above) = self.split_ticks(self.tick);
         let mut ahead = if down { below } else { above };
-        let mut walk = Walk {
+        let mut walk = SwapState {
             quote: Quote::default(),
             price: self.sqrt_price_x96,
             liquidity: self.liquidity,
@@ -71,8 +80,12 @@ impl UniswapV3 {
             let stop_price = sqrt_price_at_tick(edge.unwrap_or(stop))?;
             let limited = stop_price.clamp(MIN_SQRT_RATIO + U256::ONE, MAX_SQRT_RATIO - U256::ONE);
             let target = if down { limited.min(walk.price) } else { limited.max(walk.price) };
-            let range =
-                Range { price: walk.price, liquidity: U256::from(walk.liquidity), down, kept_ppm };
+            let range = PriceRange {
+                price: walk.price,
+                liquidity: U256::from(walk.liquidity),
+                down,
+                kept_ppm,
+            };
             let mut offered = amount_in - walk.quote.amount_in;
             if edge.is_some() {
                 // A step that falls short of its target does not depend on what lies beyond it.

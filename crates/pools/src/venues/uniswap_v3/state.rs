@@ -1,16 +1,12 @@
-//! Uniswap v3 pools: their state, and how events change it.
-
-mod step;
-mod swap;
+//! A pool's state, and how events change it.
 
 use std::sync::Arc;
 
 use alloy_primitives::U256;
 use uniswap_v3_math::tick_math;
 
-use crate::PoolError;
-use crate::error::require;
-use crate::pool::check_fee_ppm;
+use crate::error::{PoolError, require};
+use crate::limits::check_fee_ppm;
 
 /// The lowest tick of any pool.
 pub const MIN_TICK: i32 = tick_math::MIN_TICK;
@@ -120,16 +116,16 @@ impl UniswapV3 {
         Ok(())
     }
 
-    fn knows(&self, tick: i32) -> bool {
+    pub(super) fn knows(&self, tick: i32) -> bool {
         self.tick_range.is_none_or(|[low, high]| (low..=high).contains(&tick))
     }
 
     /// The initialised ticks at or below `tick`, and those above it.
-    fn split_ticks(&self, tick: i32) -> (&[Tick], &[Tick]) {
+    pub(super) fn split_ticks(&self, tick: i32) -> (&[Tick], &[Tick]) {
         self.ticks.split_at(self.ticks.partition_point(|known| known.index <= tick))
     }
 
-    pub(crate) fn validate(&self) -> Result<(), PoolError> {
+    pub(super) fn check(&self) -> Result<(), PoolError> {
         check_fee_ppm(self.fee_ppm)?;
         let spacing = self.tick_spacing;
         require!((1..=MAX_TICK).contains(&spacing), "tick_spacing", "{spacing} is out of range");
@@ -197,7 +193,7 @@ impl UniswapV3 {
 
 impl Tick {
     /// The liquidity on the other side.
-    fn cross(&self, liquidity: u128, down: bool) -> Option<u128> {
+    pub(super) fn cross(&self, liquidity: u128, down: bool) -> Option<u128> {
         liquidity.checked_add_signed(if down { self.net.checked_neg()? } else { self.net })
     }
 }

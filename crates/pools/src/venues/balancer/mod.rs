@@ -2,12 +2,17 @@
 
 mod power;
 
+use std::ops::RangeInclusive;
+
 use alloy_primitives::{Address, B256, I256, U256};
+use serde::ser::SerializeMap;
 
 use self::power::{ONE, pow_up};
-use crate::error::require;
-use crate::pool::{MAX_BALANCE, check_balances, deposit};
-use crate::{PoolError, Quote, SwapError};
+use super::amm::Amm;
+use crate::error::{PoolError, SwapError, require};
+use crate::json::{Decimal, Decimals, InputError, Json, Object, optional};
+use crate::limits::{MAX_BALANCE, check_balances, deposit};
+use crate::quote::Quote;
 
 /// One swap may add at most 30% to the input balance.
 const MAX_IN_RATIO: u128 = ONE / 10 * 3;
@@ -115,7 +120,27 @@ impl BalancerWeighted {
         Ok((total, managed))
     }
 
-    pub(crate) fn validate(&self, tokens: usize) -> Result<(), PoolError> {
+    /// A token's balance, its weight, and the factor that brings it to 18 decimals.
+    fn side(&self, token: usize) -> Result<(u128, u128, U256), SwapError> {
+        match (self.balances.get(token), self.weights.get(token), self.decimals.get(token)) {
+            (Some(0), ..) => Err(SwapError::NoLiquidity),
+            (Some(&balance), Some(&weight @ 1..), Some(&decimals @ ..=18)) => {
+                Ok((balance, weight.into(), U256::from(10_u64.pow(u32::from(18 - decimals)))))
+            }
+            _ => Err(SwapError::ImpossibleState),
+        }
+    }
+}
+
+impl Amm for BalancerWeighted {
+    const KIND: &'static str = "balancer_weighted";
+    const TOKENS: RangeInclusive<usize> = 2..=8;
+
+    fn name_and_fee(&self) -> (&'static str, u128) {
+        ("Balancer", self.swap_fee.into())
+    }
+
+    fn validate(&self, tokens: usize) -> Result<(), PoolError> {
         for (field, found) in [
             ("balances", self.balances.len()),
             ("weights", self.weights.len()),
@@ -141,7 +166,7 @@ impl BalancerWeighted {
 
     /// `out = balance_out · (1 − (balance_in / (balance_in + γ·in))^(weight_in / weight_out))`,
     /// with every rounding against the trader.
-    pub(crate) fn quote(
+    fn quote(
         &self,
         token_in: usize,
         token_out: usize,
@@ -169,7 +194,7 @@ impl BalancerWeighted {
         Ok(Quote::new(amount_in, amount_out))
     }
 
-    pub(crate) fn swap(
+    fn swap(
         &mut self,
         token_in: usize,
         token_out: usize,
@@ -181,15 +206,33 @@ impl BalancerWeighted {
         Ok(quote)
     }
 
-    /// A token's balance, its weight, and the factor that brings it to 18 decimals.
-    fn side(&self, token: usize) -> Result<(u128, u128, U256), SwapError> {
-        match (self.balances.get(token), self.weights.get(token), self.decimals.get(token)) {
-            (Some(0), ..) => Err(SwapError::NoLiquidity),
-            (Some(&balance), Some(&weight @ 1..), Some(&decimals @ ..=18)) => {
-                Ok((balance, weight.into(), U256::from(10_u64.pow(u32::from(18 - decimals)))))
-            }
-            _ => Err(SwapError::ImpossibleState),
+    fn read(fields: &Object<'_>, decimals: Vec<u8>) -> Result<Self, InputError> {
+        let mut state = Self::new(
+            fields.required("balances", |json| json.list(Json::integer))?,
+            fields.required("weights", |json| json.list(Json::integer))?,
+            fields.required("swap_fee", Json::integer)?,
+            decimals,
+        );
+        state.pool_id = fields.optional("pool_id", Json::word)?;
+        state.vault = fields.optional("vault", Json::address)?;
+        if let Some(version) = fields.optional("pool_version", Json::integer)? {
+            state.pool_version = version;
         }
+        if let Some(managed) = fields.optional("managed", |json| json.list(Json::integer))? {
+            state.managed = managed;
+        }
+        Ok(state)
+    }
+
+    fn write<M: SerializeMap>(&self, map: &mut M) -> Result<(), M::Error> {
+        map.serialize_entry("balances", &Decimals(&self.balances))?;
+        map.serialize_entry("weights", &Decimals(&self.weights))?;
+        map.serialize_entry("swap_fee", &Decimal(self.swap_fee))?;
+        map.serialize_entry("pool_version", &self.pool_version)?;
+        optional(map, "pool_id", self.pool_id)?;
+        optional(map, "vault", self.vault)?;
+        let is_managed = self.managed.iter().any(|&managed| managed > 0);
+        optional(map, "managed", is_managed.then_some(Decimals(&self.managed)))
     }
 }
 

@@ -5,10 +5,10 @@
 
 use alloy_primitives::{U256, U512};
 
-use crate::pool::MILLION;
+use crate::limits::MILLION;
 
 /// A stretch of constant liquidity, seen from the current price.
-pub(super) struct Range {
+pub(super) struct PriceRange {
     pub(super) price: U256,
     pub(super) liquidity: U256,
     /// Token 0 goes in, so the price falls.
@@ -17,25 +17,25 @@ pub(super) struct Range {
     pub(super) kept_ppm: U256,
 }
 
-pub(super) struct Step {
+pub(super) struct SwapStep {
     pub(super) price: U256,
     /// The input, fee included.
     pub(super) amount_in: U256,
     pub(super) amount_out: U256,
 }
 
-impl Range {
+impl PriceRange {
     /// Spends up to `offered` on moving the price toward `target`.
-    pub(super) fn step(&self, target: U256, offered: U256) -> Option<Step> {
+    pub(super) fn step(&self, target: U256, offered: U256) -> Option<SwapStep> {
         if self.liquidity.is_zero() {
-            return Some(Step { price: target, amount_in: U256::ZERO, amount_out: U256::ZERO });
+            return Some(SwapStep { price: target, amount_in: U256::ZERO, amount_out: U256::ZERO });
         }
         let net = mul_div(offered, self.kept_ppm, U256::from(MILLION), false)?;
         let needed = self.net_input(target)?;
         let price = if net >= needed { target } else { self.price_after(net)? };
         let amount_in = if price == target { self.with_fee(needed)? } else { offered };
         let amount_out = self.amount(!self.down, price, false)?;
-        Some(Step { price, amount_in, amount_out })
+        Some(SwapStep { price, amount_in, amount_out })
     }
 
     /// The largest input that leaves the price short of `target`.
@@ -124,7 +124,7 @@ mod tests {
             let target = sqrt_price_at_tick((tick + distance).clamp(MIN_TICK, MAX_TICK)).unwrap();
             let liquidity = liquidity >> liquidity_shift;
             let offered = U256::from_limbs(offered) >> offered_shift;
-            let range = Range {
+            let range = PriceRange {
                 price,
                 liquidity: U256::from(liquidity),
                 down: target <= price,

@@ -9,10 +9,9 @@ use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
-use super::{InputError, Result};
-use crate::amount::split_sign;
+use super::error::{InputError, Result};
+use crate::amount::{AmountError, parse_units, split_sign};
 use crate::token::shortened;
-use crate::{AmountError, parse_units};
 
 /// The formats nest five deep.
 const MAX_DEPTH: usize = 64;
@@ -20,10 +19,10 @@ const MAX_DEPTH: usize = 64;
 /// A well-formed JSON value, not yet interpreted.
 #[derive(Clone, Copy, Deserialize)]
 #[serde(transparent)]
-pub(super) struct Json<'a>(#[serde(borrow)] &'a RawValue);
+pub(crate) struct Json<'a>(#[serde(borrow)] &'a RawValue);
 
 /// An object's fields, in order and with any repeats.
-pub(super) struct Object<'a>(Vec<(Text<'a>, Json<'a>)>);
+pub(crate) struct Object<'a>(Vec<(Text<'a>, Json<'a>)>);
 
 #[derive(Deserialize)]
 #[serde(transparent)]
@@ -31,7 +30,7 @@ struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
 
 impl<'a> Json<'a> {
     /// The one value that a text holds.
-    pub(super) fn parse(text: &'a str) -> Result<Self> {
+    pub(crate) fn parse(text: &'a str) -> Result<Self> {
         if text.trim().is_empty() {
             return Err(InputError::new("is empty"));
         }
@@ -40,34 +39,34 @@ impl<'a> Json<'a> {
     }
 
     /// The value as it was written.
-    pub(super) fn source(self) -> &'a str {
+    pub(crate) fn source(self) -> &'a str {
         self.0.get()
     }
 
-    pub(super) fn object(self) -> Result<Object<'a>> {
+    pub(crate) fn object(self) -> Result<Object<'a>> {
         self.read("an object")
     }
 
-    pub(super) fn items(self) -> Result<Vec<Self>> {
+    pub(crate) fn items(self) -> Result<Vec<Self>> {
         self.read("a list")
     }
 
-    pub(super) fn list<T>(self, item: impl FnMut(Self) -> Result<T>) -> Result<Vec<T>> {
+    pub(crate) fn list<T>(self, item: impl FnMut(Self) -> Result<T>) -> Result<Vec<T>> {
         self.items()?.into_iter().map(item).collect()
     }
 
-    pub(super) fn pair<T>(self, item: impl FnMut(Self) -> Result<T>) -> Result<[T; 2]> {
+    pub(crate) fn pair<T>(self, item: impl FnMut(Self) -> Result<T>) -> Result<[T; 2]> {
         self.list(item)?.try_into().map_err(|items: Vec<T>| {
             InputError::new(format_args!("expected 2 entries, found {}", items.len()))
         })
     }
 
-    pub(super) fn text(self) -> Result<Cow<'a, str>> {
+    pub(crate) fn text(self) -> Result<Cow<'a, str>> {
         self.read("text").map(|Text(text)| text)
     }
 
     /// The text of a number, whether it is bare or in quotes.
-    pub(super) fn number(self) -> Result<Cow<'a, str>> {
+    pub(crate) fn number(self) -> Result<Cow<'a, str>> {
         match self.source().as_bytes() {
             [b'"', ..] => self.text(),
             [b'-' | b'0'..=b'9', ..] => Ok(self.source().into()),
@@ -76,7 +75,7 @@ impl<'a> Json<'a> {
     }
 
     /// An integer, bare or in quotes, in decimal or hexadecimal.
-    pub(super) fn integer<T: TryFrom<I256>>(self) -> Result<T> {
+    pub(crate) fn integer<T: TryFrom<I256>>(self) -> Result<T> {
         let text = self.number()?;
         let (negative, digits) = split_sign(text.trim());
         let value = self.magnitude(digits)?;
@@ -111,22 +110,22 @@ impl<'a> Json<'a> {
         })
     }
 
-    pub(super) fn address(self) -> Result<Address> {
+    pub(crate) fn address(self) -> Result<Address> {
         let bytes = self.text().ok().and_then(|text| parse_hex(&text));
         bytes.map(Address::from).ok_or_else(|| self.expected("an address of 40 hexadecimal digits"))
     }
 
-    pub(super) fn word(self) -> Result<B256> {
+    pub(crate) fn word(self) -> Result<B256> {
         let bytes = self.text().ok().and_then(|text| parse_hex(&text));
         bytes.map(B256::from).ok_or_else(|| self.expected("64 hexadecimal digits"))
     }
 
     /// An error that quotes the value and goes on to say what it is.
-    pub(super) fn fault(self, cause: impl Display) -> InputError {
+    pub(crate) fn fault(self, cause: impl Display) -> InputError {
         InputError::new(format_args!("{self} {cause}"))
     }
 
-    pub(super) fn expected(self, what: &str) -> InputError {
+    pub(crate) fn expected(self, what: &str) -> InputError {
         InputError::new(format_args!("expected {what}, found {self}"))
     }
 
@@ -146,12 +145,12 @@ impl Display for Json<'_> {
 }
 
 impl<'a> Object<'a> {
-    pub(super) fn fields(&self) -> impl Iterator<Item = (&str, Json<'a>)> {
+    pub(crate) fn fields(&self) -> impl Iterator<Item = (&str, Json<'a>)> {
         self.0.iter().map(|(Text(name), value)| (name.trim(), *value))
     }
 
     /// A field that may be absent or null. Its name may be in any letter case.
-    pub(super) fn optional<T>(
+    pub(crate) fn optional<T>(
         &self,
         name: &str,
         read: impl FnOnce(Json<'a>) -> Result<T>,
@@ -164,7 +163,7 @@ impl<'a> Object<'a> {
         value.map(read).transpose().map_err(|error| error.within(name))
     }
 
-    pub(super) fn required<T>(
+    pub(crate) fn required<T>(
         &self,
         name: &str,
         read: impl FnOnce(Json<'a>) -> Result<T>,
@@ -205,7 +204,7 @@ fn strip_hex_prefix(text: &str) -> Option<&str> {
     text.strip_prefix("0x").or_else(|| text.strip_prefix("0X"))
 }
 
-pub(super) fn syntax_error(error: &serde_json::Error, text: &str) -> InputError {
+pub(crate) fn syntax_error(error: &serde_json::Error, text: &str) -> InputError {
     let (line, column) = (error.line(), error.column());
     if error.is_eof() {
         return InputError::new(format_args!("is cut off: the JSON ends early at line {line}"));
@@ -231,7 +230,7 @@ fn common_slip(before: &str, rest: &str) -> Option<&'static str> {
     slips.into_iter().find_map(|(applies, slip)| applies.then_some(slip))
 }
 
-pub(super) fn check_depth(text: &str) -> Result<()> {
+pub(crate) fn check_depth(text: &str) -> Result<()> {
     let (mut depth, mut in_string) = (0_usize, false);
     let mut bytes = text.bytes();
     while let Some(byte) = bytes.next() {

@@ -1,0 +1,86 @@
+//! Uniswap v3 pools and their forks.
+
+mod state;
+mod step;
+mod swap;
+
+use alloy_primitives::U256;
+use serde::ser::SerializeMap;
+use serde::{Serialize, Serializer};
+
+pub use self::state::{
+    MAX_TICK, MIN_TICK, Tick, UniswapV3, sqrt_price_at_tick, tick_at_sqrt_price,
+};
+use super::amm::Amm;
+use crate::error::{PoolError, SwapError};
+use crate::json::{Decimal, InputError, Json, Object, optional};
+use crate::limits::scaled_fee;
+use crate::quote::Quote;
+
+impl Amm for UniswapV3 {
+    const KIND: &'static str = "uniswap_v3";
+
+    fn name_and_fee(&self) -> (&'static str, u128) {
+        ("Uniswap v3", scaled_fee(self.fee_ppm))
+    }
+
+    fn validate(&self, _: usize) -> Result<(), PoolError> {
+        self.check()
+    }
+
+    fn quote(&self, from: usize, _: usize, amount_in: U256) -> Result<Quote, SwapError> {
+        self.quote_toward(from == 0, amount_in)
+    }
+
+    fn swap(&mut self, from: usize, _: usize, amount_in: U256) -> Result<Quote, SwapError> {
+        self.swap_toward(from == 0, amount_in)
+    }
+
+    fn read(fields: &Object<'_>, _: Vec<u8>) -> Result<Self, InputError> {
+        let mut state = Self::new(
+            fields.required("fee_ppm", Json::integer)?,
+            fields.required("tick_spacing", Json::integer)?,
+            fields.required("sqrt_price_x96", Json::integer)?,
+            fields.required("tick", Json::integer)?,
+            fields.required("liquidity", Json::integer)?,
+            fields.required("ticks", |json| json.list(tick))?.into_iter().flatten().collect(),
+        );
+        state.tick_range = fields.optional("tick_range", |json| json.pair(Json::integer))?;
+        Ok(state)
+    }
+
+    fn write<M: SerializeMap>(&self, map: &mut M) -> Result<(), M::Error> {
+        map.serialize_entry("fee_ppm", &self.fee_ppm)?;
+        map.serialize_entry("tick_spacing", &self.tick_spacing)?;
+        map.serialize_entry("sqrt_price_x96", &Decimal(self.sqrt_price_x96))?;
+        map.serialize_entry("tick", &self.tick)?;
+        map.serialize_entry("liquidity", &Decimal(self.liquidity))?;
+        map.serialize_entry("ticks", &self.ticks)?;
+        optional(map, "tick_range", self.tick_range)
+    }
+}
+
+/// `None` for a tick that is listed but no longer initialised.
+fn tick(json: Json<'_>) -> Result<Option<Tick>, InputError> {
+    let (index, net, gross) = match json.items()?[..] {
+        [index, net] => (index.integer()?, net.integer()?, None),
+        [index, net, gross] => (index.integer()?, net.integer()?, Some(gross.integer()?)),
+        _ => return Err(InputError::new("expected [tick, net] or [tick, net, gross]")),
+    };
+    match (net, gross) {
+        (0, Some(0)) => Ok(None),
+        (_, Some(0)) => {
+            Err(InputError::new(format_args!("tick {index} has net liquidity but no gross")))
+        }
+        _ => Ok(Some(Tick { index, net, gross: gross.unwrap_or(0) })),
+    }
+}
+
+impl Serialize for Tick {
+    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        match self.gross {
+            0 => (self.index, Decimal(self.net)).serialize(to),
+            gross => (self.index, Decimal(self.net), Decimal(gross)).serialize(to),
+        }
+    }
+}
