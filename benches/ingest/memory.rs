@@ -18,7 +18,7 @@ use tokio::process::Command;
 use tokio::sync::watch;
 use tokio::time::timeout;
 
-use self::node::Node;
+use self::node::MockNode;
 
 /// A block follows when the last has been planned, or after this long.
 const BLOCK_TIME: Duration = Duration::from_millis(10);
@@ -32,9 +32,9 @@ async fn main() -> Result<()> {
     ensure!(pools >= 1000 && blocks >= 10, "ask for 1000 pools and 10 blocks at least");
     // This program is in the `deps` folder beside the binary.
     let walras = env::current_exe()?.with_file_name("../walras");
-    let (node, folder) = (Arc::new(Node::new(pools)), tempfile::tempdir()?);
+    let (node, folder) = (Arc::new(MockNode::new(pools)), tempfile::tempdir()?);
     let (first, url) = (node.head(), node.clone().serve().await?);
-    fs::write(folder.path().join("walras.toml"), Node::settings(&url))?;
+    fs::write(folder.path().join("walras.toml"), MockNode::settings(&url))?;
 
     let started = Instant::now();
     let mut daemon = Command::new(&walras)

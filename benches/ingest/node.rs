@@ -32,8 +32,8 @@ const FACTORY: u8 = 0x30;
 
 sol! {
     struct Call3 { address target; bool allowFailure; bytes data; }
-    struct Outcome { bool success; bytes data; }
-    function aggregate3(Call3[] calls) returns (Outcome[]);
+    struct CallResult { bool success; bytes data; }
+    function aggregate3(Call3[] calls) returns (CallResult[]);
 
     interface Getters {
         function symbol();
@@ -50,13 +50,13 @@ sol! {
     }
 }
 
-pub(crate) struct Node {
+pub(crate) struct MockNode {
     /// The blocks in which pools are made, which is also how often each pool changes.
     period: u64,
     head: AtomicU64,
 }
 
-impl Node {
+impl MockNode {
     pub(crate) fn new(pools: u64) -> Self {
         let period = pools / PER_BLOCK;
         Self { period, head: AtomicU64::new(period) }
@@ -125,7 +125,7 @@ impl Node {
                 let outcomes =
                     aggregate3Call::abi_decode(&input).ok()?.calls.into_iter().map(|call| {
                         let words = self.get(index(call.target.as_slice()), &call.data, block)?;
-                        Some(Outcome { success: true, data: words.concat().into() })
+                        Some(CallResult { success: true, data: words.concat().into() })
                     });
                 let outcomes = outcomes.collect::<Option<_>>()?;
                 Some(json!(Bytes::from(aggregate3Call::abi_encode_returns(&outcomes))))

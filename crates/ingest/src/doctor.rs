@@ -3,12 +3,15 @@
 use std::time::{Duration, UNIX_EPOCH};
 
 use alloy::primitives::{Address, Bytes};
+use alloy::rpc::types::Header;
 use serde::Serialize;
 use serde_json::json;
 
+use crate::error::IngestError;
+use crate::node::Node;
 use crate::read::{Kept, MOST_BLOCKS};
 use crate::rpc::{Endpoint, Failure};
-use crate::{Header, IngestError, Node, Venue};
+use crate::venues::Venue;
 
 /// A head older than this is not the chain's.
 const STALE_HEAD: Duration = Duration::from_secs(120);
@@ -125,10 +128,10 @@ impl Node {
                 format!("has {what} only from block {earliest}, {} back", head.number - earliest),
                 match kept {
                     Kept::State => {
-                        "`run` needs no more; older `replay` and `snapshot --block` need an archive node"
+                        "`run` needs no more; older `replay` and `snapshot --block` need an archive node".to_owned()
                     }
                     Kept::Logs => {
-                        "list tokens in tokens.allow and Balancer pools in ingest.pools, which needs no logs"
+                        format!("list {}, which needs no logs", self.scope().what_to_list())
                     }
                 },
             ),
@@ -164,7 +167,8 @@ impl Node {
         let name = "log limits";
         let factories: Vec<_> = self.venues().iter().map(Venue::factory).collect();
         let from = self.first_block().min(head.number);
-        let advice = "list tokens in tokens.allow and Balancer pools in ingest.pools, and set ingest.discovery = \"calls\"";
+        let advice =
+            format!("list {}, and set ingest.discovery = \"calls\"", self.scope().what_to_list());
         match self.reader().creations(&factories, from, head.number, None).await {
             Ok((first, _)) => {
                 let blocks = head.number - first + 1;
@@ -205,16 +209,14 @@ impl Node {
             ),
         ];
         for (index, venue) in self.venues().iter().enumerate() {
-            let name = format!("a {} factory", venue.name());
+            let adapter = venue.adapter();
+            let name = format!("a {} factory", adapter.name());
             contracts.push(required(name, venue.factory(), &format!("venues[{index}].factory")));
-            if let Venue::BalancerWeighted { vault, .. } = *venue
-                && contracts.iter().all(|&(_, address, _)| address != vault)
-            {
-                contracts.push(required(
-                    "the Balancer Vault".to_owned(),
-                    vault,
-                    &format!("venues[{index}].vault"),
-                ));
+            for (name, key, address) in adapter.contracts() {
+                if contracts.iter().all(|&(_, known, _)| known != address) {
+                    let key = format!("venues[{index}].{key}");
+                    contracts.push(required(name.to_owned(), address, &key));
+                }
             }
         }
         contracts

@@ -3,8 +3,6 @@
 use std::io;
 use std::path::PathBuf;
 
-use crate::rpc::Failure;
-
 /// A failure to load or follow a market. No message holds an endpoint's key.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -81,11 +79,5 @@ impl IngestError {
             ),
             Self::Rpc(_) | Self::Pruned { .. } | Self::Reorganised(_) => false,
         }
-    }
-}
-
-impl From<Failure> for IngestError {
-    fn from(failure: Failure) -> Self {
-        Self::Rpc(failure.to_string())
     }
 }

@@ -27,6 +27,7 @@ mod meters;
 mod node;
 mod read;
 mod rpc;
+mod scope;
 mod settings;
 mod tracker;
 mod venues;
@@ -34,13 +35,14 @@ mod venues;
 pub use alloy::rpc::types::Header;
 pub use doctor::{Check, Verdict};
 pub use error::IngestError;
-pub use feed::{ChainUpdate, Feed, Link, LiveOptions};
-pub use follow::{Snapshot, TickWindows};
+pub use feed::Feed;
+pub use follow::{ChainUpdate, Link, LiveOptions, Snapshot, TickWindows};
 pub use node::Node;
+pub use scope::NodeSettings;
 pub use settings::{
-    Allow, ChainSettings, Discovery, IngestSettings, NodeSettings, RpcSettings, TickWindow,
-    TokenSettings, Venue,
+    Allow, ChainSettings, Discovery, IngestSettings, RpcSettings, TickWindow, TokenSettings,
 };
+pub use venues::Venue;
 // For the benchmarks only, and no part of the interface.
 #[doc(hidden)]
 pub use tracker::Tracker;

@@ -1,11 +1,10 @@
 //! Events that are both logged and counted.
 
+use std::fmt::Display;
+
 use alloy::primitives::Address;
 use metrics::{counter, gauge, histogram};
 use tracing::{debug, info, warn};
-
-use crate::rpc::{Failure, Fault};
-use crate::tracker::Census;
 
 const REORGS: &str = "walras_reorgs_total";
 const RELOADS: &str = "walras_reloads_total";
@@ -13,12 +12,12 @@ const RPC_ERRORS: &str = "walras_rpc_errors_total";
 const AUDIT_MISMATCHES: &str = "walras_audit_mismatches_total";
 
 /// Shows the counters of rare events at zero, so that an alert can see their first rise.
-pub(crate) fn register() {
+pub(crate) fn register(error_kinds: &[&'static str]) {
     for name in [REORGS, RELOADS, AUDIT_MISMATCHES] {
         counter!(name).increment(0);
     }
-    for fault in Fault::ALL {
-        counter!(RPC_ERRORS, "kind" => fault.name()).increment(0);
+    for &kind in error_kinds {
+        counter!(RPC_ERRORS, "kind" => kind).increment(0);
     }
 }
 
@@ -26,9 +25,9 @@ pub(crate) fn rpc_request() {
     counter!("walras_rpc_requests_total").increment(1);
 }
 
-pub(crate) fn rpc_error(failure: &Failure) {
-    debug!(kind = failure.fault.name(), "{failure}");
-    counter!(RPC_ERRORS, "kind" => failure.fault.name()).increment(1);
+pub(crate) fn rpc_error(kind: &'static str, failure: &impl Display) {
+    debug!(kind, "{failure}");
+    counter!(RPC_ERRORS, "kind" => kind).increment(1);
 }
 
 pub(crate) fn reorg(first_dropped: u64, depth: u64) {
@@ -51,11 +50,8 @@ pub(crate) fn audit_mismatch(pool: Address, block: u64) {
     counter!(AUDIT_MISMATCHES).increment(1);
 }
 
-pub(crate) fn pools(census: Census) {
-    let Census { traded, thin, unread, paused } = census;
-    for (state, count) in
-        [("traded", traded), ("thin", thin), ("withheld", unread), ("paused", paused)]
-    {
+pub(crate) fn pools(by_state: [(&'static str, usize); 4]) {
+    for (state, count) in by_state {
         gauge!("walras_pools", "state" => state).set(count as f64);
     }
 }

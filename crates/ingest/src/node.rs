@@ -5,18 +5,20 @@ use std::sync::Arc;
 use alloy::primitives::Address;
 use alloy::providers::RootProvider;
 use alloy::rpc::client::RpcClient;
+use alloy::rpc::types::Header;
 
-use crate::read::Reader;
-use crate::rpc::Transport;
-use crate::settings::Scope;
-use crate::{Header, IngestError, NodeSettings, Venue};
+use crate::error::IngestError;
+use crate::read::{Kept, Reader, Topics};
+use crate::rpc::{Failure, Transport};
+use crate::scope::{NodeSettings, Scope};
+use crate::venues::{CREATION_TOPICS, TOPICS, Venue};
 
 /// A connection to a chain, and what to track on it. Clones share everything.
 #[derive(Debug, Clone)]
-pub struct Node(Arc<Shared>);
+pub struct Node(Arc<NodeInner>);
 
 #[derive(Debug)]
-struct Shared {
+struct NodeInner {
     settings: NodeSettings,
     scope: Scope,
     reader: Reader,
@@ -28,10 +30,11 @@ impl Node {
     pub async fn connect(settings: NodeSettings) -> Result<Self, IngestError> {
         settings.validate()?;
         let transport = Transport::connect(&settings.rpc, settings.chain.id).await?;
-        Ok(Self(Arc::new(Shared {
+        let topics = Topics { all: &TOPICS, creations: &CREATION_TOPICS };
+        Ok(Self(Arc::new(NodeInner {
             scope: Scope::new(&settings, transport.chain_id())?,
             provider: RootProvider::new(RpcClient::new(transport.clone(), false)),
-            reader: Reader::new(transport, settings.chain.multicall),
+            reader: Reader::new(transport, settings.chain.multicall, topics),
             settings,
         })))
     }
@@ -79,6 +82,18 @@ impl Node {
             return Err(IngestError::Future { block: to, head });
         }
         Ok(())
+    }
+
+    /// The error for a node that cannot give something of a block, naming the first that it can.
+    pub(crate) async fn explain(&self, kept: Kept, block: u64, failure: Failure) -> IngestError {
+        let earliest =
+            async { self.reader().earliest(kept, block, self.reader().head().await?.number).await };
+        match earliest.await {
+            Ok(earliest) if earliest > block => {
+                IngestError::Pruned { missing: kept.name(), block, earliest }
+            }
+            _ => failure.into(),
+        }
     }
 
     pub(crate) fn settings(&self) -> &NodeSettings {

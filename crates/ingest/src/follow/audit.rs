@@ -6,13 +6,15 @@ use alloy::eips::BlockNumHash;
 use alloy::primitives::Address;
 use tokio::task::JoinSet;
 use tracing::debug;
-use walras_pools::{Pool, PoolState};
+use walras_pools::Pool;
 
-use super::Follower;
+use super::follower::Follower;
+use super::pools::read_pools;
+use crate::meters;
+use crate::node::Node;
 use crate::rpc::Failure;
 use crate::tracker::Tracker;
-use crate::venues::{Kind, Reading, Ticks};
-use crate::{Node, meters};
+use crate::venues::{PoolKind, Reading, Ticks};
 
 /// Runs beside the follower, so that it never delays a block.
 #[derive(Debug)]
@@ -74,14 +76,11 @@ async fn differing(
 ) -> Result<Vec<Address>, Failure> {
     let (pools, wanted): (Vec<_>, Vec<_>) = (pools.iter())
         .filter_map(|pool| {
-            let range = match &pool.state {
-                PoolState::UniswapV3(state) => state.tick_range,
-                _ => None,
-            };
-            Some((pool, (pool.address, Kind::of(pool)?, Ticks::Exactly(range))))
+            let range = pool.state.concentrated().and_then(|state| state.tick_range);
+            Some((pool, (pool.address, PoolKind::of(pool)?, Ticks::Exactly(range))))
         })
         .unzip();
-    let (readings, _) = node.reader().pools(block, &wanted, &node.scope().tokens).await?;
+    let (readings, _) = read_pools(node, block, &wanted).await?;
     meters::audited(pools.len());
     let mut differing = Vec::new();
     for (ours, reading) in pools.into_iter().zip(readings) {

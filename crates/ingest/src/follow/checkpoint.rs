@@ -4,15 +4,18 @@ use std::path::Path;
 
 use alloy::eips::BlockNumHash;
 use alloy::primitives::{Address, B256, keccak256};
+use alloy::rpc::types::Header;
 use serde::{Deserialize, Serialize};
 use tracing::info;
 use walras_pools::{Market, check_replaceable, replace_file};
 
-use super::{Follower, Search};
+use super::follower::Follower;
+use super::search::PoolSearch;
+use crate::error::IngestError;
+use crate::node::Node;
 use crate::rpc::Failure;
-use crate::settings::Scope;
-use crate::venues::Kind;
-use crate::{Header, IngestError, Node};
+use crate::scope::Scope;
+use crate::venues::PoolKind;
 
 const VERSION: u32 = 1;
 
@@ -40,14 +43,14 @@ struct Checkpoint {
     checksum: B256,
     /// Pools that are tracked but not in the market: thin, paused or not yet read.
     idle: Vec<Idle>,
-    searches: Vec<Search>,
+    searches: Vec<PoolSearch>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 struct Idle {
     address: Address,
     #[serde(flatten)]
-    kind: Kind,
+    kind: PoolKind,
 }
 
 impl Snapshot {

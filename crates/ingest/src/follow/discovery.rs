@@ -1,81 +1,22 @@
-//! Finds the pools that exist already, in steps that a checkpoint can hold.
+//! Finds the pools that exist already.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::BTreeSet;
 
 use alloy::primitives::Address;
 use futures::future::join_all;
-use serde::{Deserialize, Serialize};
 use tracing::{info, warn};
 
-use super::Follower;
+use super::follower::Follower;
+use super::search::PoolSearch;
 use crate::read::Calls;
 use crate::rpc::Failure;
-use crate::settings::Scope;
-use crate::{Discovery, Venue, venues};
+use crate::scope::Scope;
+use crate::settings::Discovery;
+use crate::venues::Venue;
 
-/// Up to this many allowed tokens, asking a factory about every two beats listing all its pools.
-const MOST_TOKENS_TO_PAIR: usize = 200;
 /// A scan that would take more requests than this gives way to calls, if the settings allow.
 const MOST_SCAN_REQUESTS: u64 = 20_000;
 const LOOKUPS_AT_ONCE: usize = 10_000;
-
-/// One way to look for pools. Venues are given by their place in the settings.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(tag = "search", rename_all = "snake_case")]
-pub(super) enum Search {
-    /// Ask the factories about the pools in the settings.
-    Listed,
-    /// Ask a factory about every two allowed tokens.
-    Pairs { venue: usize },
-    /// Read a Uniswap v2 factory's list, from this index on.
-    AllPairs { venue: usize, next: u64 },
-    /// Read the factories' logs in these blocks, the newest first.
-    Logs { venues: Vec<usize>, from: u64, to: u64 },
-    /// Ask a factory about tokens that share another venue's pool, or about one and the wrapped
-    /// native token. This finds most pools where there are neither logs nor a list of tokens.
-    Neighbours { venue: usize },
-}
-
-impl Search {
-    /// The searches that find every pool made in blocks `from` to `to`.
-    pub(super) fn plan(scope: &Scope, from: u64, to: u64) -> VecDeque<Self> {
-        let mut searches = VecDeque::from([Self::Listed]);
-        let (mut scanned, mut first) = (Vec::new(), u64::MAX);
-        for (index, venue) in scope.venues.iter().enumerate() {
-            match (scope.discovery, Self::by_calls(scope, index)) {
-                (Discovery::Calls, search) => searches.extend(search),
-                (Discovery::Auto, Some(search)) if !search.needs_pools() => {
-                    searches.push_back(search)
-                }
-                _ => {
-                    scanned.push(index);
-                    first = first.min(venue.first_block());
-                }
-            }
-        }
-        if first.max(from) <= to {
-            searches.push_back(Self::Logs { venues: scanned, from: first.max(from), to });
-        }
-        searches.make_contiguous().sort_by_key(Self::needs_pools);
-        searches
-    }
-
-    fn by_calls(scope: &Scope, venue: usize) -> Option<Self> {
-        let is_short =
-            scope.tokens.allow.as_ref().is_some_and(|list| list.len() <= MOST_TOKENS_TO_PAIR);
-        match scope.venues.get(venue)? {
-            Venue::BalancerWeighted { .. } => None,
-            _ if is_short => Some(Self::Pairs { venue }),
-            Venue::UniswapV2 { .. } => Some(Self::AllPairs { venue, next: 0 }),
-            Venue::UniswapV3 { .. } => Some(Self::Neighbours { venue }),
-        }
-    }
-
-    /// Whether the pools found so far must have been read first.
-    pub(super) fn needs_pools(&self) -> bool {
-        matches!(self, Self::Neighbours { .. })
-    }
-}
 
 impl Follower {
     /// Does the first search, or a part of it.
@@ -84,12 +25,12 @@ impl Follower {
         let node = self.node.clone();
         let (scope, mut rest) = (node.scope(), Vec::new());
         match search {
-            Search::Listed => self.find_listed(scope).await?,
-            Search::Pairs { venue } => {
+            PoolSearch::Listed => self.find_listed(scope).await?,
+            PoolSearch::Pairs { venue } => {
                 let tokens: Vec<_> = scope.tokens.allow.iter().flatten().copied().collect();
                 self.look_up(scope.venues.get(venue), pairs(&tokens).collect()).await?;
             }
-            Search::Neighbours { venue } => {
+            PoolSearch::Neighbours { venue } => {
                 let with_native = |token: &Address| [scope.wrapped_native, *token];
                 let pools = self.tracker.known();
                 let near = pools.flat_map(|pool| {
@@ -99,11 +40,13 @@ impl Follower {
                     near.filter(|[a, b]| a != b).map(|[a, b]| [a.min(b), a.max(b)]).collect();
                 self.look_up(scope.venues.get(venue), near).await?;
             }
-            Search::AllPairs { venue, next } => {
+            PoolSearch::AllPairs { venue, next } => {
                 let next = self.list_pairs(scope.venues.get(venue), next).await?;
-                rest.extend(next.map(|next| Search::AllPairs { venue, next }));
+                rest.extend(next.map(|next| PoolSearch::AllPairs { venue, next }));
             }
-            Search::Logs { venues, from, to } => rest = self.scan(scope, venues, from, to).await?,
+            PoolSearch::Logs { venues, from, to } => {
+                rest = self.scan(scope, venues, from, to).await?
+            }
         }
         self.searches.pop_front();
         rest.into_iter().for_each(|search| self.searches.push_front(search));
@@ -112,10 +55,10 @@ impl Follower {
 
     async fn find_listed(&mut self, scope: &Scope) -> Result<(), Failure> {
         let calls = &Calls::default();
+        let adapters = &Vec::from_iter(scope.venues.iter().map(Venue::adapter));
         let listed = scope.listed_pools.iter().chain(scope.preset_pools).map(|&pool| async move {
-            let vouches =
-                join_all(scope.venues.iter().map(|venue| venue.vouches_for(calls, pool))).await;
-            (pool, scope.venues.iter().zip(vouches).find(|&(_, vouches)| vouches))
+            let vouches = join_all(adapters.iter().map(|venue| venue.has_made(calls, pool))).await;
+            (pool, scope.venues.iter().zip(vouches).find(|&(_, vouches)| vouches == Some(true)))
         });
         for (pool, maker) in self.node.reader().answer(self.at(), calls, join_all(listed)).await? {
             match maker {
@@ -139,15 +82,16 @@ impl Follower {
     ) -> Result<(), Failure> {
         let Some(venue) = venue else { return Ok(()) };
         pairs.retain(|tokens| self.node.scope().tokens.admits(tokens));
-        let (pairs, calls) = (Vec::from_iter(pairs), Calls::default());
+        let (pairs, calls, adapter) = (Vec::from_iter(pairs), Calls::default(), venue.adapter());
         for (index, chunk) in pairs.chunks(LOOKUPS_AT_ONCE).enumerate() {
             if self.is_time_to_report() {
                 let (done, all) = (index * LOOKUPS_AT_ONCE, pairs.len());
-                info!("loading: asked {} about {done} of {all} pairs of tokens", venue.name());
+                info!("loading: asked {} about {done} of {all} pairs of tokens", adapter.name());
             }
-            let lookups = join_all(chunk.iter().map(|&tokens| venue.lookup(&calls, tokens)));
+            let lookups = join_all(chunk.iter().map(|&tokens| adapter.lookup(&calls, tokens)));
             let found = self.node.reader().answer(self.at(), &calls, lookups).await?;
-            found.into_iter().flatten().for_each(|pool| self.tracker.discover(pool, venue.kind()));
+            let found = found.into_iter().flatten().flatten().filter(|pool| !pool.is_zero());
+            found.for_each(|pool| self.tracker.discover(pool, venue.kind()));
         }
         Ok(())
     }
@@ -159,15 +103,11 @@ impl Follower {
         from: u64,
     ) -> Result<Option<u64>, Failure> {
         let Some(venue) = venue else { return Ok(None) };
-        let (calls, factory) = (Calls::default(), venue.factory());
-        let list = async {
-            let count = venues::pair_count(&calls, factory).await;
-            let to = count.min(from.saturating_add(LOOKUPS_AT_ONCE as u64));
-            (count, to, venues::pairs(&calls, factory, from..to).await)
-        };
-        let (count, to, found) = self.node.reader().answer(self.at(), &calls, list).await?;
-        let found = found
+        let (calls, adapter, factory) = (Calls::default(), venue.adapter(), venue.factory());
+        let list = adapter.list(&calls, from, LOOKUPS_AT_ONCE as u64);
+        let (count, found) = (self.node.reader().answer(self.at(), &calls, list).await?)
             .ok_or_else(|| Failure::malformed(format_args!("{factory} does not list its pairs")))?;
+        let to = count.min(from.saturating_add(LOOKUPS_AT_ONCE as u64));
         found.into_iter().for_each(|pool| self.tracker.discover(pool, venue.kind()));
         if self.is_time_to_report() {
             info!("loading: listed {to} of the {count} pairs of {factory}");
@@ -182,7 +122,7 @@ impl Follower {
         venues: Vec<usize>,
         from: u64,
         to: u64,
-    ) -> Result<Vec<Search>, Failure> {
+    ) -> Result<Vec<PoolSearch>, Failure> {
         let node = self.node.clone();
         let to = to.min(self.tip.number);
         let factories = venues.iter().filter_map(|&venue| scope.venues.get(venue));
@@ -190,10 +130,10 @@ impl Follower {
         let instead = |cause: &dyn std::fmt::Display| {
             warn!(
                 "cannot search the logs of block {to} and older ({cause}): asking the factories \
-                 instead, which can miss pools. List tokens in tokens.allow, and Balancer pools in \
-                 ingest.pools"
+                 instead, which can miss pools. List {}",
+                scope.what_to_list()
             );
-            Ok(venues.iter().filter_map(|&venue| Search::by_calls(scope, venue)).collect())
+            Ok(venues.iter().filter_map(|&venue| PoolSearch::by_calls(scope, venue)).collect())
         };
         let may_give_way = scope.discovery == Discovery::Auto;
         let hash = self.on_trail(to).map(|block| block.hash);
@@ -215,7 +155,7 @@ impl Follower {
             let pools = self.tracker.census().unread;
             info!("loading: {pools} pools found, and the logs of {left} blocks still to search");
         }
-        Ok(Vec::from_iter((left > 0).then(|| Search::Logs { venues, from, to: first - 1 })))
+        Ok(Vec::from_iter((left > 0).then(|| PoolSearch::Logs { venues, from, to: first - 1 })))
     }
 }
 

@@ -2,11 +2,12 @@
 
 use std::time::Duration;
 
+use alloy::rpc::types::Header;
 use tokio::time::{Instant, sleep_until, timeout_at};
 use tracing::{debug, warn};
 
+use crate::node::Node;
 use crate::rpc::{Backoff, Failure, Subscription};
-use crate::{Header, Node};
 
 /// How long a subscription may be silent, once a block is due, before the node is asked.
 const SILENCE: Duration = Duration::from_secs(3);

@@ -1,19 +1,26 @@
 //! Follows the head of the chain, for ever.
 
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
+use alloy::rpc::types::Header;
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use tokio_util::sync::{CancellationToken, DropGuard};
 use walras_pools::Market;
 
 use super::audit::Audit;
+use super::checkpoint::Snapshot;
+use super::follower::Follower;
 use super::heads::Heads;
 use super::saver::Saver;
-use super::{Follower, Snapshot, Stretches};
+use super::update::ChainUpdate;
+use super::windows::Stretches;
+use crate::error::IngestError;
+use crate::meters;
+use crate::node::Node;
 use crate::read::Kept;
-use crate::rpc::{Backoff, Failure, Fault};
-use crate::{ChainUpdate, Header, IngestError, LiveOptions, Node, meters};
+use crate::rpc::{Backoff, Failure, FailureKind};
 
 /// Updates that may wait for a slow reader before the follower does.
 const QUEUE_BLOCKS: usize = 256;
@@ -25,6 +32,16 @@ const RECENT_BLOCKS: u64 = 64;
 const LOAD_GOES: u32 = 4;
 /// Failures in a row after which a block goes out without the pools that cannot be read.
 const GOES_BEFORE_WITHHOLDING: u32 = 3;
+
+/// How to follow the head.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct LiveOptions {
+    /// A checkpoint to resume from and to keep current.
+    pub state: Option<PathBuf>,
+    /// The feed ends after the first block with this number or a higher one.
+    pub until_block: Option<u64>,
+}
 
 /// The handle of the task that follows the chain. Dropping it stops the task.
 #[derive(Debug)]
@@ -40,9 +57,9 @@ impl LiveTask {
         options: LiveOptions,
         stretches: Stretches,
     ) -> Result<(Market, Self), IngestError> {
-        meters::register();
+        meters::register(&FailureKind::ALL.map(FailureKind::name));
         let saver = options.state.map(Saver::open).transpose()?;
-        let mut live = Live::load(node, saver, u32::MAX).await?;
+        let mut live = LiveFollower::load(node, saver, u32::MAX).await?;
         let (market, first) = live.follower.hand_over();
         let (sender, updates) = mpsc::channel(QUEUE_BLOCKS);
         let published = first.header.clone();
@@ -84,7 +101,7 @@ impl LiveTask {
 
 /// The market at whichever block is the head when it has been read.
 pub(super) async fn snapshot(node: &Node) -> Result<Snapshot, IngestError> {
-    Ok(Live::load(node, None, LOAD_GOES).await?.follower.snapshot())
+    Ok(LiveFollower::load(node, None, LOAD_GOES).await?.follower.snapshot())
 }
 
 /// A follower at the snapshot's block or else at the head, and that head.
@@ -98,7 +115,7 @@ async fn begin(node: &Node, snapshot: Option<&Snapshot>) -> Result<(Follower, He
     Ok((follower, head))
 }
 
-struct Live {
+struct LiveFollower {
     follower: Follower,
     saver: Option<Saver>,
     /// None until the market has been loaded.
@@ -112,7 +129,7 @@ struct Outlet {
     stretches: Stretches,
 }
 
-impl Live {
+impl LiveFollower {
     async fn load(node: &Node, saver: Option<Saver>, goes: u32) -> Result<Self, IngestError> {
         let goes = |failure: &Failure| if failure.is_refusal() { LOAD_GOES } else { goes };
         let snapshot = saver.as_ref().map(|saver| saver.resume(node)).transpose()?.flatten();
@@ -240,7 +257,9 @@ impl Live {
                     if newest - number <= RECENT_BLOCKS && !self.follower.is_settled() {
                         // Where even that is gone, a later block will serve.
                         match self.follower.work().await {
-                            Err(failure) if failure.fault != Fault::Pruned => return Err(failure),
+                            Err(failure) if failure.fault != FailureKind::Pruned => {
+                                return Err(failure);
+                            }
                             _ => {}
                         }
                     }
@@ -268,7 +287,7 @@ impl Live {
 }
 
 /// A load that is interrupted keeps what it has read.
-impl Drop for Live {
+impl Drop for LiveFollower {
     fn drop(&mut self) {
         if let Some(saver) = &mut self.saver {
             saver.save_now(&self.follower);

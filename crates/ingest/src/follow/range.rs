@@ -7,35 +7,29 @@ use futures::{StreamExt, TryStreamExt};
 use tokio::sync::mpsc;
 use walras_pools::Market;
 
-use super::{Follower, Snapshot, Stretches, live};
-use crate::read::{Block, Kept, MOST_BLOCKS};
+use super::checkpoint::Snapshot;
+use super::follower::Follower;
+use super::live;
+use super::update::ChainUpdate;
+use super::windows::Stretches;
+use crate::error::IngestError;
+use crate::node::Node;
+use crate::read::{BlockLogs, Kept, MOST_BLOCKS};
 use crate::rpc::{Backoff, Failure};
-use crate::{ChainUpdate, IngestError, Node};
 
 const BLOCKS_AHEAD: usize = 256;
 /// Goes at one task, each with the transport's own retries, before the run ends.
 const GOES: u32 = 5;
 
-type Fetched = Result<Block, IngestError>;
+type Fetched = Result<BlockLogs, IngestError>;
 
 impl Node {
     /// The market at one block, or at the head.
     pub async fn snapshot(&self, block: Option<u64>) -> Result<Snapshot, IngestError> {
+        // Boxed for the same reason as in `Feed::live`.
         let Some(block) = block else { return Box::pin(live::snapshot(self)).await };
         self.check_range(block, block).await?;
         Ok(Box::pin(load(self, block)).await?.snapshot())
-    }
-
-    /// The error for a node that cannot give something of a block, naming the first that it can.
-    pub(super) async fn explain(&self, kept: Kept, block: u64, failure: Failure) -> IngestError {
-        let earliest =
-            async { self.reader().earliest(kept, block, self.reader().head().await?.number).await };
-        match earliest.await {
-            Ok(earliest) if earliest > block => {
-                IngestError::Pruned { missing: kept.name(), block, earliest }
-            }
-            _ => failure.into(),
-        }
     }
 
     /// Waits before another go at something of a past block, unless that is no use.
@@ -75,18 +69,19 @@ pub(crate) async fn range(
             () = sender.closed() => {}
         }
     });
-    let rest = stream::try_unfold(Walk { follower, blocks, stretches, to }, Walk::step);
+    let rest =
+        stream::try_unfold(RangeFollower { follower, blocks, stretches, to }, RangeFollower::step);
     Ok((market, stream::iter([Ok(first)]).chain(rest.into_stream()).fuse().boxed()))
 }
 
-struct Walk {
+struct RangeFollower {
     follower: Follower,
     blocks: mpsc::Receiver<Fetched>,
     stretches: Stretches,
     to: u64,
 }
 
-impl Walk {
+impl RangeFollower {
     async fn step(mut self) -> Result<Option<(ChainUpdate, Self)>, IngestError> {
         let tip = self.follower.at();
         if tip.number >= self.to {

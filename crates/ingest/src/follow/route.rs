@@ -1,11 +1,13 @@
 //! The way from the tip to a head: by parent hashes, by ranges, or by reading everything again.
 
 use alloy::eips::BlockNumHash;
+use alloy::rpc::types::Header;
 
-use super::{Follower, Search};
-use crate::read::{Block, MOST_BLOCKS};
-use crate::rpc::{Failure, Fault};
-use crate::{Header, meters};
+use super::follower::Follower;
+use super::search::PoolSearch;
+use crate::meters;
+use crate::read::{BlockLogs, MOST_BLOCKS};
+use crate::rpc::{Failure, FailureKind};
 
 /// A head further off than this is reached by ranges, not by walking back from it.
 const LONGEST_WALK: u64 = 4;
@@ -24,7 +26,7 @@ impl Follower {
 
     /// Blocks that lead toward the head. The caller applies the first of them before any `await`,
     /// since the blocks that they replace are already undone. None, if the tip has jumped there.
-    pub(super) async fn blocks_toward(&mut self, head: &Header) -> Result<Vec<Block>, Failure> {
+    pub(super) async fn blocks_toward(&mut self, head: &Header) -> Result<Vec<BlockLogs>, Failure> {
         let node = self.node.clone();
         let (reader, next) = (node.reader(), self.tip.number.saturating_add(1));
         let mut oldest = head.clone();
@@ -80,7 +82,7 @@ impl Follower {
         &mut self,
         head: &Header,
         reason: &str,
-    ) -> Result<Vec<Block>, Failure> {
+    ) -> Result<Vec<BlockLogs>, Failure> {
         let shared = self.shared_with(head).await?;
         let last_shared = shared.checked_sub(1).map(|at| self.trail[at].number);
         match self.trail.get(shared) {
@@ -92,7 +94,7 @@ impl Follower {
         }
         let searched = last_shared.filter(|_| self.searches.is_empty());
         self.searches =
-            Search::plan(self.node.scope(), searched.map_or(0, |last| last + 1), head.number);
+            PoolSearch::plan(self.node.scope(), searched.map_or(0, |last| last + 1), head.number);
         self.tracker.withhold_all();
         self.trail.retain(|block| block.number < head.number);
         self.move_to(head.clone());
@@ -109,7 +111,7 @@ impl Follower {
             match self.node.reader().header(number).await {
                 Ok(theirs) if theirs.hash != hash => unshared = middle,
                 Ok(_) => shared = middle + 1,
-                Err(failure) if failure.fault == Fault::Pruned => unshared = middle,
+                Err(failure) if failure.fault == FailureKind::Pruned => unshared = middle,
                 Err(failure) => return Err(failure),
             }
         }
@@ -122,10 +124,5 @@ impl Follower {
         self.trail.retain(|block| block.number < first);
         self.first_dropped = Some(self.first_dropped.map_or(first, |older| older.min(first)));
         self.node.reader().forget_tokens();
-    }
-
-    pub(super) fn on_trail(&self, number: u64) -> Option<BlockNumHash> {
-        let at = self.trail.binary_search_by_key(&number, |block| block.number).ok()?;
-        Some(self.trail[at])
     }
 }

@@ -10,8 +10,10 @@ use tokio::task::spawn_blocking;
 use tokio::time::{Instant, sleep, sleep_until};
 use tracing::warn;
 
-use super::{Follower, Snapshot};
-use crate::{IngestError, Node};
+use super::checkpoint::Snapshot;
+use super::follower::Follower;
+use crate::error::IngestError;
+use crate::node::Node;
 
 /// A write is followed by a rest this many times as long, so large markets are saved less often.
 const REST_FACTOR: u32 = 20;
@@ -20,7 +22,7 @@ const GLANCE: Duration = Duration::from_millis(50);
 
 #[derive(Debug)]
 pub(super) struct Saver {
-    file: Arc<StateFile>,
+    file: Arc<CheckpointFile>,
     /// Counts the snapshots, so that an older one never replaces a newer.
     taken: u64,
     /// The block of the last snapshot of a settled market.
@@ -28,7 +30,7 @@ pub(super) struct Saver {
 }
 
 #[derive(Debug)]
-struct StateFile {
+struct CheckpointFile {
     path: PathBuf,
     /// Locked during a write: the last snapshot's number, and when the next may be taken.
     written: Mutex<(u64, Instant)>,
@@ -43,7 +45,7 @@ impl Saver {
                 path.display()
             )));
         }
-        let file = Arc::new(StateFile { path, written: Mutex::new((0, Instant::now())) });
+        let file = Arc::new(CheckpointFile { path, written: Mutex::new((0, Instant::now())) });
         Ok(Self { file, taken: 0, saved: None })
     }
 

@@ -1,4 +1,4 @@
-//! More ticks for a Uniswap v3 pool, when a plan comes near the end of those that are loaded.
+//! More ticks for a pool, when a plan comes near the end of those that are loaded.
 
 use std::sync::Arc;
 
@@ -6,11 +6,12 @@ use alloy::eips::BlockNumHash;
 use alloy::primitives::{Address, B256, U256};
 use tokio::sync::mpsc;
 use tracing::warn;
-use walras_pools::{Market, MarketUpdate, Pool, PoolState};
+use walras_pools::{Market, MarketUpdate, Pool};
 
-use crate::Node;
+use super::pools::read_pools;
+use crate::node::Node;
 use crate::tracker::Tracker;
-use crate::venues::{self, Kind, Reading, Ticks};
+use crate::venues::{self, PoolKind, Reading, Ticks};
 
 /// Widens the tick windows of a [`Feed`](crate::Feed)'s pools.
 #[derive(Debug, Clone)]
@@ -41,15 +42,16 @@ impl TickWindows {
         let window = self.node.scope().tick_window;
         let mut wanted = Vec::new();
         for (address, token_in, amount_in) in swaps {
-            if let Some(range) =
-                market.pool(&address).and_then(|pool| wider(pool, token_in, amount_in))
+            if let Some(pool) = market.pool(&address)
+                && let Some((range, kind)) =
+                    wider(pool, token_in, amount_in).zip(PoolKind::of(pool))
             {
                 _ = self.stretches.send((address, range));
-                wanted.push((address, Kind::UniswapV3, Ticks::Around(window, Some(range))));
+                wanted.push((address, kind, Ticks::Around(window, Some(range))));
             }
         }
         let block = BlockNumHash::new(market.block().filter(|_| !wanted.is_empty())?, block_hash);
-        let read = self.node.reader().pools(block, &wanted, &self.node.scope().tokens).await;
+        let read = read_pools(&self.node, block, &wanted).await;
         let (readings, _) =
             read.inspect_err(|failure| warn!("cannot load more ticks: {failure}")).ok()?;
         let pools = readings.into_iter().filter_map(|reading| match reading {
@@ -73,14 +75,13 @@ impl Stretches {
 }
 
 fn wider(pool: &Pool, token_in: Address, amount_in: U256) -> Option<[i32; 2]> {
-    let PoolState::UniswapV3(before) = &pool.state else { return None };
+    let before = pool.state.concentrated()?;
     let ([low, high], token_in) = (before.tick_range?, pool.position(&token_in)?);
     let mut after = pool.clone();
     // An eighth more also runs into an edge that lies beyond a stretch with no liquidity.
     let offered = amount_in.saturating_add(amount_in >> 3);
     let is_filled = after.swap(token_in, 1 - token_in, offered).ok()?.amount_in == offered;
-    let is_near =
-        matches!(&after.state, PoolState::UniswapV3(state) if venues::is_near_edge(state));
+    let is_near = after.state.concentrated().is_some_and(venues::is_near_edge);
     let width = high.saturating_sub(low);
     (is_near || !is_filled).then(|| [low.saturating_sub(width), high.saturating_add(width)])
 }

@@ -3,39 +3,27 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use alloy::eips::BlockNumHash;
-use alloy::primitives::{Address, Bytes};
+use alloy::primitives::Bytes;
 use alloy::sol;
 use alloy::sol_types::SolCall;
 use futures::future::BoxFuture;
 use futures::{FutureExt, StreamExt, TryStreamExt, stream};
 use serde_json::json;
 
-use super::{Reader, capped};
+use super::call::{Answer, Call};
+use super::capped;
+use super::reader::Reader;
 use crate::rpc::{Failure, Limit};
 
-/// 2,500 reads of one word, which take under 20 million gas.
-pub(super) const MOST_MULTICALL_BYTES: u64 = 2500 * 33;
 const REQUESTS_AT_ONCE: usize = 4;
 /// How long Multicall3 is taken to stay missing.
 const BLOCKS_WITHOUT_MULTICALL: u64 = 1000;
 
 sol! {
     struct Call3 { address target; bool allowFailure; bytes callData; }
-    struct Outcome { bool success; bytes returnData; }
-    function aggregate3(Call3[] calls) returns (Outcome[]);
+    struct CallResult { bool success; bytes returnData; }
+    function aggregate3(Call3[] calls) returns (CallResult[]);
 }
-
-/// A read of one contract.
-#[derive(Debug, Clone)]
-pub(super) struct Call {
-    pub(super) to: Address,
-    pub(super) data: Bytes,
-    /// The answer is cut or padded to this many bytes.
-    pub(super) wanted: usize,
-}
-
-/// `None` if the call failed, or returned less than a word.
-pub(super) type Answer = Option<Bytes>;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Via {
@@ -153,15 +141,15 @@ impl Reader {
             Bytes::from(aggregate3Call { calls: calls.iter().map(wrap).collect() }.abi_encode());
         let params = json!([{ "to": self.multicall, "data": data }, at]);
         let output: Bytes = self.transport.request("eth_call", params).await?;
-        let outcomes = aggregate3Call::abi_decode_returns(&output).unwrap_or_default();
-        if outcomes.len() != calls.len() {
+        let results = aggregate3Call::abi_decode_returns(&output).unwrap_or_default();
+        if results.len() != calls.len() {
             self.multicall_from
                 .store(block.number.saturating_add(BLOCKS_WITHOUT_MULTICALL), Relaxed);
             return Ok(vec![None; calls.len()]);
         }
-        let answers = outcomes.into_iter().zip(calls).map(|(outcome, call)| {
-            let mut data = Vec::from(outcome.returnData);
-            (outcome.success && data.len() >= 32).then(|| {
+        let answers = results.into_iter().zip(calls).map(|(result, call)| {
+            let mut data = Vec::from(result.returnData);
+            (result.success && data.len() >= 32).then(|| {
                 data.resize(call.wanted, 0);
                 data.into()
             })

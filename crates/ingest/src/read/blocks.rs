@@ -3,20 +3,16 @@
 use std::collections::HashMap;
 
 use alloy::primitives::{B256, Bloom, BloomInput, Log, U64};
+use alloy::rpc::types::Header;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::Reader;
-use crate::Header;
-use crate::rpc::{Failure, Fault};
-use crate::venues::TOPICS;
-
-/// The most blocks that are fetched together.
-pub(crate) const MOST_BLOCKS: u64 = 64;
+use super::reader::Reader;
+use crate::rpc::{Failure, FailureKind};
 
 /// A block, with every log that could concern a pool, in order.
 #[derive(Debug)]
-pub(crate) struct Block {
+pub(crate) struct BlockLogs {
     pub(crate) header: Header,
     pub(crate) logs: Vec<Log>,
 }
@@ -48,26 +44,26 @@ impl Reader {
     }
 
     /// The logs are asked for by hash and by topic, which is one request for any number of pools.
-    pub(crate) async fn block(&self, header: Header) -> Result<Block, Failure> {
+    pub(crate) async fn block(&self, header: Header) -> Result<BlockLogs, Failure> {
         if header.gas_used == 0 && header.logs_bloom.is_zero() {
-            return Ok(Block { header, logs: Vec::new() });
+            return Ok(BlockLogs { header, logs: Vec::new() });
         }
-        let filter = json!([{ "blockHash": header.hash, "topics": [TOPICS] }]);
+        let filter = json!([{ "blockHash": header.hash, "topics": [self.topics.all] }]);
         let logs =
             match self.transport.checked("eth_getLogs", filter, |logs| own(&header, logs)).await {
-                Ok(logs) if is_credible(&header, &logs) => logs,
+                Ok(logs) if is_credible(&header, &logs, self.topics.all) => logs,
                 Ok(_) => self.every_log(&header).await?,
                 Err(failure) if failure.wants_less() => {
                     self.receipts(&header).await.map_err(|_| failure)?
                 }
                 Err(failure) => return Err(failure),
             };
-        Ok(Block { header, logs })
+        Ok(BlockLogs { header, logs })
     }
 
     /// Blocks `from` to `to`, or as many from the start as one request for logs can cover. The
     /// caller checks that each is the child of the one before.
-    pub(crate) async fn blocks(&self, from: u64, to: u64) -> Result<Vec<Block>, Failure> {
+    pub(crate) async fn blocks(&self, from: u64, to: u64) -> Result<Vec<BlockLogs>, Failure> {
         let (to, logs) = self.logs_from(from, to).await?;
         let mut by_block: HashMap<Option<B256>, Vec<RpcLog>> = HashMap::new();
         for log in logs {
@@ -78,7 +74,9 @@ impl Reader {
             // A node that lags, or is on another fork, leaves a block out without a word.
             let block = match own(&header, by_block.remove(&Some(header.hash)).unwrap_or_default())
             {
-                Ok(logs) if is_credible(&header, &logs) => Block { header, logs },
+                Ok(logs) if is_credible(&header, &logs, self.topics.all) => {
+                    BlockLogs { header, logs }
+                }
                 _ => self.block(header).await?,
             };
             blocks.push(block);
@@ -90,7 +88,7 @@ impl Reader {
         loop {
             let count = self.pool_log_blocks.get().min(to - from + 1);
             let to = from + count - 1;
-            let filter = json!([{ "fromBlock": U64::from(from), "toBlock": U64::from(to), "topics": [TOPICS] }]);
+            let filter = json!([{ "fromBlock": U64::from(from), "toBlock": U64::from(to), "topics": [self.topics.all] }]);
             match self.transport.request("eth_getLogs", filter).await {
                 Ok(logs) => {
                     self.pool_log_blocks.accepted(count);
@@ -158,15 +156,15 @@ fn numbered(header: Header, number: u64) -> Result<Header, Failure> {
 }
 
 /// An empty answer is believed only if the header rules out every topic of ours.
-fn is_credible(header: &Header, logs: &[Log]) -> bool {
+fn is_credible(header: &Header, logs: &[Log], topics: &[B256]) -> bool {
     let may_hold = |topic: &B256| header.logs_bloom.contains_input(BloomInput::Raw(&topic[..]));
-    !logs.is_empty() || !TOPICS.iter().any(may_hold)
+    !logs.is_empty() || !topics.iter().any(may_hold)
 }
 
 /// The logs in their order and each once, if all are of this block.
 fn own(header: &Header, mut logs: Vec<RpcLog>) -> Result<Vec<Log>, Failure> {
     if logs.iter().any(|log| log.block_hash != Some(header.hash) || log.log_index.is_none()) {
-        return Err(Failure::new(Fault::NotYet, "the logs are of another block"));
+        return Err(Failure::new(FailureKind::NotYet, "the logs are of another block"));
     }
     logs.sort_by_key(|log| (log.transaction_index, log.log_index));
     logs.dedup();
@@ -176,7 +174,7 @@ fn own(header: &Header, mut logs: Vec<RpcLog>) -> Result<Vec<Log>, Failure> {
 fn complete(header: &Header, logs: Vec<RpcLog>) -> Result<Vec<Log>, Failure> {
     let logs = own(header, logs)?;
     let bloom: Bloom = logs.iter().collect();
-    let too_few = || Failure::new(Fault::NotYet, "the node gave too few logs for the block");
+    let too_few = || Failure::new(FailureKind::NotYet, "the node gave too few logs for the block");
     bloom.contains(&header.logs_bloom).then_some(logs).ok_or_else(too_few)
 }
 

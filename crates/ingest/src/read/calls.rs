@@ -10,8 +10,8 @@ use alloy::primitives::Address;
 use alloy::sol_types::{SolCall, SolType};
 use futures::channel::oneshot;
 
-use super::Reader;
-use super::batch::{Answer, Call};
+use super::call::{Answer, Call};
+use super::reader::Reader;
 use crate::rpc::Failure;
 
 /// Room for the longest answer of no fixed size: the tokens and balances of a weighted pool.

@@ -5,7 +5,7 @@
 
 use alloy::primitives::Bytes;
 
-use super::batch::{Answer, Call};
+use super::call::{Answer, Call};
 use crate::rpc::Failure;
 
 /// A constructor returns at most 24,576 bytes, and is at most twice that long.

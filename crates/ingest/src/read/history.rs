@@ -3,7 +3,7 @@
 use alloy::primitives::Address;
 use serde_json::{Value, json};
 
-use super::Reader;
+use super::reader::Reader;
 use crate::rpc::Failure;
 
 /// What a node may have pruned.
@@ -25,7 +25,7 @@ impl Kept {
 impl Reader {
     /// The first block from `from` to `head` of which the node has this, found by bisection.
     pub(crate) async fn earliest(&self, kept: Kept, from: u64, head: u64) -> Result<u64, Failure> {
-        let probe = Self::new(self.transport.probing(), self.multicall);
+        let probe = Self::new(self.transport.probing(), self.multicall, self.topics);
         if probe.has(kept, from).await? {
             return Ok(from);
         }

@@ -1,15 +1,12 @@
 //! The factories' logs over long stretches of history.
 
 use alloy::primitives::{Address, B256, Log, U64};
+use alloy::rpc::types::Header;
 use serde_json::{Value, json};
 
-use super::Reader;
 use super::blocks::{RpcLog, header_request};
-use crate::Header;
-use crate::rpc::{Failure, Fault};
-use crate::venues::CREATION_TOPICS;
-
-pub(super) const MOST_BLOCKS: u64 = 1 << 20;
+use super::reader::Reader;
+use crate::rpc::{Failure, FailureKind};
 
 impl Reader {
     /// The logs of new pools in as many blocks, back from `to`, as one request can cover, and the
@@ -28,7 +25,7 @@ impl Reader {
                 "fromBlock": U64::from(first),
                 "toBlock": U64::from(to),
                 "address": factories,
-                "topics": [CREATION_TOPICS],
+                "topics": [self.topics.creations],
             }]);
             match self.witnessed(filter, to, hash).await {
                 Ok(logs) => {
@@ -63,7 +60,7 @@ impl Reader {
     ) -> Result<Vec<RpcLog>, Failure> {
         let check = |header: Header| match hash.is_none_or(|hash| hash == header.hash) {
             true => Ok(()),
-            false => Err(Failure::new(Fault::NotYet, "the node is on another fork")),
+            false => Err(Failure::new(FailureKind::NotYet, "the node is on another fork")),
         };
         if self.batch_requests.get() == 1 {
             let (method, params) = header_request(to);

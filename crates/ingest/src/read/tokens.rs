@@ -8,7 +8,8 @@ use alloy::sol;
 use futures::future::{join, join_all};
 use walras_pools::{Token, printable};
 
-use super::{Calls, Reader};
+use super::calls::Calls;
+use super::reader::Reader;
 use crate::rpc::Failure;
 
 /// What a token is taken to have if it does not say. Only the display depends on it.

@@ -9,10 +9,14 @@ use reqwest::header::RETRY_AFTER;
 use serde_json::json;
 use tokio::time::{sleep, timeout};
 
-use super::location::{Location, Protocol};
+use super::backoff::Backoff;
+use super::failure::{Failure, FailureKind};
+use super::location::{Location, Scheme};
+use super::packet::{Answers, packet};
 use super::socket::{Socket, Subscription};
-use super::{Answers, Backoff, Failure, Fault, packet};
-use crate::{IngestError, RpcSettings, meters};
+use crate::error::IngestError;
+use crate::meters;
+use crate::settings::RpcSettings;
 
 const LARGEST_ANSWER: usize = 128 << 20;
 const LONGEST_RETRY_AFTER_SECONDS: u64 = 30;
@@ -62,11 +66,11 @@ impl Endpoint {
                 .map(Wire::Http)
                 .map_err(|error| Failure::disconnected(&error).to_string())
         };
-        let wire = match location.protocol {
+        let wire = match location.scheme {
             // Plain HTTP must work on a machine that has no root certificates.
-            Protocol::Http => http(reqwest::Client::builder().tls_certs_only([]))?,
-            Protocol::Https => http(reqwest::Client::builder())?,
-            Protocol::WebSocket | Protocol::Ipc => Wire::Socket(Socket::default()),
+            Scheme::Http => http(reqwest::Client::builder().tls_certs_only([]))?,
+            Scheme::Https => http(reqwest::Client::builder())?,
+            Scheme::WebSocket | Scheme::Ipc => Wire::Socket(Socket::default()),
         };
         Ok(Self { location, wire, timeout, is_checked: AtomicBool::new(false) })
     }
@@ -91,8 +95,8 @@ impl Endpoint {
                 Err(failure) => failure,
             };
             let retries = match failure.fault {
-                Fault::RateLimited => 8,
-                Fault::TimedOut => 1,
+                FailureKind::RateLimited => 8,
+                FailureKind::TimedOut => 1,
                 _ => 4,
             };
             if backoff.attempts() >= retries {
@@ -122,7 +126,7 @@ impl Endpoint {
             let found = self.chain_id().await?;
             if found != chain_id {
                 let message = format!("it is on chain {found}, not on chain {chain_id}");
-                return Err(Failure::new(Fault::Unreachable, message));
+                return Err(Failure::new(FailureKind::Unreachable, message));
             }
             self.is_checked.store(true, Relaxed);
         }
@@ -150,7 +154,9 @@ impl Endpoint {
         };
         answer.inspect_err(|failure| {
             let is_silent = failure.payload.is_none();
-            if is_silent && matches!(failure.fault, Fault::Unreachable | Fault::TimedOut) {
+            if is_silent
+                && matches!(failure.fault, FailureKind::Unreachable | FailureKind::TimedOut)
+            {
                 self.disconnect();
             }
         })
@@ -162,7 +168,10 @@ impl Endpoint {
     ) -> Result<T, Failure> {
         meters::rpc_request();
         timeout(self.timeout, answer).await.unwrap_or_else(|_| {
-            Err(Failure::new(Fault::TimedOut, format_args!("no answer in {:?}", self.timeout)))
+            Err(Failure::new(
+                FailureKind::TimedOut,
+                format_args!("no answer in {:?}", self.timeout),
+            ))
         })
     }
 
@@ -177,7 +186,7 @@ impl Endpoint {
         let mut body = Vec::new();
         while let Some(chunk) = response.chunk().await.map_err(disconnected)? {
             if body.len() + chunk.len() > LARGEST_ANSWER {
-                return Err(Failure::new(Fault::TooLarge, "the answer is too large to hold"));
+                return Err(Failure::new(FailureKind::TooLarge, "the answer is too large to hold"));
             }
             body.extend_from_slice(&chunk);
         }

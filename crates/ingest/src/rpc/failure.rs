@@ -8,12 +8,13 @@ use alloy::rpc::json_rpc::{ErrorPayload, RequestPacket};
 use walras_pools::printable;
 
 use super::location::Location;
+use crate::error::IngestError;
 
 const LONGEST_MESSAGE: usize = 300;
 
 /// The sorts of failure, by remedy.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Fault {
+pub(crate) enum FailureKind {
     /// Ask for less.
     TooLarge,
     /// Wait, or ask elsewhere.
@@ -33,7 +34,7 @@ pub(crate) enum Fault {
 /// A failed request.
 #[derive(Debug, Clone)]
 pub(crate) struct Failure {
-    pub(crate) fault: Fault,
+    pub(crate) fault: FailureKind,
     /// Whether the request's size could be the cause, though the answer does not say so.
     pub(super) may_be_size: bool,
     /// The pause that the endpoint asked for.
@@ -43,7 +44,7 @@ pub(crate) struct Failure {
     message: String,
 }
 
-impl Fault {
+impl FailureKind {
     pub(crate) const ALL: [Self; 7] = [
         Self::TooLarge,
         Self::RateLimited,
@@ -68,10 +69,13 @@ impl Fault {
 }
 
 impl Failure {
-    pub(crate) fn new(fault: Fault, message: impl Display) -> Self {
+    pub(crate) fn new(fault: FailureKind, message: impl Display) -> Self {
         Self {
             fault,
-            may_be_size: matches!(fault, Fault::TooLarge | Fault::TimedOut | Fault::Fatal),
+            may_be_size: matches!(
+                fault,
+                FailureKind::TooLarge | FailureKind::TimedOut | FailureKind::Fatal
+            ),
             retry_after: Duration::ZERO,
             payload: None,
             message: message.to_string(),
@@ -81,7 +85,7 @@ impl Failure {
     /// An answer that cannot be read, as when a proxy cuts a long one short.
     pub(crate) fn malformed(cause: impl Display) -> Self {
         let message = format_args!("the answer is malformed: {cause}");
-        Self { may_be_size: true, ..Self::new(Fault::Unreachable, message) }
+        Self { may_be_size: true, ..Self::new(FailureKind::Unreachable, message) }
     }
 
     /// A connection that failed, told by its innermost cause: the outer ones only repeat the URL.
@@ -89,7 +93,7 @@ impl Failure {
         while let Some(cause) = error.source() {
             error = cause;
         }
-        Self::new(Fault::Unreachable, error)
+        Self::new(FailureKind::Unreachable, error)
     }
 
     /// A JSON-RPC error, which came with this HTTP status.
@@ -133,17 +137,17 @@ impl Failure {
 
     /// Whether the node lacks what was asked for. For an old block either answer means pruning.
     pub(crate) fn is_missing(&self) -> bool {
-        matches!(self.fault, Fault::Pruned | Fault::NotYet)
+        matches!(self.fault, FailureKind::Pruned | FailureKind::NotYet)
     }
 
     /// Whether the node understood the request and will not answer it, however often it is asked.
     pub(crate) fn is_refusal(&self) -> bool {
-        matches!(self.fault, Fault::Pruned | Fault::TooLarge | Fault::Fatal)
+        matches!(self.fault, FailureKind::Pruned | FailureKind::TooLarge | FailureKind::Fatal)
     }
 
     /// The number of blocks that the message suggests: a range, or else the last number in it.
     pub(crate) fn hint(&self) -> Option<u64> {
-        let message = self.payload.as_ref().filter(|_| self.fault == Fault::TooLarge)?;
+        let message = self.payload.as_ref().filter(|_| self.fault == FailureKind::TooLarge)?;
         let message = message.message.to_lowercase();
         let (_, after) = message.rsplit_once("range")?;
         let words = after.split(|c: char| !c.is_ascii_alphanumeric());
@@ -168,7 +172,7 @@ impl Display for Failure {
 impl Error for Failure {}
 
 /// The fault, and whether size could be its cause. Words count before codes, which providers reuse.
-fn classify(status: u16, code: i64, message: &str) -> (Fault, bool) {
+fn classify(status: u16, code: i64, message: &str) -> (FailureKind, bool) {
     const RATE: &[&str] = &[
         "rate limit",
         "rate-limit",
@@ -210,25 +214,31 @@ fn classify(status: u16, code: i64, message: &str) -> (Fault, bool) {
     let message = message.to_lowercase();
     let says = |phrases: &[&str]| phrases.iter().any(|phrase| message.contains(phrase));
     match (status, code) {
-        _ if code == 3 || says(&["revert"]) => (Fault::Fatal, true),
-        _ if status == 429 || code == 429 || says(RATE) => (Fault::RateLimited, false),
-        _ if code == 4444 || says(PRUNED) => (Fault::Pruned, false),
-        _ if says(NOT_YET) => (Fault::NotYet, false),
-        _ if status == 413 || says(SIZE) => (Fault::TooLarge, true),
-        (_, -32007 | -32012 | -32016 | -32055) => (Fault::RateLimited, false),
-        (_, -32005) => (Fault::RateLimited, true),
-        _ if says(&["timeout", "timed out"]) => (Fault::TimedOut, true),
-        _ if says(&["evm error"]) => (Fault::Fatal, true),
+        _ if code == 3 || says(&["revert"]) => (FailureKind::Fatal, true),
+        _ if status == 429 || code == 429 || says(RATE) => (FailureKind::RateLimited, false),
+        _ if code == 4444 || says(PRUNED) => (FailureKind::Pruned, false),
+        _ if says(NOT_YET) => (FailureKind::NotYet, false),
+        _ if status == 413 || says(SIZE) => (FailureKind::TooLarge, true),
+        (_, -32007 | -32012 | -32016 | -32055) => (FailureKind::RateLimited, false),
+        (_, -32005) => (FailureKind::RateLimited, true),
+        _ if says(&["timeout", "timed out"]) => (FailureKind::TimedOut, true),
+        _ if says(&["evm error"]) => (FailureKind::Fatal, true),
         // Another endpoint may accept our key.
-        (401..=404, _) => (Fault::Unreachable, false),
-        (408 | 500.., _) | (_, -32603) => (Fault::Unreachable, true),
-        _ => (Fault::Fatal, true),
+        (401..=404, _) => (FailureKind::Unreachable, false),
+        (408 | 500.., _) | (_, -32603) => (FailureKind::Unreachable, true),
+        _ => (FailureKind::Fatal, true),
+    }
+}
+
+impl From<Failure> for IngestError {
+    fn from(failure: Failure) -> Self {
+        Self::Rpc(failure.to_string())
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::Fault::*;
+    use super::FailureKind::*;
     use super::*;
 
     #[test]

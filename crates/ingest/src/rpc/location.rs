@@ -9,7 +9,7 @@ use reqwest::Url;
 const SHORTEST_SECRET: usize = 5;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Protocol {
+pub(super) enum Scheme {
     Http,
     Https,
     WebSocket,
@@ -18,7 +18,7 @@ pub(super) enum Protocol {
 
 /// An endpoint's URL or path. A key may stand in any part of a URL but its scheme, domain and port.
 pub(super) struct Location {
-    pub(super) protocol: Protocol,
+    pub(super) scheme: Scheme,
     pub(super) secret_url: String,
     pub(super) name: String,
     pub(super) is_loopback: bool,
@@ -31,10 +31,10 @@ impl Location {
     pub(super) fn parse(text: &str) -> Result<Self, String> {
         let text = text.trim();
         let Some((scheme, rest)) = text.split_once("://") else { return Self::path(text) };
-        let protocol = match scheme.to_ascii_lowercase().as_str() {
-            "http" => Protocol::Http,
-            "https" => Protocol::Https,
-            "ws" | "wss" => Protocol::WebSocket,
+        let scheme = match scheme.to_ascii_lowercase().as_str() {
+            "http" => Scheme::Http,
+            "https" => Scheme::Https,
+            "ws" | "wss" => Scheme::WebSocket,
             "ipc" | "file" => return Self::path(rest),
             _ => return Err(EXPECTED.to_owned()),
         };
@@ -63,7 +63,7 @@ impl Location {
         let name = format!("{}://{dots}{domain}{port}", url.scheme());
         let is_loopback = host == "localhost"
             || host.trim_matches(['[', ']']).parse().is_ok_and(|ip: IpAddr| ip.is_loopback());
-        Ok(Self { protocol, secret_url: url.into(), name, is_loopback, secrets })
+        Ok(Self { scheme, secret_url: url.into(), name, is_loopback, secrets })
     }
 
     fn path(text: &str) -> Result<Self, String> {
@@ -76,13 +76,7 @@ impl Location {
             return Err(EXPECTED.to_owned());
         }
         let (secret_url, name) = (text.to_owned(), text.to_owned());
-        Ok(Self {
-            protocol: Protocol::Ipc,
-            secret_url,
-            name,
-            is_loopback: true,
-            secrets: Vec::new(),
-        })
+        Ok(Self { scheme: Scheme::Ipc, secret_url, name, is_loopback: true, secrets: Vec::new() })
     }
 
     /// The text without anything that could be this endpoint's key, in any letter case.
@@ -134,6 +128,6 @@ mod tests {
         {
             assert!(!Location::parse(text).unwrap_err().contains("S3cret"));
         }
-        assert_eq!(Location::parse("/run/geth.ipc").unwrap().protocol, Protocol::Ipc);
+        assert_eq!(Location::parse("/run/geth.ipc").unwrap().scheme, Scheme::Ipc);
     }
 }

@@ -5,7 +5,7 @@ use std::task::{Context, Poll};
 use alloy::rpc::json_rpc::{RequestPacket, ResponsePacket};
 use alloy::transports::{TransportError, TransportErrorKind, TransportFut};
 
-use super::Transport;
+use super::transport::Transport;
 
 impl tower::Service<RequestPacket> for Transport {
     type Response = ResponsePacket;

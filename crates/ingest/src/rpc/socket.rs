@@ -6,12 +6,13 @@ use alloy::primitives::B256;
 use alloy::providers::{IpcConnect, WsConnect};
 use alloy::pubsub::{ConnectionHandle, PubSubConnect, PubSubFrontend, RawSubscription};
 use alloy::rpc::json_rpc::{RequestPacket, ResponsePacket};
+use alloy::rpc::types::Header;
 use alloy::transports::{TransportError, TransportErrorKind, TransportResult};
 use tokio::sync::broadcast::error::RecvError;
 
-use super::location::{Location, Protocol};
-use super::{Answers, Failure, Fault};
-use crate::Header;
+use super::failure::{Failure, FailureKind};
+use super::location::{Location, Scheme};
+use super::packet::Answers;
 
 /// A connection that is opened when it is needed.
 #[derive(Debug, Default)]
@@ -73,7 +74,9 @@ impl Subscription {
                     return Ok(serde_json::from_str(head.get()).ok());
                 }
                 Ok(_) | Err(RecvError::Lagged(_)) => {}
-                Err(RecvError::Closed) => return Err(Failure::new(Fault::Unreachable, CLOSED)),
+                Err(RecvError::Closed) => {
+                    return Err(Failure::new(FailureKind::Unreachable, CLOSED));
+                }
             }
         }
     }
@@ -85,8 +88,8 @@ async fn open(location: &Location) -> Result<PubSubFrontend, Failure> {
     let url = location.secret_url.clone();
     // A handshake's future is large. Inline it would be part of every caller's, and their frames
     // together can overflow the stack of an unoptimised build.
-    let opened = match location.protocol {
-        Protocol::Ipc => Box::pin(Once(IpcConnect::new(url)).into_service()).await,
+    let opened = match location.scheme {
+        Scheme::Ipc => Box::pin(Once(IpcConnect::new(url)).into_service()).await,
         _ => Box::pin(Once(WsConnect::new(url)).into_service()).await,
     };
     opened.map_err(disconnected)
@@ -105,7 +108,7 @@ async fn send(
 
 fn disconnected(error: TransportError) -> Failure {
     match error.as_transport_err() {
-        Some(kind) if kind.is_backend_gone() => Failure::new(Fault::Unreachable, CLOSED),
+        Some(kind) if kind.is_backend_gone() => Failure::new(FailureKind::Unreachable, CLOSED),
         _ => Failure::disconnected(&error),
     }
 }

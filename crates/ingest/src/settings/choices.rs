@@ -26,7 +26,7 @@ pub enum Discovery {
     Auto,
     /// By the factories' logs alone.
     Logs,
-    /// By `getPair`, `getPool` and `allPairs` alone. Balancer pools must be listed.
+    /// By `getPair`, `getPool` and `allPairs` alone. Other pools must be listed.
     Calls,
 }
 

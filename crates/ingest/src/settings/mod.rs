@@ -1,8 +1,7 @@
-//! The sections of the settings that say which node to read and what to track on it.
+//! The sections of the settings that say which node to read, and how.
 
 mod choices;
-mod mainnet;
-mod scope;
+mod filter;
 
 use std::fmt;
 
@@ -10,34 +9,7 @@ use alloy::primitives::{Address, address};
 use serde::{Deserialize, Serialize};
 
 pub use self::choices::{Allow, Discovery, TickWindow};
-pub(crate) use self::scope::{Scope, TokenFilter};
-
-/// All that [`Node::connect`](crate::Node::connect) needs.
-#[derive(Debug, Clone, Default)]
-#[non_exhaustive]
-pub struct NodeSettings {
-    /// The `[rpc]` section.
-    pub rpc: RpcSettings,
-    /// The `[chain]` section.
-    pub chain: ChainSettings,
-    /// The `[tokens]` section.
-    pub tokens: TokenSettings,
-    /// The `[[venues]]`. On mainnet, none means Uniswap v2 and v3, SushiSwap and Balancer.
-    pub venues: Vec<Venue>,
-    /// The `[ingest]` section.
-    pub ingest: IngestSettings,
-}
-
-impl NodeSettings {
-    /// Settings for every pool of these venues, with defaults for the rest.
-    pub fn new(url: impl Into<String>, wrapped_native: Address, venues: Vec<Venue>) -> Self {
-        let mut settings = Self { venues, ..Self::default() };
-        settings.rpc.url = Some(url.into());
-        settings.chain.wrapped_native = Some(wrapped_native);
-        settings.tokens.allow = Some(Allow::All);
-        settings
-    }
-}
+pub(crate) use self::filter::TokenFilter;
 
 /// The endpoints, and how patient to be with them.
 #[derive(Clone, Deserialize)]
@@ -144,101 +116,4 @@ impl Default for IngestSettings {
             audit_pools: 16,
         }
     }
-}
-
-/// A factory whose pools are tracked.
-#[derive(Debug, Clone, PartialEq, Eq, Deserialize, Serialize)]
-#[serde(tag = "kind", rename_all = "snake_case", deny_unknown_fields)]
-#[non_exhaustive]
-pub enum Venue {
-    /// Uniswap v2, or a fork of it.
-    #[non_exhaustive]
-    UniswapV2 {
-        /// The factory.
-        factory: Address,
-        /// Its pairs' fee, in parts per million. Default: 3000.
-        #[serde(default = "uniswap_v2_fee")]
-        fee_ppm: u32,
-        /// The first block whose logs are searched for pools. Default: 0.
-        #[serde(default)]
-        from_block: u64,
-    },
-    /// Uniswap v3, or a fork of it.
-    #[non_exhaustive]
-    UniswapV3 {
-        /// The factory.
-        factory: Address,
-        /// The fees to ask `getPool` about. Default: 100, 500, 2500, 3000 and 10000.
-        #[serde(default = "uniswap_v3_fees")]
-        fee_tiers: Vec<u32>,
-        /// The first block whose logs are searched for pools. Default: 0.
-        #[serde(default)]
-        from_block: u64,
-    },
-    /// A Balancer v2 factory of pools whose weights never change.
-    #[non_exhaustive]
-    BalancerWeighted {
-        /// The Vault.
-        vault: Address,
-        /// The factory.
-        factory: Address,
-        /// The factory's version, 1 to 4; the two-token factory is 1. Default: 1.
-        #[serde(default = "first_version")]
-        pool_version: u8,
-        /// The first block whose logs are searched for pools. Default: 0.
-        #[serde(default)]
-        from_block: u64,
-    },
-}
-
-impl Venue {
-    /// A Uniswap v2 factory.
-    pub fn uniswap_v2(factory: Address, fee_ppm: u32) -> Self {
-        Self::UniswapV2 { factory, fee_ppm, from_block: 0 }
-    }
-
-    /// A Uniswap v3 factory.
-    pub fn uniswap_v3(factory: Address) -> Self {
-        Self::UniswapV3 { factory, fee_tiers: uniswap_v3_fees(), from_block: 0 }
-    }
-
-    /// A Balancer factory of weighted pools.
-    pub fn balancer_weighted(vault: Address, factory: Address, pool_version: u8) -> Self {
-        Self::BalancerWeighted { vault, factory, pool_version, from_block: 0 }
-    }
-
-    /// The factory.
-    pub fn factory(&self) -> Address {
-        let (Self::UniswapV2 { factory, .. }
-        | Self::UniswapV3 { factory, .. }
-        | Self::BalancerWeighted { factory, .. }) = self;
-        *factory
-    }
-
-    pub(crate) fn first_block(&self) -> u64 {
-        let (Self::UniswapV2 { from_block, .. }
-        | Self::UniswapV3 { from_block, .. }
-        | Self::BalancerWeighted { from_block, .. }) = self;
-        *from_block
-    }
-
-    pub(crate) fn name(&self) -> &'static str {
-        match self {
-            Self::UniswapV2 { .. } => "Uniswap v2",
-            Self::UniswapV3 { .. } => "Uniswap v3",
-            Self::BalancerWeighted { .. } => "Balancer",
-        }
-    }
-}
-
-fn uniswap_v2_fee() -> u32 {
-    3000
-}
-
-fn uniswap_v3_fees() -> Vec<u32> {
-    vec![100, 500, 2500, 3000, 10_000]
-}
-
-fn first_version() -> u8 {
-    1
 }

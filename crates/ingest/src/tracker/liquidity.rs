@@ -2,21 +2,22 @@
 
 use alloy::primitives::Address;
 use alloy::primitives::map::AddressMap;
-use walras_pools::{Pool, PoolState};
+use walras_pools::Pool;
 
-use super::ledger::Ledger;
+use super::journal::JournaledPools;
+use crate::venues;
 
 /// Values pools in the wrapped native token, at prices passed on from it through deep pools only.
 #[derive(Debug)]
 pub(super) struct Threshold {
     least_wei: f64,
-    prices: AddressMap<Price>,
+    prices: AddressMap<TokenPrice>,
     /// Whether a token has got its first price since all pools were last looked at.
     has_news: bool,
 }
 
 #[derive(Debug, Clone, Copy)]
-struct Price {
+struct TokenPrice {
     wei_per_unit: f64,
     /// The pool that set it, and the depth of the shallowest pool on the way there.
     source: Address,
@@ -26,7 +27,7 @@ struct Price {
 impl Threshold {
     /// `None` if every pool will do.
     pub(super) fn new(wrapped_native: Address, whole_tokens: f64) -> Option<Self> {
-        let own = Price { wei_per_unit: 1.0, source: Address::ZERO, depth: f64::INFINITY };
+        let own = TokenPrice { wei_per_unit: 1.0, source: Address::ZERO, depth: f64::INFINITY };
         let prices = [(wrapped_native, own)].into_iter().collect();
         (whole_tokens > 0.0).then_some(Self {
             least_wei: whole_tokens * 1e18,
@@ -37,7 +38,7 @@ impl Threshold {
 
     /// Whether a pool holds enough of a token that has a price. If so, it prices its others.
     pub(super) fn admits(&mut self, pool: &Pool) -> bool {
-        let sides = sides(pool);
+        let sides = venues::depths(pool);
         let valued = pool.tokens.iter().zip(&sides).filter_map(|(token, &(amount, weight))| {
             let price = self.prices.get(token).filter(|price| price.source != pool.address)?;
             let value = amount * price.wei_per_unit;
@@ -52,8 +53,11 @@ impl Threshold {
             let old = self.prices.get(&token);
             let is_better = old.is_none_or(|old| old.source == pool.address || old.depth < depth);
             if is_better && token != anchor && amount > 0.0 {
-                let price =
-                    Price { wei_per_unit: whole * weight / amount, source: pool.address, depth };
+                let price = TokenPrice {
+                    wei_per_unit: whole * weight / amount,
+                    source: pool.address,
+                    depth,
+                };
                 self.has_news |= self.prices.insert(token, price).is_none();
             }
         }
@@ -61,31 +65,15 @@ impl Threshold {
     }
 
     /// The thin pools that new prices show to be deep.
-    pub(super) fn reconsider(&mut self, ledger: &Ledger) -> Vec<Address> {
+    pub(super) fn reconsider(&mut self, tracked: &JournaledPools) -> Vec<Address> {
         let mut deep = Vec::new();
         while std::mem::take(&mut self.has_news) {
             // In a fixed order, so that a replay repeats.
-            let mut pools: Vec<_> = ledger.pools().collect();
+            let mut pools: Vec<_> = tracked.pools().collect();
             pools.sort_unstable_by_key(|(pool, _)| pool.address);
             pools.retain(|(pool, is_traded)| self.admits(pool) && !is_traded);
             deep.extend(pools.iter().map(|(pool, _)| pool.address));
         }
         deep
-    }
-}
-
-/// Each token's amount and weight. Uniswap v3 counts as the pair that is as deep at this price.
-fn sides(pool: &Pool) -> Vec<(f64, f64)> {
-    match &pool.state {
-        PoolState::UniswapV2(state) => state.reserves.map(|reserve| (reserve as f64, 1.0)).into(),
-        PoolState::UniswapV3(state) if state.liquidity > 0 => {
-            let root = f64::from(state.sqrt_price_x96) / 2_f64.powi(96);
-            vec![(state.liquidity as f64 / root, 1.0), (state.liquidity as f64 * root, 1.0)]
-        }
-        PoolState::BalancerWeighted(state) => {
-            let sides = state.balances.iter().zip(&state.weights);
-            sides.map(|(&balance, &weight)| (balance as f64, weight as f64)).collect()
-        }
-        _ => Vec::new(),
     }
 }

@@ -1,6 +1,6 @@
 //! The state of every tracked pool, moved by logs and by readings. No I/O.
 
-mod ledger;
+mod journal;
 mod liquidity;
 #[cfg(test)]
 mod tests;
@@ -10,22 +10,24 @@ use std::sync::Arc;
 
 use alloy::primitives::map::AddressMap;
 use alloy::primitives::{Address, Log};
+use alloy::rpc::types::Header;
 use tracing::warn;
-use walras_pools::{Market, MarketUpdate, Pool, PoolState, Token};
+use walras_pools::{Market, MarketUpdate, Pool, Token};
 
-pub(crate) use self::ledger::Census;
-use self::ledger::{Entry, Ledger};
+pub(crate) use self::journal::Census;
+use self::journal::{JournaledPools, Tracked};
 use self::liquidity::Threshold;
-use crate::settings::{Scope, TokenFilter};
-use crate::venues::{self, Kind, Reading, Ticks, VaultLog};
-use crate::{Header, TickWindow, Venue};
+use crate::scope::Scope;
+use crate::settings::{TickWindow, TokenFilter};
+use crate::venues::{self, LogSubject, PoolKind, Reading, Ticks, Venue};
 
 /// Turns each block's logs into the pools that it changed.
 #[derive(Debug)]
 pub struct Tracker {
-    ledger: Ledger,
+    pools: JournaledPools,
     venues: Vec<Venue>,
-    vaults: Vec<Address>,
+    /// The contracts that write the logs of many pools, and the kind of those.
+    singletons: Vec<(Address, PoolKind)>,
     filter: TokenFilter,
     window: TickWindow,
     threshold: Option<Threshold>,
@@ -38,14 +40,11 @@ pub struct Tracker {
 impl Tracker {
     /// Tracks the pools of a market.
     pub fn new(market: &Market, venues: &[Venue]) -> Self {
-        let vault = |venue: &Venue| match venue {
-            Venue::BalancerWeighted { vault, .. } => Some(*vault),
-            _ => None,
-        };
+        let kinds = venues.iter().map(Venue::kind);
         Self {
-            ledger: Ledger::new(market.pools().cloned()),
+            pools: JournaledPools::new(market.pools().cloned()),
             venues: venues.to_vec(),
-            vaults: venues.iter().filter_map(vault).collect(),
+            singletons: kinds.filter_map(|kind| Some((kind.singleton()?, kind))).collect(),
             filter: TokenFilter::default(),
             window: TickWindow::Auto,
             threshold: None,
@@ -64,13 +63,13 @@ impl Tracker {
     /// A tracker that keeps to the settings, and can undo this many blocks.
     pub(crate) fn within(scope: &Scope, market: &Market, journal_blocks: usize) -> Self {
         let mut tracker = Self::new(market, &scope.venues);
-        tracker.ledger.keep(journal_blocks);
+        tracker.pools.keep(journal_blocks);
         tracker.filter = scope.tokens.clone();
         tracker.window = scope.tick_window;
         tracker.threshold = Threshold::new(scope.wrapped_native, scope.min_liquidity);
         // A checkpoint can be taken before a window has caught up with its price.
         for pool in market.pools() {
-            if let PoolState::UniswapV3(state) = &pool.state
+            if let Some(state) = pool.state.concentrated()
                 && venues::is_near_edge(state)
             {
                 tracker.cramped.insert(pool.address, state.tick_range);
@@ -82,39 +81,38 @@ impl Tracker {
     /// Applies the next block's logs, which must be in order and may be of any contract. A pool that
     /// one of its logs does not fit is withheld until it has been read again.
     pub(crate) fn advance(&mut self, header: &Header, logs: &[Log]) {
-        self.ledger.open_block(header.timestamp);
+        self.pools.open_block(header.timestamp);
         for log in logs {
-            if self.vaults.contains(&log.address) {
-                match venues::vault_log(log) {
-                    Some(VaultLog::Pool(pool)) => self.change(pool, log),
-                    Some(VaultLog::EveryPool) => self.ledger.unread_vault(log.address),
-                    None => {}
-                }
-            } else if venues::CREATION_TOPICS.contains(&venues::topic(log)) {
+            if venues::CREATION_TOPICS.contains(&venues::topic(log)) {
                 if let Some((pool, kind)) = self.created(log) {
-                    self.ledger.set(pool, Some(Entry::Unread(kind)));
+                    self.pools.set(pool, Some(Tracked::Unread(kind)));
                 }
-            } else if venues::is_pause(log) {
-                self.ledger.unread(log.address);
-            } else {
-                self.change(log.address, log);
+                continue;
+            }
+            let subject = match self.singletons.iter().find(|(at, _)| *at == log.address) {
+                Some((_, kind)) => kind.subject(log),
+                None => Some(LogSubject::Pool(log.address)),
+            };
+            match subject {
+                Some(LogSubject::Pool(pool)) => self.change(pool, log),
+                Some(LogSubject::EveryPool) => self.pools.unread_singleton(log.address),
+                None => {}
             }
         }
     }
 
     fn change(&mut self, address: Address, log: &Log) {
-        let Some((pool, is_traded)) = self.ledger.pool_mut(address) else { return };
-        // A Vault will register any contract as a pool, a Uniswap pool included.
-        if log.address != address && !matches!(pool.state, PoolState::BalancerWeighted(_)) {
-            return;
+        if self.pools.kind(&address).is_some_and(|kind| kind.must_read_after(log)) {
+            return self.pools.unread(address);
         }
+        let Some((pool, is_traded)) = self.pools.pool_mut(address) else { return };
         if let Err(error) = venues::apply(pool, log) {
             warn!(pool = %address, "withholding a pool that one of its logs does not fit: {error}");
-            return self.ledger.doubt(address);
+            return self.pools.doubt(address);
         }
         let is_deep = self.threshold.as_mut().is_some_and(|threshold| threshold.admits(pool));
-        match &pool.state {
-            PoolState::UniswapV3(state) if is_traded && venues::is_near_edge(state) => {
+        match pool.state.concentrated() {
+            Some(state) if is_traded && venues::is_near_edge(state) => {
                 self.cramped.entry(address).or_insert(state.tick_range);
             }
             _ if is_deep && !is_traded => _ = self.cramped.entry(address).or_default(),
@@ -123,21 +121,20 @@ impl Tracker {
     }
 
     /// The pool that a log announces, if a configured factory wrote it and its tokens are allowed.
-    pub(crate) fn created(&self, log: &Log) -> Option<(Address, Kind)> {
-        self.venues.iter().find_map(|venue| {
-            let (pool, tokens) = venue.created(log)?;
-            self.filter.admits(&tokens).then(|| (pool, venue.kind()))
-        })
+    pub(crate) fn created(&self, log: &Log) -> Option<(Address, PoolKind)> {
+        let venue = self.venues.iter().find(|venue| venue.factory() == log.address)?;
+        let (pool, tokens) = venue.adapter().created(log)?;
+        self.filter.admits(&tokens).then(|| (pool, venue.kind()))
     }
 
     /// Notes a pool that was made at or before the current block.
-    pub(crate) fn discover(&mut self, pool: Address, kind: Kind) {
-        self.ledger.discover(pool, kind);
+    pub(crate) fn discover(&mut self, pool: Address, kind: PoolKind) {
+        self.pools.discover(pool, kind);
     }
 
     /// Takes a pool out of the market until it has been read again.
     pub(crate) fn withhold(&mut self, pool: Address) {
-        self.ledger.doubt(pool);
+        self.pools.doubt(pool);
     }
 
     /// Asks for a pool's ticks over this range at least.
@@ -147,41 +144,41 @@ impl Tracker {
 
     /// Forgets every state, but not which pools there are.
     pub(crate) fn withhold_all(&mut self) {
-        self.ledger.doubt_all();
+        self.pools.doubt_all();
     }
 
     /// How many blocks [`Tracker::undo`] can take back.
     pub(crate) fn undoable(&self) -> usize {
-        self.ledger.undoable()
+        self.pools.undoable()
     }
 
     pub(crate) fn undo(&mut self) {
-        self.ledger.undo();
+        self.pools.undo();
     }
 
     /// Up to `most` of the pools that are waiting to be read.
-    pub(crate) fn wanted(&mut self, most: usize) -> Vec<(Address, Kind, Ticks)> {
+    pub(crate) fn wanted(&mut self, most: usize) -> Vec<(Address, PoolKind, Ticks)> {
         if let Some(threshold) = &mut self.threshold
-            && self.ledger.unread_pools().next().is_none()
+            && self.pools.unread_pools().next().is_none()
         {
-            for pool in threshold.reconsider(&self.ledger) {
+            for pool in threshold.reconsider(&self.pools) {
                 self.cramped.entry(pool).or_default();
             }
         }
-        self.cramped.retain(|pool, _| self.ledger.kind(pool).is_some());
+        self.cramped.retain(|pool, _| self.pools.kind(pool).is_some());
         let first =
             if self.threshold.is_some() { Ticks::None } else { Ticks::Around(self.window, None) };
-        let unread = self.ledger.unread_pools().filter(|pool| !self.cramped.contains_key(pool));
+        let unread = self.pools.unread_pools().filter(|pool| !self.cramped.contains_key(pool));
         let cramped =
             self.cramped.iter().map(|(&pool, &cover)| (pool, Ticks::Around(self.window, cover)));
         let wanted = unread.map(|pool| (pool, first)).chain(cramped).take(most);
-        wanted.filter_map(|(pool, ticks)| Some((pool, self.ledger.kind(&pool)?, ticks))).collect()
+        wanted.filter_map(|(pool, ticks)| Some((pool, self.pools.kind(&pool)?, ticks))).collect()
     }
 
     /// Takes in what the getters said, at the current block, of pools that were wanted.
     pub(crate) fn record(
         &mut self,
-        wanted: Vec<(Address, Kind, Ticks)>,
+        wanted: Vec<(Address, PoolKind, Ticks)>,
         readings: Vec<Reading>,
         tokens: Vec<Token>,
     ) {
@@ -189,16 +186,16 @@ impl Tracker {
             self.cramped.remove(&address);
             let entry = match reading {
                 Reading::Absent => None,
-                Reading::Paused { until } => Some(Entry::Paused { kind, until }),
-                Reading::Pool(pool) if ticks != Ticks::None => Some(Entry::Traded(pool.into())),
+                Reading::Paused { until } => Some(Tracked::Paused { kind, until }),
+                Reading::Pool(pool) if ticks != Ticks::None => Some(Tracked::Traded(pool.into())),
                 Reading::Pool(pool) => {
                     if self.threshold.as_mut().is_some_and(|threshold| threshold.admits(&pool)) {
                         self.cramped.insert(address, None);
                     }
-                    Some(Entry::Thin(pool.into()))
+                    Some(Tracked::Thin(pool.into()))
                 }
             };
-            self.ledger.set(address, entry);
+            self.pools.set(address, entry);
         }
         self.name_tokens(tokens);
     }
@@ -214,7 +211,7 @@ impl Tracker {
 
     /// What has changed since this was last called.
     pub(crate) fn take_update(&mut self, block: u64) -> MarketUpdate {
-        let (pools, removed) = self.ledger.take_changes();
+        let (pools, removed) = self.pools.take_changes();
         MarketUpdate { block, tokens: std::mem::take(&mut self.new_tokens), pools, removed }
     }
 
@@ -234,30 +231,30 @@ impl Tracker {
 
     /// Makes a later update name any token that [`Tracker::market`] left out, once a pool holds it.
     pub(crate) fn handed_over(&mut self, market: &Market) {
-        self.ledger.take_changes();
+        self.pools.take_changes();
         self.new_tokens = Vec::new();
         self.tokens.retain(|address, _| market.token(address).is_some());
     }
 
     pub(crate) fn traded(&self) -> impl Iterator<Item = &Arc<Pool>> {
-        self.ledger.pools().filter_map(|(pool, is_traded)| is_traded.then_some(pool))
+        self.pools.pools().filter_map(|(pool, is_traded)| is_traded.then_some(pool))
     }
 
     pub(crate) fn pool(&self, address: &Address) -> Option<&Arc<Pool>> {
-        self.ledger.traded(address)
+        self.pools.traded(address)
     }
 
     /// Every pool of which the state is known, thin ones included.
     pub(crate) fn known(&self) -> impl Iterator<Item = &Arc<Pool>> {
-        self.ledger.pools().map(|(pool, _)| pool)
+        self.pools.pools().map(|(pool, _)| pool)
     }
 
     /// The pools that are tracked but not in the market.
-    pub(crate) fn idle(&self) -> impl Iterator<Item = (Address, Kind)> {
-        self.ledger.idle()
+    pub(crate) fn idle(&self) -> impl Iterator<Item = (Address, PoolKind)> {
+        self.pools.idle()
     }
 
     pub(crate) fn census(&self) -> Census {
-        self.ledger.census()
+        self.pools.census()
     }
 }

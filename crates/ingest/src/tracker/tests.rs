@@ -5,7 +5,7 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
-use walras_pools::{BalancerWeighted, Tick, UniswapV2, UniswapV3, sqrt_price_at_tick};
+use walras_pools::{BalancerWeighted, PoolState, Tick, UniswapV2, UniswapV3, sqrt_price_at_tick};
 
 use super::*;
 
@@ -46,7 +46,7 @@ fn tracker(market: &Market) -> Tracker {
         Venue::balancer_weighted(VAULT, FACTORIES[2], 1),
     ];
     let mut tracker = Tracker::new(market, &venues);
-    tracker.ledger.keep(8);
+    tracker.pools.keep(8);
     tracker
 }
 

@@ -1,16 +1,25 @@
 //! Uniswap v2 and its forks.
 
-use std::ops::Range;
-
-use alloy::primitives::{Address, Log, U256};
+use alloy::primitives::{Address, B256, Log, U256, address};
 use alloy::sol;
 use alloy::sol_types::SolEvent;
 use futures::future::join;
+use serde::{Deserialize, Serialize};
 use walras_pools::UniswapV2;
 
-use super::{LogError, Reading, decode, topic};
+use super::adapter::{Asking, FactoryAdapter, PoolAdapter, PoolIndex, Reading};
+use super::logs::{LogError, decode, topic};
+use super::ticks::Ticks;
 use crate::read::Calls;
 use crate::settings::TokenFilter;
+
+// Factories on mainnet, each with its fee and its first block.
+pub(super) const UNISWAP: (Address, u32, u64) =
+    (address!("5c69bee701ef814a2b6a3edd4b1652cb9cc5aa6f"), 3000, 10_000_835);
+pub(super) const SUSHISWAP: (Address, u32, u64) =
+    (address!("c0aee478e3658e2610c5f7a4a2e1777ce9e4f2ac"), 3000, 10_794_229);
+
+pub(super) const FEE_TOO_HIGH: &str = "a fee must be below 1000000, which is 100%";
 
 sol! {
     event PairCreated(address indexed token0, address indexed token1, address pair, uint256 count);
@@ -24,23 +33,97 @@ sol! {
     function getReserves() returns (uint128[2]);
 }
 
-pub(super) fn apply(state: &mut UniswapV2, log: &Log) -> Result<(), LogError> {
-    if topic(log) == Sync::SIGNATURE_HASH {
-        let sync: Sync = decode(log)?;
-        state.sync([sync.reserve0.to(), sync.reserve1.to()])?;
-    }
-    Ok(())
+pub(super) struct V2Factory {
+    pub(super) factory: Address,
+    pub(super) fee_ppm: u32,
 }
 
-pub(super) async fn read(
-    calls: &Calls,
-    pair: Address,
-    fee_ppm: u32,
-    filter: &TokenFilter,
-) -> Option<Reading> {
-    let (tokens, reserves) = join(tokens(calls, pair), calls.get(pair, getReservesCall {})).await;
-    let tokens = tokens.filter(|tokens| filter.admits(tokens))?;
-    Some(Reading::new(pair, tokens.into(), UniswapV2::new(fee_ppm, reserves?)))
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct V2Kind {
+    pub(super) fee_ppm: u32,
+}
+
+impl FactoryAdapter for V2Factory {
+    fn name(&self) -> &'static str {
+        "Uniswap v2"
+    }
+
+    fn mistake(&self) -> Option<(&'static str, &'static str)> {
+        (self.fee_ppm >= 1_000_000).then_some(("fee_ppm", FEE_TOO_HIGH))
+    }
+
+    fn created(&self, log: &Log) -> Option<(Address, Vec<Address>)> {
+        let PairCreated { pair, token0, token1, .. } = decode(log).ok()?;
+        Some((pair, vec![token0, token1]))
+    }
+
+    fn has_made<'a>(&'a self, calls: &'a Calls, pair: Address) -> Asking<'a, bool> {
+        Box::pin(
+            async move { Some(self.lookup(calls, tokens(calls, pair).await?).await? == [pair]) },
+        )
+    }
+
+    fn index(&self) -> PoolIndex {
+        PoolIndex::List
+    }
+
+    fn lookup<'a>(&'a self, calls: &'a Calls, [a, b]: [Address; 2]) -> Asking<'a, Vec<Address>> {
+        Box::pin(calls.all(self.factory, vec![getPairCall { a, b }]))
+    }
+
+    fn list<'a>(
+        &'a self,
+        calls: &'a Calls,
+        from: u64,
+        most: u64,
+    ) -> Asking<'a, (u64, Vec<Address>)> {
+        Box::pin(async move {
+            let count = calls.get(self.factory, allPairsLengthCall {}).await.unwrap_or(0);
+            let indices = from..count.min(from.saturating_add(most));
+            let reads = indices.map(|index| allPairsCall { index: U256::from(index) }).collect();
+            Some((count, calls.all(self.factory, reads).await?))
+        })
+    }
+}
+
+impl PoolAdapter for V2Kind {
+    type State = UniswapV2;
+
+    const CREATION_TOPICS: &'static [B256] = &[PairCreated::SIGNATURE_HASH];
+    const CHANGE_TOPICS: &'static [B256] = &[Sync::SIGNATURE_HASH];
+
+    fn of(state: &UniswapV2) -> Option<Self> {
+        Some(Self { fee_ppm: state.fee_ppm })
+    }
+
+    async fn read(
+        self,
+        calls: &Calls,
+        pair: Address,
+        _: Ticks,
+        filter: &TokenFilter,
+    ) -> Option<Reading> {
+        let (tokens, reserves) =
+            join(tokens(calls, pair), calls.get(pair, getReservesCall {})).await;
+        let tokens = tokens.filter(|tokens| filter.admits(tokens))?;
+        Some(Reading::new(pair, tokens.into(), UniswapV2::new(self.fee_ppm, reserves?)))
+    }
+
+    fn apply(state: &mut UniswapV2, log: &Log) -> Result<(), LogError> {
+        if topic(log) == Sync::SIGNATURE_HASH {
+            let sync: Sync = decode(log)?;
+            state.sync([sync.reserve0.to(), sync.reserve1.to()])?;
+        }
+        Ok(())
+    }
+
+    fn depths(state: &UniswapV2) -> Vec<(f64, f64)> {
+        state.reserves.map(|reserve| (reserve as f64, 1.0)).into()
+    }
+}
+
+pub(super) fn usual_fee() -> u32 {
+    3000
 }
 
 /// Uniswap v3 pools name their tokens in the same way.
@@ -48,31 +131,4 @@ pub(super) async fn tokens(calls: &Calls, pool: Address) -> Option<[Address; 2]>
     let (first, second) =
         join(calls.get(pool, token0Call {}), calls.get(pool, token1Call {})).await;
     Some([first?, second?])
-}
-
-pub(super) async fn lookup(
-    calls: &Calls,
-    factory: Address,
-    [a, b]: [Address; 2],
-) -> Option<Vec<Address>> {
-    calls.all(factory, vec![getPairCall { a, b }]).await
-}
-
-pub(super) async fn is_from(calls: &Calls, factory: Address, pair: Address) -> Option<bool> {
-    Some(lookup(calls, factory, tokens(calls, pair).await?).await? == [pair])
-}
-
-/// How many pairs a factory has made.
-pub(crate) async fn pair_count(calls: &Calls, factory: Address) -> u64 {
-    calls.get(factory, allPairsLengthCall {}).await.unwrap_or(0)
-}
-
-/// A factory's pairs, by the order in which it made them.
-pub(crate) async fn pairs(
-    calls: &Calls,
-    factory: Address,
-    indices: Range<u64>,
-) -> Option<Vec<Address>> {
-    let indices = indices.map(|index| allPairsCall { index: U256::from(index) }).collect();
-    calls.all(factory, indices).await
 }

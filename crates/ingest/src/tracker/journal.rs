@@ -7,19 +7,19 @@ use alloy::primitives::Address;
 use alloy::primitives::map::AddressMap;
 use walras_pools::Pool;
 
-use crate::venues::Kind;
+use crate::venues::PoolKind;
 
 /// What is known of a pool.
 #[derive(Debug, Clone)]
-pub(super) enum Entry {
+pub(super) enum Tracked {
     /// Exact, and in the market.
     Traded(Arc<Pool>),
     /// Below the minimum liquidity: its price is followed, but not its ticks.
     Thin(Arc<Pool>),
     /// New, or in doubt. Its logs are ignored until it has been read.
-    Unread(Kind),
+    Unread(PoolKind),
     Paused {
-        kind: Kind,
+        kind: PoolKind,
         until: u64,
     },
 }
@@ -34,23 +34,23 @@ pub(crate) struct Census {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Ledger {
-    entries: AddressMap<Entry>,
-    /// Indices of the entries, which only [`Ledger::put`] writes.
+pub(super) struct JournaledPools {
+    entries: AddressMap<Tracked>,
+    /// Indices of the entries, which only [`JournaledPools::put`] writes.
     unread: BTreeSet<Address>,
     paused: BTreeMap<Address, u64>,
     thin: usize,
     /// For each recent block, the entries that it changed, as they were before it.
-    journal: VecDeque<AddressMap<Option<Entry>>>,
+    journal: VecDeque<AddressMap<Option<Tracked>>>,
     journal_blocks: usize,
     /// For each entry touched since the last update, the pool that the market had then.
     published: BTreeMap<Address, Option<Arc<Pool>>>,
 }
 
-impl Entry {
-    fn kind(&self) -> Option<Kind> {
+impl Tracked {
+    fn kind(&self) -> Option<PoolKind> {
         match self {
-            Self::Traded(pool) | Self::Thin(pool) => Kind::of(pool),
+            Self::Traded(pool) | Self::Thin(pool) => PoolKind::of(pool),
             Self::Unread(kind) | Self::Paused { kind, .. } => Some(*kind),
         }
     }
@@ -60,9 +60,9 @@ impl Entry {
     }
 }
 
-impl Ledger {
+impl JournaledPools {
     pub(super) fn new(traded: impl Iterator<Item = Arc<Pool>>) -> Self {
-        let entries = traded.map(|pool| (pool.address, Entry::Traded(pool))).collect();
+        let entries = traded.map(|pool| (pool.address, Tracked::Traded(pool))).collect();
         Self { entries, ..Self::default() }
     }
 
@@ -93,29 +93,29 @@ impl Ledger {
         }
     }
 
-    pub(super) fn set(&mut self, address: Address, entry: Option<Entry>) {
+    pub(super) fn set(&mut self, address: Address, entry: Option<Tracked>) {
         self.remember(address);
         self.put(address, entry);
     }
 
     /// A pool to change in place, and whether it is traded.
     pub(super) fn pool_mut(&mut self, address: Address) -> Option<(&mut Pool, bool)> {
-        if !matches!(self.entries.get(&address)?, Entry::Traded(_) | Entry::Thin(_)) {
+        if !matches!(self.entries.get(&address)?, Tracked::Traded(_) | Tracked::Thin(_)) {
             return None;
         }
         self.remember(address);
         self.touch(address);
         match self.entries.get_mut(&address)? {
-            Entry::Traded(pool) => Some((Arc::make_mut(pool), true)),
-            Entry::Thin(pool) => Some((Arc::make_mut(pool), false)),
+            Tracked::Traded(pool) => Some((Arc::make_mut(pool), true)),
+            Tracked::Thin(pool) => Some((Arc::make_mut(pool), false)),
             _ => None,
         }
     }
 
     /// The pool may be older than any block in the journal, so no undo removes it.
-    pub(super) fn discover(&mut self, address: Address, kind: Kind) {
+    pub(super) fn discover(&mut self, address: Address, kind: PoolKind) {
         if !self.entries.contains_key(&address) {
-            self.put(address, Some(Entry::Unread(kind)));
+            self.put(address, Some(Tracked::Unread(kind)));
         }
     }
 
@@ -126,8 +126,9 @@ impl Ledger {
         }
     }
 
-    pub(super) fn unread_vault(&mut self, vault: Address) {
-        let is_held = |entry: &Entry| matches!(entry.kind(), Some(Kind::BalancerWeighted { vault: own, .. }) if own == vault);
+    pub(super) fn unread_singleton(&mut self, singleton: Address) {
+        let is_held =
+            |entry: &Tracked| entry.kind().and_then(PoolKind::singleton) == Some(singleton);
         let held = self.entries.iter().filter(|(_, entry)| is_held(entry));
         for pool in held.map(|(&pool, _)| pool).collect::<Vec<_>>() {
             self.unread(pool);
@@ -138,7 +139,7 @@ impl Ledger {
     pub(super) fn doubt(&mut self, address: Address) {
         self.unread(address);
         for before in self.journal.iter_mut().filter_map(|block| block.get_mut(&address)) {
-            *before = before.as_ref().and_then(Entry::unread);
+            *before = before.as_ref().and_then(Tracked::unread);
         }
     }
 
@@ -164,20 +165,20 @@ impl Ledger {
 
     pub(super) fn traded(&self, address: &Address) -> Option<&Arc<Pool>> {
         match self.entries.get(address)? {
-            Entry::Traded(pool) => Some(pool),
+            Tracked::Traded(pool) => Some(pool),
             _ => None,
         }
     }
 
-    pub(super) fn kind(&self, address: &Address) -> Option<Kind> {
+    pub(super) fn kind(&self, address: &Address) -> Option<PoolKind> {
         self.entries.get(address)?.kind()
     }
 
     /// Every pool whose state is known, and whether it is traded.
     pub(super) fn pools(&self) -> impl Iterator<Item = (&Arc<Pool>, bool)> {
         self.entries.values().filter_map(|entry| match entry {
-            Entry::Traded(pool) => Some((pool, true)),
-            Entry::Thin(pool) => Some((pool, false)),
+            Tracked::Traded(pool) => Some((pool, true)),
+            Tracked::Thin(pool) => Some((pool, false)),
             _ => None,
         })
     }
@@ -186,8 +187,8 @@ impl Ledger {
         self.unread.iter().copied()
     }
 
-    pub(super) fn idle(&self) -> impl Iterator<Item = (Address, Kind)> {
-        let idle = self.entries.iter().filter(|(_, entry)| !matches!(entry, Entry::Traded(_)));
+    pub(super) fn idle(&self) -> impl Iterator<Item = (Address, PoolKind)> {
+        let idle = self.entries.iter().filter(|(_, entry)| !matches!(entry, Tracked::Traded(_)));
         idle.filter_map(|(&address, entry)| Some((address, entry.kind()?)))
     }
 
@@ -208,20 +209,20 @@ impl Ledger {
         }
     }
 
-    fn put(&mut self, address: Address, entry: Option<Entry>) {
+    fn put(&mut self, address: Address, entry: Option<Tracked>) {
         self.touch(address);
         match self.entries.remove(&address) {
-            Some(Entry::Thin(_)) => self.thin -= 1,
-            Some(Entry::Unread(_)) => _ = self.unread.remove(&address),
-            Some(Entry::Paused { .. }) => _ = self.paused.remove(&address),
-            Some(Entry::Traded(_)) | None => {}
+            Some(Tracked::Thin(_)) => self.thin -= 1,
+            Some(Tracked::Unread(_)) => _ = self.unread.remove(&address),
+            Some(Tracked::Paused { .. }) => _ = self.paused.remove(&address),
+            Some(Tracked::Traded(_)) | None => {}
         }
         let Some(entry) = entry else { return };
         match entry {
-            Entry::Thin(_) => self.thin += 1,
-            Entry::Unread(_) => _ = self.unread.insert(address),
-            Entry::Paused { until, .. } => _ = self.paused.insert(address, until),
-            Entry::Traded(_) => {}
+            Tracked::Thin(_) => self.thin += 1,
+            Tracked::Unread(_) => _ = self.unread.insert(address),
+            Tracked::Paused { until, .. } => _ = self.paused.insert(address, until),
+            Tracked::Traded(_) => {}
         }
         self.entries.insert(address, entry);
     }

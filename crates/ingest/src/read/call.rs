@@ -1,0 +1,15 @@
+//! One read of a contract, as every way of batching takes it.
+
+use alloy::primitives::{Address, Bytes};
+
+/// A read of one contract.
+#[derive(Debug, Clone)]
+pub(super) struct Call {
+    pub(super) to: Address,
+    pub(super) data: Bytes,
+    /// The answer is cut or padded to this many bytes.
+    pub(super) wanted: usize,
+}
+
+/// `None` if the call failed, or returned less than a word.
+pub(super) type Answer = Option<Bytes>;
