@@ -14,6 +14,7 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use clap::CommandFactory;
 
 use crate::cli::Cli;
 
@@ -34,7 +35,7 @@ fn main() -> ExitCode {
 fn run(cli: Cli) -> Result<()> {
     cli.logs.install()?;
     let runtime = tokio::runtime::Runtime::new().context("cannot start the async runtime")?;
-    let result = runtime.block_on(signal::unless_abandoned(cli.command.run()));
+    let result = runtime.block_on(signal::unless_abandoned(cli.command.run(Cli::command)));
     // A solve that nobody waits for any more must not hold up the exit.
     runtime.shutdown_timeout(Duration::from_secs(2));
     result

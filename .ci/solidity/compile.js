@@ -19,7 +19,7 @@ import solc from "solc";
  */
 
 const ROOT = fileURLToPath(new URL("../..", import.meta.url));
-const FOLDERS = ["crates/agent/contracts", "anvil-fixtures/contracts"];
+const FOLDERS = ["crates/executor/contracts", "anvil-fixtures/contracts"];
 const SETTINGS = JSON.parse(readFileSync(new URL("settings.json", import.meta.url), "utf8"));
 
 /** The warning that transient storage outlives a call. The executor clears what it sets. */

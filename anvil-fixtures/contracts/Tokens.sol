@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: MIT OR Apache-2.0
 pragma solidity 0.8.30;
 
-import {Ledger, Named, StandardLedger} from "./Ledger.sol";
+import {Balances, Named, StandardBalances} from "./Balances.sol";
 
 /// @title An honest token
-contract PlainToken is StandardLedger, Named {}
+contract PlainToken is StandardBalances, Named {}
 
 /// @title A token like USDT: it returns nothing, and only changes an allowance from or to zero
-contract TetherToken is Ledger, Named {
+contract TetherToken is Balances, Named {
     error AllowanceNotZero();
 
     function transfer(address to, uint256 amount) external {
@@ -26,7 +26,7 @@ contract TetherToken is Ledger, Named {
 }
 
 /// @title A token that is honest until it is told otherwise
-contract HostileToken is StandardLedger, Named {
+contract HostileToken is StandardBalances, Named {
     uint256 private constant MILLION = 1e6;
 
     uint32 private taxPpm;
@@ -109,7 +109,7 @@ contract HostileToken is StandardLedger, Named {
 }
 
 /// @title An honest token whose `symbol` and `decimals` are not
-contract OddMetadataToken is StandardLedger {
+contract OddMetadataToken is StandardBalances {
     enum Oddity {
         Bytes32,
         Missing,

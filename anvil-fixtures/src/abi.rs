@@ -1,41 +1,24 @@
-//! The calls that the fixtures make to their own contracts and to the factories.
-#![allow(clippy::too_many_arguments, reason = "the contracts' own signatures")]
+//! The calls that the fixtures make to their own contracts.
+
+use alloy::primitives::Address;
+use alloy::rpc::types::TransactionRequest;
+use alloy::sol_types::SolCall;
 
 alloy::sol! {
     interface Operator {
-        struct Entry { address pool; uint8 kind; uint8 version; uint32 ticket; address[] tokens; }
-        struct Position { int24 lower; int24 upper; uint128 liquidity; }
-        struct Tick { int32 index; uint128 gross; int128 net; }
-        struct State {
-            uint64 fee;
-            uint128[] balances;
-            uint64[] weights;
-            bytes32 id;
-            bool paused;
-            int32 spacing;
-            uint256 price;
-            int32 tick;
-            uint128 liquidity;
-            Tick[] ticks;
-        }
+        struct Listing { address pool; address driver; uint32 ticket; address[] tokens; }
 
-        function list(uint256 start, uint256 most) returns (Entry[] page);
-        function read(address pool) returns (State state);
-        function chargeProtocolFees();
-        function season();
-        function createPair(uint32 ticket, address[] tokens, uint256[] reserves);
-        function createRangePool(
-            uint32 ticket, address[] tokens, uint24 fee, int24 spacing, uint160 price,
-            Position[] positions
-        );
-        function createWeightedPool(
-            uint32 ticket, address[] tokens, uint256[] balances, uint8 version, address factory,
-            bytes creation
-        );
+        function create(uint32 ticket, address driver, address[] tokens, bytes terms);
+        function give(address token, address to, uint256 amount);
+        function seasonAll();
+        function list(uint256 start, uint256 most) returns (Listing[] page);
+
+        // It passes these on to the pool's driver. Each driver has its own answer to `read`.
+        function read(address pool);
         function swap(address pool, address tokenIn, address tokenOut, uint256 amount)
             returns (uint256 taken, uint256 paid);
-        function swapPair(
-            address pair, address tokenIn, address tokenOut, uint256 amountIn, uint256 amountOut
+        function swapForExactly(
+            address pool, address tokenIn, address tokenOut, uint256 amountIn, uint256 amountOut
         );
         function push(address pool, address tokenIn, address tokenOut, uint256 ppm);
         function addLiquidity(address pool, uint256 ppm);
@@ -44,7 +27,6 @@ alloy::sol! {
         function burn(address pool, int24 lower, int24 upper, uint128 liquidity);
         function setSwapFee(address pool, uint256 fee);
         function pausePool(address pool, bool paused);
-        function give(address token, address to, uint256 amount);
     }
 
     interface TestToken {
@@ -59,30 +41,13 @@ alloy::sol! {
         function returnFalse();
         function reenter(address target, bytes payload);
     }
-
-    interface FirstFactory {
-        function create(
-            string name, string symbol, address[] tokens, uint256[] weights, uint256 fee,
-            address owner
-        );
-    }
-
-    interface TwoTokenFactory {
-        function create(
-            string name, string symbol, address[] tokens, uint256[] weights, uint256 fee,
-            bool oracle, address owner
-        );
-    }
-
-    interface LaterFactory {
-        function create(
-            string name, string symbol, address[] tokens, uint256[] weights,
-            address[] rateProviders, uint256 fee, address owner
-        );
-    }
 }
 
 /// A tick or a spacing as the contracts take it. One out of range stays so, for them to refuse.
 pub(crate) fn int24(tick: i32) -> alloy::primitives::aliases::I24 {
     tick.try_into().unwrap_or(alloy::primitives::aliases::I24::MAX)
+}
+
+pub(crate) fn call_to(to: Address, call: &impl SolCall) -> TransactionRequest {
+    TransactionRequest::default().to(to).input(call.abi_encode().into())
 }

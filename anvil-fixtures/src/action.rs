@@ -1,13 +1,11 @@
 //! What others do to pools and tokens.
 
-use alloy::primitives::{Address, B256, Bytes, U256};
+use alloy::primitives::{Address, Bytes, U256};
 use alloy::rpc::types::TransactionRequest;
 use alloy::sol_types::SolCall;
 
-use crate::abi::{Operator, TestToken, int24};
-use crate::chain::{Sender, call_to};
+use crate::abi::{Operator, TestToken, call_to, int24};
 use crate::spec::PER_PPM;
-use crate::{Chain, Result};
 
 /// One transaction by someone with unlimited tokens. Amounts are in raw units.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -56,21 +54,6 @@ pub enum Quirk {
     ReturnFalse,
     /// Makes a call during each transfer, and logs `Reentered(bool succeeded, bytes answer)`.
     Reenter { target: Address, data: Bytes },
-}
-
-impl Chain {
-    /// Queues an action ahead of every other pending transaction.
-    pub async fn send(&self, action: Action) -> Result<B256> {
-        self.submit(Sender::First, action.request(self.protocols.operator)).await
-    }
-
-    /// Mines an action, which must succeed, and returns the number of its block.
-    pub async fn perform(&self, action: Action) -> Result<u64> {
-        let hash = self.send(action).await?;
-        let block = self.mine().await?;
-        self.confirm(hash).await?;
-        Ok(block)
-    }
 }
 
 impl Action {

@@ -16,11 +16,14 @@ use alloy::sol_types::SolCall;
 use alloy::transports::http::reqwest;
 use serde_json::Value;
 use tokio::sync::RwLock;
-use walras_pools::Token;
+use walras_anvil::{Anvil, Error, Result};
+use walras_pools::{Market, Token};
 
-use crate::npm::Packages;
-use crate::protocols::{Protocols, embedded};
-use crate::{Anvil, Error, Result, Venue};
+use crate::abi::call_to;
+use crate::action::Action;
+use crate::deployments::{Deployments, embedded};
+use crate::protocols::Protocols;
+use crate::venues::DeployedVenue;
 
 const MULTICALL: &str = include_str!("../contracts/bytecode/Multicall.runtime.hex");
 const MULTICALL_ADDRESS: Address = address!("0xca11bde05977b3631167028862be2a173976ca11");
@@ -53,7 +56,7 @@ impl Sender {
     }
 }
 
-/// A private chain that holds WETH, Uniswap v2 and v3, and Balancer's Vault and weighted factories.
+/// A private chain that holds WETH and the venues' factories.
 ///
 /// Blocks are mined only on request, and their timestamps are 12 seconds apart.
 #[derive(Debug)]
@@ -70,13 +73,15 @@ pub struct Chain {
 impl Chain {
     /// A chain with the protocols and no pools. It has two v2 factories.
     pub async fn start() -> Result<Self> {
-        Self::launch(None, 2).await
+        Self::launch(None).await
     }
 
-    pub(crate) async fn launch(weth: Option<Address>, pair_factories: usize) -> Result<Self> {
-        let packages = Packages::install().await?;
+    pub(crate) async fn launch(market: Option<&Market>) -> Result<Self> {
+        // Even with an anvil on PATH, so that one install is all that a later run needs.
+        Anvil::install().await?;
         let deployer = Sender::First.address();
-        let (protocols, deployments) = Protocols::plan(&packages, deployer, weth, pair_factories)?;
+        let mut plan = Deployments::new(deployer).await?;
+        let protocols = Protocols::plan(&mut plan, market)?;
         let anvil = Anvil::start_with(|scratch| {
             let flags = ["--no-mining", "--no-request-size-limit", "--disable-min-priority-fee"];
             let mut arguments = Vec::from(flags.map(OsString::from));
@@ -101,10 +106,13 @@ impl Chain {
         chain.command("anvil_setLoggingEnabled", (false,)).await?;
         chain.command("anvil_setBlockTimestampInterval", (12,)).await?;
         chain.set_base_fee(DEFAULT_BASE_FEE).await?;
-        for rich in [deployer, Sender::Last.address(), chain.protocols.operator] {
+        let drivers = chain.protocols.drivers.iter().map(|&(_, driver)| driver);
+        for rich in
+            [deployer, Sender::Last.address(), chain.protocols.operator].into_iter().chain(drivers)
+        {
             chain.fund(rich).await?;
         }
-        for hash in chain.mine_in_bulk(deployments).await? {
+        for hash in chain.mine_in_bulk(plan.transactions).await? {
             chain.confirm(hash).await?;
         }
         chain.move_weth().await?;
@@ -132,7 +140,7 @@ impl Chain {
     }
 
     /// The factories.
-    pub fn venues(&self) -> &[Venue] {
+    pub fn venues(&self) -> &[DeployedVenue] {
         &self.protocols.venues
     }
 
@@ -200,6 +208,19 @@ impl Chain {
         let key = PrivateKeySigner::random();
         self.fund(key.address()).await?;
         Ok(key)
+    }
+
+    /// Queues an action ahead of every other pending transaction.
+    pub async fn send(&self, action: Action) -> Result<B256> {
+        self.submit(Sender::First, action.request(self.protocols.operator)).await
+    }
+
+    /// Mines an action, which must succeed, and returns the number of its block.
+    pub async fn perform(&self, action: Action) -> Result<u64> {
+        let hash = self.send(action).await?;
+        let block = self.mine().await?;
+        self.confirm(hash).await?;
+        Ok(block)
     }
 
     /// Mines a call, or with no `to` a deployment, from any address at all. It may revert.
@@ -321,8 +342,4 @@ impl Chain {
         }
         Ok(())
     }
-}
-
-pub(crate) fn call_to(to: Address, call: &impl SolCall) -> TransactionRequest {
-    TransactionRequest::default().to(to).input(call.abi_encode().into())
 }

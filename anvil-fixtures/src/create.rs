@@ -3,18 +3,18 @@
 use std::collections::HashMap;
 
 use alloy::eips::BlockId;
-use alloy::primitives::{Address, U256};
+use alloy::primitives::Address;
 use alloy::rpc::types::TransactionRequest;
-use alloy::sol_types::SolCall;
-use walras_pools::{Market, PoolState};
+use walras_anvil::{Error, Result};
+use walras_pools::{Market, Pool};
 
-use crate::abi::{FirstFactory, LaterFactory, Operator, TwoTokenFactory, int24};
-use crate::chain::call_to;
-use crate::spec::{Shape, position};
-use crate::{Chain, Error, PoolSpec, Result, TokenKind, Weighted};
+use crate::abi::{Operator, call_to};
+use crate::chain::Chain;
+use crate::spec::PoolSpec;
+use crate::tokens::TokenKind;
 
 /// A pool's new address, or why it could not be made.
-type Made<T = Address> = std::result::Result<T, String>;
+type Made<T = Address> = Result<T, String>;
 
 /// A pool of a snapshot that the factories cannot make.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -30,19 +30,12 @@ impl Chain {
     /// A chain that holds a copy of a market. Plain tokens stand in at the tokens' own addresses;
     /// the pools get new ones.
     pub async fn recreate(market: &Market) -> Result<(Self, Vec<Skipped>)> {
-        // A factory has one pair for two tokens, so each rival pair needs another factory.
-        let mut rivals = HashMap::<_, usize>::new();
-        for pool in market.pools().filter(|pool| matches!(pool.state, PoolState::UniswapV2(_))) {
-            *rivals.entry(&pool.tokens).or_default() += 1;
-        }
-        let weth = market.wrapped_native();
-        let chain = Self::launch(Some(weth), rivals.into_values().max().unwrap_or(1)).await?;
-
+        let (chain, weth) = (Self::launch(Some(market)).await?, market.wrapped_native());
         let others = market.tokens().iter().filter(|token| token.address != weth);
         let stand_ins: Vec<_> = others.map(|token| (token.clone(), TokenKind::Plain)).collect();
         chain.place_tokens(&stand_ins).await?;
-        let specs: Vec<_> = market.pools().map(|pool| PoolSpec::copy_of(pool)).collect();
-        let made = market.pools().zip(chain.add_pools(&specs).await?);
+        let specs = market.pools().map(|pool| chain.copy_of(pool)).collect();
+        let made = market.pools().zip(chain.make(specs).await?);
         let skipped = made
             .filter_map(|(pool, made)| Some(Skipped { pool: pool.address, reason: made.err()? }))
             .collect();
@@ -52,10 +45,10 @@ impl Chain {
         Ok((chain, skipped))
     }
 
-    /// Gives every Uniswap pool the storage of one that has traded, and mines a block. No quote
+    /// Gives every pool the storage of one that has traded, and mines a block. No quote
     /// changes, but a first swap no longer costs up to 34,200 gas more than later ones.
     pub async fn season(&self) -> Result<()> {
-        let request = call_to(self.protocols.operator, &Operator::seasonCall {});
+        let request = call_to(self.protocols.operator, &Operator::seasonAllCall {});
         self.confirm(self.mine_in_bulk(vec![request]).await?[0]).await
     }
 
@@ -66,18 +59,23 @@ impl Chain {
 
     /// Makes pools in one block, and gives for each its address or the reason why there is none.
     pub async fn add_pools(&self, specs: &[PoolSpec]) -> Result<Vec<Made>> {
+        self.make(specs.iter().cloned().map(Ok).collect()).await
+    }
+
+    async fn make(&self, specs: Vec<Made<PoolSpec>>) -> Result<Vec<Made>> {
         let mut requests = Vec::new();
         let mut tickets = Vec::new();
         for spec in specs {
             let ticket = self.ticket();
-            tickets.push(self.creation(ticket, spec).map(|request| {
+            tickets.push(spec.and_then(|spec| self.creation(ticket, spec)).map(|request| {
                 requests.push(request);
                 (ticket, requests.len() - 1)
             }));
         }
         let hashes = self.mine_in_bulk(requests).await?;
-        let entries = self.entries(BlockId::latest()).await?;
-        let pools: HashMap<_, _> = entries.iter().map(|entry| (entry.ticket, entry.pool)).collect();
+        let listings = self.listings(BlockId::latest()).await?;
+        let pools: HashMap<_, _> =
+            listings.iter().map(|listing| (listing.ticket, listing.pool)).collect();
 
         let mut made = Vec::new();
         for ticket in tickets {
@@ -85,7 +83,7 @@ impl Chain {
                 Err(reason) => Err(reason),
                 Ok((ticket, _)) if pools.contains_key(&ticket) => Ok(pools[&ticket]),
                 Ok((_, index)) => match self.confirm(hashes[index]).await {
-                    Err(Error::Reverted(reason)) => Err(explain(&reason)),
+                    Err(Error::Reverted(reason)) => Err(self.explain(&reason)),
                     other => other.map(|()| Err("it was not registered".into()))?,
                 },
             });
@@ -93,78 +91,27 @@ impl Chain {
         Ok(made)
     }
 
-    pub(crate) fn creation(&self, ticket: u32, spec: &PoolSpec) -> Made<TransactionRequest> {
-        let operator = self.protocols.operator;
-        let tokens = spec.tokens.clone();
-        Ok(match spec.shape.clone() {
-            Shape::Impossible(reason) => return Err(reason),
-            Shape::Pair { reserves } => {
-                call_to(operator, &Operator::createPairCall { ticket, tokens, reserves })
-            }
-            Shape::Ranges { fee_ppm, spacing, price, positions } => {
-                let call = Operator::createRangePoolCall {
-                    ticket,
-                    tokens,
-                    fee: alloy::primitives::Uint::saturating_from(fee_ppm),
-                    spacing: int24(spacing),
-                    price: price.saturating_to(),
-                    positions: positions.iter().map(position).collect(),
-                };
-                call_to(operator, &call)
-            }
-            Shape::Weighted { factory, fee, balances, weights } => {
-                let call = Operator::createWeightedPoolCall {
-                    ticket,
-                    creation: weighted_creation(factory, &tokens, &weights, fee, operator).into(),
-                    tokens,
-                    balances,
-                    version: factory.version(),
-                    factory: self.protocols.weighted_factory(factory),
-                };
-                call_to(operator, &call)
-            }
-        })
+    pub(crate) fn creation(&self, ticket: u32, spec: PoolSpec) -> Made<TransactionRequest> {
+        let PoolSpec { venue, tokens, terms } = spec;
+        let found = self.protocols.drivers.iter().find(|(fixture, _)| fixture.name() == venue);
+        let &(_, driver) = found.ok_or_else(|| format!("this chain has no {venue}"))?;
+        Ok(call_to(
+            self.protocols.operator,
+            &Operator::createCall { ticket, driver, tokens, terms },
+        ))
     }
-}
 
-fn weighted_creation(
-    factory: Weighted,
-    tokens: &[Address],
-    weights: &[u64],
-    fee: u64,
-    owner: Address,
-) -> Vec<u8> {
-    let (name, symbol) = (String::from("Weighted pool"), String::from("BPT"));
-    let (tokens, fee) = (tokens.to_vec(), U256::from(fee));
-    let weights = weights.iter().copied().map(U256::from).collect();
-    match factory {
-        Weighted::V1 => {
-            FirstFactory::createCall { name, symbol, tokens, weights, fee, owner }.abi_encode()
+    /// A pool that quotes as this one does, from the first venue that can make one.
+    fn copy_of(&self, pool: &Pool) -> Made<PoolSpec> {
+        if !pool.tokens.is_sorted() {
+            return Err("its tokens are not in the order of their addresses".into());
         }
-        Weighted::TwoTokens => {
-            TwoTokenFactory::createCall::new((name, symbol, tokens, weights, fee, false, owner))
-                .abi_encode()
-        }
-        Weighted::V2 | Weighted::V3 => {
-            let no_rates = vec![Address::ZERO; tokens.len()];
-            LaterFactory::createCall::new((name, symbol, tokens, weights, no_rates, fee, owner))
-                .abi_encode()
-        }
+        let copies = self.protocols.fixtures().filter_map(|fixture| fixture.copy(pool));
+        copies.min_by_key(Made::is_err).unwrap_or_else(|| Err("no factory makes its kind".into()))
     }
-}
 
-/// Words for the codes with which Balancer most often refuses a recorded pool.
-fn explain(reason: &str) -> String {
-    let known = [
-        ("BAL#202", "its fee is above the most that the factory allows"),
-        ("BAL#203", "its fee is below the least that the factory allows"),
-        ("BAL#204", "its balances are too small for a first deposit"),
-        ("BAL#302", "a weight is below 1%"),
-        ("BAL#308", "its weights do not sum to exactly 1"),
-        ("BAL#311", "a balance is too small for a first deposit"),
-    ];
-    match known.iter().find(|(code, _)| reason.contains(code)) {
-        Some((code, words)) => format!("{words} ({code})"),
-        None => format!("the contracts refuse it ({reason})"),
+    fn explain(&self, reason: &str) -> String {
+        let words = self.protocols.fixtures().find_map(|fixture| fixture.explain(reason));
+        words.unwrap_or_else(|| format!("the contracts refuse it ({reason})"))
     }
 }

@@ -3,23 +3,17 @@
 use std::sync::Arc;
 
 use alloy::eips::BlockId;
-use alloy::primitives::{Address, U256};
+use alloy::primitives::{Address, Bytes, U256};
+use alloy::providers::Provider;
 use alloy::sol_types::SolCall;
-use walras_pools::{
-    BalancerWeighted, Market, MarketUpdate, Pool, PoolState, Tick, UniswapV2, UniswapV3,
-};
+use walras_anvil::{Error, Result};
+use walras_pools::{Market, MarketUpdate, Pool};
 
-use crate::abi::Operator::{self, Entry, State};
-use crate::chain::CHAIN_ID;
-use crate::protocols::PAIR_FEE_PPM;
-use crate::{Chain, Error, Result};
+use crate::abi::Operator::{self, Listing};
+use crate::abi::call_to;
+use crate::chain::{CHAIN_ID, Chain};
 
-/// The operator's `Kind`.
-pub(crate) const UNISWAP_V2: u8 = 0;
-pub(crate) const UNISWAP_V3: u8 = 1;
-pub(crate) const WEIGHTED: u8 = 2;
-
-/// Entries that one call lists well within a block's gas.
+/// Pools that one call lists well within a block's gas.
 const PAGE: usize = 500;
 
 impl Chain {
@@ -30,22 +24,25 @@ impl Chain {
 
     /// Every pool that is not paused at a block, and every token that any pool holds.
     pub async fn market_at(&self, block: u64) -> Result<Market> {
-        let entries = self.entries(block.into()).await?;
+        let listings = self.listings(block.into()).await?;
         let mut update = MarketUpdate { block, ..MarketUpdate::default() };
         let weth = self.protocols.weth;
-        let held = entries.iter().flat_map(|entry| entry.tokens.iter().copied());
+        let held = listings.iter().flat_map(|listing| listing.tokens.iter().copied());
         let held: std::collections::HashSet<_> = held.chain([weth]).collect();
         update.tokens = self.known_tokens().clone();
         update.tokens.retain(|token| held.contains(&token.address));
         let mut market = Market::new(CHAIN_ID, Some(block), weth);
         market.apply(&update);
 
-        for entry in entries {
-            let call = Operator::readCall { pool: entry.pool };
-            let state = self.view(self.protocols.operator, call, block.into()).await?;
-            if !state.paused {
-                let state = self.pool_state(&entry, state, &market);
-                let pool = Pool::new(entry.pool, entry.tokens, state).map_err(Error::request)?;
+        for listing in listings {
+            let getters = self.getters(listing.pool, block.into()).await?;
+            let tokens = listing.tokens.iter().filter_map(|token| market.token(token));
+            let decimals = tokens.map(|token| token.decimals).collect();
+            if let Some(state) =
+                self.protocols.fixture_of(listing.driver)?.state(&getters, decimals)?
+            {
+                let pool =
+                    Pool::new(listing.pool, listing.tokens, state).map_err(Error::request)?;
                 update.pools.push(Arc::new(pool));
             }
         }
@@ -65,8 +62,13 @@ impl Chain {
         let (operator, latest) = (self.protocols.operator, BlockId::latest());
         let call = Operator::swapCall::new((pool, token_in, token_out, amount));
         let Operator::swapReturn { taken, paid } = self.view(operator, call, latest).await?;
-        let more =
-            Operator::swapPairCall::new((pool, token_in, token_out, amount, paid + U256::ONE));
+        let more = Operator::swapForExactlyCall::new((
+            pool,
+            token_in,
+            token_out,
+            amount,
+            paid + U256::ONE,
+        ));
         match self.view(operator, more, latest).await {
             Err(Error::Reverted(_)) => Ok((taken, paid)),
             Ok(_) => Err(Error::request(format!("pair {pool} pays more than {paid}"))),
@@ -74,42 +76,22 @@ impl Chain {
         }
     }
 
-    pub(crate) async fn entries(&self, block: BlockId) -> Result<Vec<Entry>> {
-        let mut entries = Vec::new();
+    pub(crate) async fn listings(&self, block: BlockId) -> Result<Vec<Listing>> {
+        let mut listings = Vec::new();
         loop {
-            let call = Operator::listCall::new((U256::from(entries.len()), U256::from(PAGE)));
+            let call = Operator::listCall::new((U256::from(listings.len()), U256::from(PAGE)));
             let page = self.view(self.protocols.operator, call, block).await?;
             let last = page.len() < PAGE;
-            entries.extend(page);
+            listings.extend(page);
             if last {
-                return Ok(entries);
+                return Ok(listings);
             }
         }
     }
 
-    fn pool_state(&self, entry: &Entry, state: State, market: &Market) -> PoolState {
-        match (entry.kind, &state.balances[..]) {
-            (UNISWAP_V2, &[x, y]) => UniswapV2::new(PAIR_FEE_PPM, [x, y]).into(),
-            (UNISWAP_V3, _) => {
-                let live = state.ticks.iter().filter(|tick| tick.gross > 0);
-                let mut ticks: Vec<_> = live
-                    .map(|tick| Tick { index: tick.index, net: tick.net, gross: tick.gross })
-                    .collect();
-                ticks.sort_by_key(|tick| tick.index);
-                ticks.dedup();
-                let State { fee, spacing, price, tick, liquidity, .. } = state;
-                UniswapV3::new(fee as u32, spacing, price, tick, liquidity, ticks).into()
-            }
-            _ => {
-                let tokens = entry.tokens.iter().filter_map(|token| market.token(token));
-                let decimals = tokens.map(|token| token.decimals).collect();
-                let mut pool =
-                    BalancerWeighted::new(state.balances, state.weights, state.fee, decimals);
-                pool.pool_version = entry.version;
-                pool.pool_id = Some(state.id);
-                pool.vault = Some(self.protocols.vault);
-                pool.into()
-            }
-        }
+    /// What a pool's driver reads of it.
+    pub(crate) async fn getters(&self, pool: Address, block: BlockId) -> Result<Bytes> {
+        let call = call_to(self.protocols.operator, &Operator::readCall { pool });
+        Ok(self.provider().call(call).block(block).await?)
     }
 }

@@ -1,4 +1,4 @@
-//! A private anvil chain of real Uniswap and Balancer bytecode, with seeded traffic.
+//! A private anvil chain of the protocols' real bytecode, with seeded traffic.
 //!
 //! A [`Chain`] starts empty, with a sample market, or as a copy of a snapshot. It mines only when
 //! told to. [`PoolSpec`] describes a pool to add, an [`Action`] changes one, [`Traffic`] sends
@@ -19,26 +19,27 @@
 
 mod abi;
 mod action;
-mod anvil;
 mod chain;
+mod counts;
 mod create;
-mod error;
+mod deployments;
 mod getters;
-mod npm;
 mod protocols;
 mod sample;
 mod spec;
 mod tokens;
 mod traffic;
+mod venues;
 
 pub use action::{Action, Quirk};
-pub use anvil::Anvil;
 pub use chain::Chain;
+pub use counts::TrafficCounts;
 pub use create::Skipped;
-pub use error::Error;
-pub use protocols::Venue;
-pub use spec::{PoolSpec, Weighted};
+pub use spec::PoolSpec;
 pub use tokens::{Metadata, TokenKind};
-pub use traffic::{Tally, Traffic};
+pub use traffic::Traffic;
+pub use venues::{DeployedVenue, WeightedFactory};
+pub use walras_anvil::{Anvil, Error};
 
-type Result<T> = std::result::Result<T, Error>;
+// Earlier names, which keep working.
+pub use self::{DeployedVenue as Venue, TrafficCounts as Tally, WeightedFactory as Weighted};

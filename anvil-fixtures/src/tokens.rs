@@ -2,12 +2,12 @@
 
 use alloy::eips::BlockId;
 use alloy::primitives::{Address, U256, keccak256};
+use walras_anvil::{Error, Result};
 use walras_pools::Token;
 
-use crate::abi::TestToken;
-use crate::chain::call_to;
-use crate::protocols::embedded;
-use crate::{Chain, Error, Result};
+use crate::abi::{TestToken, call_to};
+use crate::chain::Chain;
+use crate::deployments::embedded;
 
 /// How a test token behaves.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

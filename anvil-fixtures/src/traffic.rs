@@ -6,11 +6,13 @@ use alloy::rpc::types::TransactionRequest;
 use rand::rngs::StdRng;
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{Rng, SeedableRng};
+use walras_anvil::Result;
 
-use crate::abi::Operator::{self, Entry};
-use crate::chain::Sender;
-use crate::getters::{UNISWAP_V3, WEIGHTED};
-use crate::{Action, Chain, PoolSpec, Result, Weighted};
+use crate::abi::Operator::Listing;
+use crate::action::Action;
+use crate::chain::{Chain, Sender};
+use crate::counts::{Counter, TrafficCounts};
+use crate::venues::Fixture;
 
 /// Random swaps, mints, burns, joins, exits, fee changes and new pools.
 ///
@@ -21,38 +23,14 @@ pub struct Traffic {
     random: StdRng,
     actions: usize,
     new_pools: bool,
-    tally: Tally,
+    tally: TrafficCounts,
 }
-
-/// How many transactions of each kind [`Traffic::step`] has mined.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Tally {
-    /// Swaps with any pool.
-    pub swaps: u32,
-    /// Deposits to Uniswap pools.
-    pub mints: u32,
-    /// Withdrawals from Uniswap pools.
-    pub burns: u32,
-    /// Deposits to weighted pools.
-    pub joins: u32,
-    /// Withdrawals from weighted pools.
-    pub exits: u32,
-    /// New fees of weighted pools.
-    pub fee_changes: u32,
-    /// New pools.
-    pub new_pools: u32,
-    /// Transactions that reverted, which count nowhere else.
-    pub reverted: u32,
-}
-
-type Counter = fn(&mut Tally) -> &mut u32;
 
 impl Traffic {
     /// Four transactions a block, the same ones for the same seed and chain.
     pub fn new(seed: u64) -> Self {
         let random = StdRng::seed_from_u64(seed);
-        Self { random, actions: 4, new_pools: true, tally: Tally::default() }
+        Self { random, actions: 4, new_pools: true, tally: TrafficCounts::default() }
     }
 
     /// Sets the transactions a block.
@@ -66,7 +44,7 @@ impl Traffic {
     }
 
     /// What has been mined so far.
-    pub fn tally(&self) -> Tally {
+    pub fn tally(&self) -> TrafficCounts {
         self.tally
     }
 
@@ -91,7 +69,7 @@ impl Traffic {
     }
 
     async fn queue(&mut self, chain: &Chain) -> Result<Vec<(B256, Counter)>> {
-        let pools = chain.entries(BlockId::latest()).await?;
+        let pools = chain.listings(BlockId::latest()).await?;
         let mut sent = Vec::new();
         for _ in 0..self.actions {
             let Some(pool) = pools.choose(&mut self.random) else { break };
@@ -102,7 +80,8 @@ impl Traffic {
             let (request, counter): (_, Counter) = match rival {
                 Some(request) => (request, |tally| &mut tally.new_pools),
                 None => {
-                    let (action, counter) = self.action_on(pool);
+                    let (action, counter) =
+                        self.action_on(pool, chain.protocols.fixture_of(pool.driver)?);
                     (action.request(chain.protocols.operator), counter)
                 }
             };
@@ -111,60 +90,37 @@ impl Traffic {
         Ok(sent)
     }
 
-    fn action_on(&mut self, entry: &Entry) -> (Action, Counter) {
-        let (pool, random) = (entry.pool, &mut self.random);
-        let ppm = random.random_range(10_000..200_000);
-        match (random.random_range(0..10), entry.kind == WEIGHTED) {
-            (0 | 1, false) => (Action::AddLiquidity { pool, ppm }, |tally| &mut tally.mints),
-            (0, true) => (Action::AddLiquidity { pool, ppm }, |tally| &mut tally.joins),
-            (2, false) => (Action::RemoveLiquidity { pool, ppm }, |tally| &mut tally.burns),
-            (1, true) => (Action::RemoveLiquidity { pool, ppm }, |tally| &mut tally.exits),
-            (2, true) => {
-                let fee_ppm = random.random_range(500..6000);
-                (Action::SetSwapFee { pool, fee_ppm }, |tally| &mut tally.fee_changes)
-            }
-            _ => {
-                let mut tokens = entry.tokens.clone();
-                tokens.shuffle(random);
-                // From 0.01% to 1% of the pool's depth, evenly in the logarithm.
-                let ppm = 10_f64.powf(random.random_range(2.0..4.0)) as u32;
-                let swap = Action::Push { pool, token_in: tokens[0], token_out: tokens[1], ppm };
-                (swap, |tally| &mut tally.swaps)
-            }
-        }
+    fn action_on(&mut self, listing: &Listing, fixture: &dyn Fixture) -> (Action, Counter) {
+        let (pool, random) = (listing.pool, &mut self.random);
+        let (ppm, roll) = (random.random_range(10_000..200_000), random.random_range(0..10));
+        fixture.upkeep(pool, roll, ppm, random).unwrap_or_else(|| {
+            let mut tokens = listing.tokens.clone();
+            tokens.shuffle(random);
+            // From 0.01% to 1% of the pool's depth, evenly in the logarithm.
+            let ppm = 10_f64.powf(random.random_range(2.0..4.0)) as u32;
+            let swap = Action::Push { pool, token_in: tokens[0], token_out: tokens[1], ppm };
+            (swap, |tally| &mut tally.swaps)
+        })
     }
 
     /// A smaller pool of any kind for two of this pool's tokens, at about its price.
     async fn rival_of(
         &mut self,
-        entry: &Entry,
+        listing: &Listing,
         chain: &Chain,
     ) -> Result<Option<TransactionRequest>> {
-        let read = Operator::readCall { pool: entry.pool };
-        let state = chain.view(chain.protocols.operator, read, BlockId::latest()).await?;
-        let depths = if entry.kind == UNISWAP_V3 {
-            let root = f64::from(state.price) / 2_f64.powi(96);
-            [state.liquidity as f64 / root, state.liquidity as f64 * root]
-        } else {
-            let weight = |side| state.weights.get(side).map_or(0.5, |&raw| raw as f64 / 1e18);
-            [0, 1].map(|side| state.balances[side] as f64 / weight(side) / 2.0)
-        };
+        let getters = chain.getters(listing.pool, BlockId::latest()).await?;
+        let depths = chain.protocols.fixture_of(listing.driver)?.depths(&getters)?;
         let known = chain.known_tokens().clone();
-        let token = |side: usize| known.iter().find(|token| token.address == entry.tokens[side]);
+        let token = |side: usize| known.iter().find(|token| token.address == listing.tokens[side]);
         let (Some(first), Some(second)) = (token(0), token(1)) else { return Ok(None) };
         let sides = [(first, depths[0]), (second, depths[1])].map(|(token, depth)| {
             let share = self.random.random_range(0.199..0.201);
             (token, depth * share / 10_f64.powi(token.decimals.into()))
         });
-        let spec = match self.random.random_range(0..8) {
-            0 | 1 => PoolSpec::uniswap_v2(sides),
-            2 => PoolSpec::uniswap_v3(500, sides),
-            3 => PoolSpec::uniswap_v3(10_000, sides),
-            other => {
-                let halves = sides.map(|(token, whole)| (token, whole, 50));
-                PoolSpec::weighted(Weighted::ALL[other - 4], 3000, &halves)
-            }
-        };
-        Ok(chain.creation(chain.ticket(), &spec).ok())
+        let rivals = chain.protocols.fixtures().flat_map(|fixture| fixture.rivals(sides));
+        let mut rivals: Vec<_> = rivals.collect();
+        let spec = rivals.swap_remove(self.random.random_range(0..rivals.len()));
+        Ok(chain.creation(chain.ticket(), spec).ok())
     }
 }

@@ -1,10 +1,9 @@
 //! `walras completions`.
 
 use anyhow::Result;
-use clap::{Args, CommandFactory};
+use clap::Args;
 use clap_complete::Shell;
 
-use crate::cli::Cli;
 use crate::output;
 
 /// Print a script that completes commands and flags in a shell
@@ -18,10 +17,10 @@ pub(crate) struct Completions {
 }
 
 impl Completions {
-    pub(super) fn run(self) -> Result<()> {
+    pub(super) fn run(self, mut cli: clap::Command) -> Result<()> {
         // The generator panics when a write fails, so it writes to memory.
         let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut Cli::command(), "walras", &mut script);
+        clap_complete::generate(self.shell, &mut cli, "walras", &mut script);
         Ok(output::line(String::from_utf8_lossy(&script).trim_end())?)
     }
 }

@@ -4,6 +4,8 @@ mod completions;
 mod history;
 mod market;
 mod node;
+mod print;
+mod totals;
 mod trade;
 
 use anyhow::Result;
@@ -23,13 +25,14 @@ pub(crate) enum Command {
 }
 
 impl Command {
-    pub(crate) async fn run(self) -> Result<()> {
+    /// `cli` describes the whole command line.
+    pub(crate) async fn run(self, cli: fn() -> clap::Command) -> Result<()> {
         match self {
             Self::Trade(command) => command.run().await,
             Self::Market(command) => command.run(),
             Self::History(command) => command.run().await,
             Self::Node(command) => command.run().await,
-            Self::Completions(command) => command.run(),
+            Self::Completions(command) => command.run(cli()),
         }
     }
 }

@@ -19,10 +19,10 @@ const MAX_FILE_MIB: u64 = 16;
 #[derive(Default)]
 pub(super) struct Layers {
     /// Keys and their values, the later ones winning, each with the name of its source.
-    entries: Vec<Entry>,
+    entries: Vec<Assignment>,
 }
 
-struct Entry {
+struct Assignment {
     key: String,
     value: Value,
     source: String,
@@ -45,7 +45,7 @@ impl Layers {
             .parse(None, &text)
             .map_err(|error| bad_input(format!("{source}: {}", syntax(&error.to_string()))))?;
         for (key, value) in sections {
-            self.entries.push(Entry { key, value, source: source.to_owned() });
+            self.entries.push(Assignment { key, value, source: source.to_owned() });
         }
         Ok(())
     }
@@ -80,14 +80,14 @@ impl Layers {
         } else {
             Value::from(text)
         };
-        self.entries.push(Entry { key: key.to_owned(), value, source: source.to_owned() });
+        self.entries.push(Assignment { key: key.to_owned(), value, source: source.to_owned() });
         Ok(())
     }
 
     pub(super) fn read<T: DeserializeOwned>(&self) -> Result<T> {
         // One layer at a time, since overrides are applied in no fixed order.
         let mut config = config::Config::default();
-        for Entry { key, value, source } in &self.entries {
+        for Assignment { key, value, source } in &self.entries {
             if let Some((key, word)) = find_switch(key, value) {
                 return Err(bad_input(format!("{source}: {key}: takes a value, not `{word}`")));
             }

@@ -8,15 +8,19 @@ use std::time::{Duration, Instant};
 use tokio::runtime::Handle;
 use tokio::task::spawn_blocking;
 use tokio_util::sync::CancellationToken;
+use walras_executor::{Accounts, Fork, Head, Simulator};
 use walras_ingest::{ChainUpdate, Link, Node, TickWindows};
 use walras_plan::Planner;
 use walras_pools::Market;
 
-use crate::quarantine::Quarantine;
+use crate::error::Error;
+use crate::monitor;
+use crate::quarantine::{Ban, Quarantine};
+use crate::record::{BlockStatus, Record};
 use crate::search::{Limits, Searcher};
-use crate::simulation::{Fork, Head, Simulator};
-use crate::stored::Stored;
-use crate::{Accounts, Ban, Error, Record, Status, StrategySettings, Submitter, monitor};
+use crate::settings::StrategySettings;
+use crate::stored::StateFile;
+use crate::submit::Submitter;
 
 /// Finds each block's transaction, checks it, and does with it what its [`Setup`] says.
 #[derive(Debug)]
@@ -73,7 +77,7 @@ impl Agent {
             return Err(Error::Input("forking and submitting need a node".to_owned()));
         }
         let accounts = submitter.as_ref().map_or(accounts, Submitter::accounts);
-        let file = Stored::new(quarantine_file, market.chain_id());
+        let file = StateFile::new(quarantine_file, market.chain_id());
         let quarantine = Quarantine::open(file, strategy.quarantine_blocks)?;
         let fork = match node.as_ref().filter(|_| fork) {
             Some(node) => Some(Box::pin(Fork::start(node, accounts, strategy.hardfork)).await?),
@@ -122,7 +126,7 @@ impl Agent {
         let (mut record, result) = self.work(update, limits).await;
         match result {
             Ok(()) => {}
-            Err(Error::Cancelled) => record.forgo(Status::Superseded),
+            Err(Error::Cancelled) => record.forgo(BlockStatus::Superseded),
             Err(error) => record.fail(error.to_string()),
         }
         record
@@ -147,7 +151,7 @@ impl Agent {
         record.settled = settled;
         self.market.apply(&update.market);
 
-        if result.is_ok() && record.status == Status::Profitable {
+        if result.is_ok() && record.status == BlockStatus::Profitable {
             result = Box::pin(self.act(&head, &limits, &mut record)).await;
         }
         (record, result)

@@ -6,7 +6,10 @@ use tokio_util::sync::CancellationToken;
 use walras_ingest::{ChainUpdate, Feed};
 use walras_pools::Market;
 
-use crate::{Agent, Error, Record, monitor};
+use crate::agent::Agent;
+use crate::error::Error;
+use crate::monitor;
+use crate::record::Record;
 
 /// Hands the blocks of a live feed to an agent. A new head cancels the work on the old one, and
 /// blocks that have piled up are applied without being solved.
@@ -22,7 +25,7 @@ pub struct Daemon {
 /// One block and its record.
 #[derive(Debug)]
 #[non_exhaustive]
-pub struct Step {
+pub struct HandledBlock {
     /// What the block changed.
     pub update: ChainUpdate,
     /// What the agent made of it.
@@ -41,7 +44,7 @@ impl Daemon {
     }
 
     /// The next block of the feed, handled or superseded. Every block is given, in order.
-    pub async fn next(&mut self) -> Result<Option<Step>, Error> {
+    pub async fn next(&mut self) -> Result<Option<HandledBlock>, Error> {
         let update = match self.ahead.take() {
             _ if self.stop.is_cancelled() => None,
             Some(update) => update,
@@ -74,7 +77,7 @@ impl Daemon {
             submitter.see_through(&self.stop, &mut record.settled).await;
         }
         monitor::handled(&record, self.market());
-        Ok(Some(Step { update, record }))
+        Ok(Some(HandledBlock { update, record }))
     }
 
     /// Ends any fork, and writes the feed's last checkpoint.

@@ -24,34 +24,43 @@
 //! # }
 //! ```
 
-mod accounts;
 mod agent;
-mod blame;
 mod daemon;
 mod decimal;
-mod erc20;
 mod error;
-pub mod executor;
 pub mod history;
 mod monitor;
 mod quarantine;
 mod record;
 mod search;
 mod settings;
-pub mod simulation;
 mod stored;
 mod submit;
 
-pub use accounts::Accounts;
 pub use agent::{Agent, Setup};
-pub use daemon::{Daemon, Step};
+pub use daemon::{Daemon, HandledBlock};
 pub use error::Error;
 pub use monitor::Monitor;
-pub use quarantine::{Ban, Culprit};
-pub use record::{
-    Outcome, Record, Settlement, Simulation, Status, Submission, Timings, Transaction,
-};
+pub use quarantine::Ban;
+pub use record::{BlockStatus, Outcome, Record, Settlement, Submission, Timings};
 pub use settings::{
-    ExecutorSettings, Hardfork, KeySettings, MetricsSettings, StrategySettings, SubmitSettings,
+    ExecutorSettings, KeySettings, MetricsSettings, StrategySettings, SubmitSettings,
 };
-pub use submit::{Owner, Route, Submitter};
+pub use submit::{Owner, SubmitRoute, Submitter};
+pub use walras_executor::{Accounts, Culprit, Hardfork, Simulation, Transaction};
+
+// Earlier names, which keep working.
+pub use self::{BlockStatus as Status, HandledBlock as Step, SubmitRoute as Route};
+
+/// The executor contract, from [`walras_executor`].
+pub mod executor {
+    pub use walras_executor::{
+        EncodeError, Revert, deploy_code, execute_calldata, owner_of, runtime_code,
+        withdraw_calldata,
+    };
+}
+
+/// Simulation, from [`walras_executor`].
+pub mod simulation {
+    pub use walras_executor::{Fork, Head, Simulator};
+}

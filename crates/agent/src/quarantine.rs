@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use alloy::primitives::Address;
 use alloy::primitives::map::AddressSet;
 use serde::{Deserialize, Serialize};
+use walras_executor::{Culprit, Fault};
 
-use crate::Error;
-use crate::blame::Fault;
-use crate::stored::Stored;
+use crate::error::Error;
+use crate::stored::StateFile;
 
 /// A repeated offence doubles the term, this many times at most.
 const MAX_DOUBLINGS: u32 = 6;
@@ -29,22 +29,11 @@ pub struct Ban {
     pub offences: u32,
 }
 
-/// What a [`Ban`] applies to.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Culprit {
-    /// A token, and so every swap of it.
-    Token,
-    /// One pool. Its tokens are still traded elsewhere.
-    Pool,
-}
-
 #[derive(Debug)]
 pub(crate) struct Quarantine {
     bans: BTreeMap<Address, Ban>,
     term: u64,
-    file: Stored,
+    file: StateFile,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -53,7 +42,7 @@ struct Saved {
 }
 
 impl Quarantine {
-    pub(crate) fn open(file: Stored, term: u64) -> Result<Self, Error> {
+    pub(crate) fn open(file: StateFile, term: u64) -> Result<Self, Error> {
         let saved: Saved = file.load()?;
         let bans = saved.bans.into_iter().map(|ban| (ban.address, ban)).collect();
         Ok(Self { bans, term: term.max(1), file })
@@ -69,7 +58,7 @@ impl Quarantine {
         let longest = self.term.saturating_mul(1 << MAX_DOUBLINGS);
         self.bans.retain(|_, ban| ban.until_block.saturating_add(longest) > block);
 
-        let Fault { address, kind, reason } = fault;
+        let Fault { address, kind, reason, .. } = fault;
         let earlier = self.bans.get(&address).map_or(0, |ban| ban.offences);
         let term = self.term.saturating_mul(1 << earlier.min(MAX_DOUBLINGS));
         let (until_block, offences) = (block.saturating_add(term), earlier.saturating_add(1));
@@ -94,9 +83,10 @@ mod tests {
     #[test]
     fn a_ban_expires_doubles_and_survives_a_restart() {
         let folder = tempfile::tempdir().unwrap();
-        let open = || Quarantine::open(Stored::new(Some(folder.path().join("q")), 1), 10).unwrap();
+        let open =
+            || Quarantine::open(StateFile::new(Some(folder.path().join("q")), 1), 10).unwrap();
         let address = Address::with_last_byte(7);
-        let fault = || Fault { address, kind: Culprit::Token, reason: "taxed".to_owned() };
+        let fault = || Fault::token(address, "taxed");
 
         let mut quarantine = open();
         assert_eq!(quarantine.ban(fault(), 100).until_block, 110);

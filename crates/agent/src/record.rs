@@ -1,13 +1,13 @@
 //! What the agent reports of each block. Amounts are in raw units of the profit token.
 
-use alloy::primitives::{Address, B256, Bytes, I256, U256};
-use alloy::rpc::types::TransactionRequest;
+use alloy::primitives::{B256, I256, U256};
 use serde::{Deserialize, Serialize};
+use walras_executor::{Head, Simulation, Transaction};
 use walras_ingest::ChainUpdate;
 use walras_plan::{Plan, SolverReport};
 
-use crate::simulation::Head;
-use crate::{Ban, decimal};
+use crate::decimal;
+use crate::quarantine::Ban;
 
 /// What was found at one block, and what was done about it.
 #[derive(Debug, Clone, Serialize)]
@@ -20,7 +20,7 @@ pub struct Record {
     /// Its time, in seconds since 1970.
     pub timestamp: u64,
     /// How the work on it ended.
-    pub status: Status,
+    pub status: BlockStatus,
     /// The price of gas: the next block's base fee.
     #[serde(with = "decimal")]
     pub gas_price: u128,
@@ -31,12 +31,12 @@ pub struct Record {
     /// What that transaction did when it was tried.
     pub simulation: Option<Simulation>,
     /// Measured profit less measured gas, or the plan's own figure if nothing is simulated. Zero
-    /// unless the block is [`Status::Profitable`].
+    /// unless the block is [`BlockStatus::Profitable`].
     #[serde(with = "decimal")]
     pub net_profit: I256,
     /// The convex solve, also when no plan pays its gas.
     pub solver: Option<SolverReport>,
-    /// Why the block is [`Status::Failed`].
+    /// Why the block is [`BlockStatus::Failed`].
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
     /// The pools and tokens found at fault in this block.
@@ -56,7 +56,7 @@ pub struct Record {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
-pub enum Status {
+pub enum BlockStatus {
     /// A transaction pays for its gas and the minimum profit.
     Profitable,
     /// Nothing does.
@@ -65,36 +65,6 @@ pub enum Status {
     Failed,
     /// A newer head came first.
     Superseded,
-}
-
-/// A call to the executor.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct Transaction {
-    /// The executor's owner, who pays the gas.
-    pub from: Address,
-    /// The executor, which keeps the profit.
-    pub to: Address,
-    /// The calldata.
-    pub data: Bytes,
-    /// The gas limit.
-    pub gas: u64,
-}
-
-/// A transaction as the first of the next block.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct Simulation {
-    /// Whether it succeeded.
-    pub ok: bool,
-    /// The rise in the executor's balance of the profit token.
-    #[serde(with = "decimal")]
-    pub profit: I256,
-    /// As a receipt would state it.
-    pub gas_used: u64,
-    /// Why it failed.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub error: Option<String>,
 }
 
 /// A transaction that was signed and sent.
@@ -176,7 +146,7 @@ impl Record {
             block: head.number,
             hash: head.hash,
             timestamp: head.timestamp,
-            status: Status::Nothing,
+            status: BlockStatus::Nothing,
             gas_price: head.next_base_fee.into(),
             plan: None,
             transaction: None,
@@ -192,13 +162,13 @@ impl Record {
     }
 
     /// Ends the block with no trade.
-    pub(crate) fn forgo(&mut self, status: Status) {
+    pub(crate) fn forgo(&mut self, status: BlockStatus) {
         (self.status, self.net_profit, self.error) = (status, I256::ZERO, None);
         (self.plan, self.transaction, self.simulation) = (None, None, None);
     }
 
     pub(crate) fn fail(&mut self, error: String) {
-        (self.status, self.net_profit, self.error) = (Status::Failed, I256::ZERO, Some(error));
+        (self.status, self.net_profit, self.error) = (BlockStatus::Failed, I256::ZERO, Some(error));
     }
 
     /// Decides on the plan by what its simulation measured.
@@ -215,33 +185,15 @@ impl Record {
 
     pub(crate) fn decide(&mut self, net_profit: I256, min_profit: U256) {
         if pays(net_profit, min_profit) {
-            (self.status, self.net_profit, self.error) = (Status::Profitable, net_profit, None);
+            (self.status, self.net_profit, self.error) =
+                (BlockStatus::Profitable, net_profit, None);
         } else {
-            self.forgo(Status::Nothing);
+            self.forgo(BlockStatus::Nothing);
         }
     }
 }
 
-impl Transaction {
-    /// As a node takes it, with no nonce or fees yet.
-    pub(crate) fn request(&self) -> TransactionRequest {
-        let Self { from, to, data, gas } = self.clone();
-        TransactionRequest::default().from(from).to(to).input(data.into()).gas_limit(gas)
-    }
-}
-
-impl Simulation {
-    /// A transaction that succeeded, and took the executor's balance from `before` to `after`.
-    pub(crate) fn succeeded(before: U256, after: U256, gas_used: u64) -> Self {
-        Self { ok: true, profit: signed(after) - signed(before), gas_used, error: None }
-    }
-
-    pub(crate) fn failed(error: String, gas_used: u64) -> Self {
-        Self { ok: false, profit: I256::ZERO, gas_used, error: Some(error) }
-    }
-}
-
-impl Status {
+impl BlockStatus {
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Profitable => "profitable",

@@ -10,17 +10,16 @@ use alloy::primitives::Address;
 use alloy::primitives::map::{AddressMap, AddressSet};
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
+use walras_executor::{Accounts, Head, Simulator, Transaction};
 use walras_ingest::{ChainUpdate, Link, TickWindows};
 use walras_plan::{Plan, Planner, Request};
 use walras_pools::Market;
 
-use crate::blame::{self, Findings};
+use crate::error::{Error, cannot_prepare};
+use crate::monitor;
 use crate::quarantine::Quarantine;
-use crate::record::pays;
-use crate::simulation::{Head, Simulator};
-use crate::{
-    Accounts, Error, Record, Simulation, Status, StrategySettings, Transaction, executor, monitor,
-};
+use crate::record::{BlockStatus, Record, pays};
+use crate::settings::StrategySettings;
 
 /// How often a block is planned again with nobody to blame. Bans need no limit: each one leaves
 /// less of the market.
@@ -105,29 +104,29 @@ impl Searcher {
             if plan.swaps.is_empty() || !pays(plan.net_profit, min_profit) {
                 // A failure that nobody answers for stays on the record.
                 if !is_unexplained {
-                    record.forgo(Status::Nothing);
+                    record.forgo(BlockStatus::Nothing);
                 }
                 break;
             }
 
             let mut transaction = self.encode(&plan, head)?;
-            record.forgo(Status::Nothing);
+            record.forgo(BlockStatus::Nothing);
             (record.plan, record.transaction) = (Some(plan.clone()), Some(transaction.clone()));
             let Some(simulator) = &mut self.simulator else {
                 record.decide(plan.net_profit, min_profit);
                 break;
             };
             let market = self.planner.market();
-            let checking = || check(simulator, market, head, &plan, &mut transaction);
-            let (simulation, findings) = timed(&mut record.timings.simulate, checking)?;
+            let checking = || simulator.check(market, head, &plan, &mut transaction);
+            let (simulation, diagnosis) = timed(&mut record.timings.simulate, checking)?;
             let limit = transaction.gas;
             let lacks_gas =
-                limit > head.gas_cap() / 2 || (findings.is_starved && findings.dearest.is_none());
+                limit > head.gas_cap() / 2 || (diagnosis.is_starved && diagnosis.dearest.is_none());
             record.transaction = Some(transaction);
             record.judge(simulation, min_profit);
 
             is_unexplained = true;
-            for fault in findings.faults {
+            for fault in diagnosis.faults {
                 if request.excluded.insert(fault.address) {
                     let ban = self.quarantine.ban(fault, head.number);
                     monitor::quarantined(&ban, market);
@@ -141,9 +140,9 @@ impl Searcher {
 
             guesses += 1;
             let left_out = match &record.error {
-                None if record.status == Status::Profitable => None,
+                None if record.status == BlockStatus::Profitable => None,
                 // Its gas has eaten the profit of the whole plan.
-                None => findings.dearest,
+                None => diagnosis.dearest,
                 // Tokens that are dearer than the planner presumes can use up all the gas there is.
                 Some(_) if lacks_gas => {
                     request.gas_cap = request.gas_cap.min(limit) / 5 * 4;
@@ -151,7 +150,7 @@ impl Searcher {
                 }
                 Some(error) => {
                     monitor::unexplained(head.number, error);
-                    findings.dearest.or_else(|| rarest_token(market, &plan))
+                    diagnosis.dearest.or_else(|| rarest_token(market, &plan))
                 }
             };
             let Some(token) = left_out else { break };
@@ -207,37 +206,10 @@ impl Searcher {
     fn encode(&self, plan: &Plan, head: &Head) -> Result<Transaction, Error> {
         let (market, token) = (self.planner.market(), plan.profit_token);
         let (least, last) = (plan.gross_profit, head.next_number());
-        let data = executor::execute_calldata(&plan.swaps, market, token, least, last);
+        let data = walras_executor::execute_calldata(&plan.swaps, market, token, least, last);
         let gas = Request::default().gas_model.limit(&plan.swaps, token).min(head.gas_cap());
-        let (from, to) = (self.accounts.owner, self.accounts.executor);
-        Ok(Transaction { from, to, data: data.map_err(Error::signing)?, gas })
+        Ok(Transaction::new(&self.accounts, data.map_err(cannot_prepare)?, gas))
     }
-}
-
-/// Simulates the transaction, raising its gas limit if it needs that, and looks for the culprits
-/// if it fails or burns far more gas than was planned.
-fn check(
-    simulator: &mut Simulator,
-    market: &Market,
-    head: &Head,
-    plan: &Plan,
-    transaction: &mut Transaction,
-) -> Result<(Simulation, Findings), Error> {
-    let generous = Transaction { gas: head.gas_cap(), ..transaction.clone() };
-    let mut simulation = simulator.simulate(plan, transaction)?;
-    // Running out of gas in a nested call can look like any other failure.
-    let mut limit = transaction.gas;
-    if !simulation.ok && limit < generous.gas && simulator.simulate(plan, &generous)?.ok {
-        while !simulation.ok && limit < generous.gas {
-            limit = generous.gas.min(limit + limit / 2 + 1);
-            transaction.gas = limit;
-            simulation = simulator.simulate(plan, transaction)?;
-        }
-    }
-    if simulation.ok && simulation.gas_used <= plan.gas + plan.gas / 4 + blame::DEAR_GAS {
-        return Ok((simulation, Findings::default()));
-    }
-    Ok((simulation, blame::investigate(&mut simulator.evm, market, plan, &generous)?))
 }
 
 /// The token whose absence, for one block, is likeliest to mend a plan and least likely to cost.

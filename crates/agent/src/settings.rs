@@ -7,6 +7,7 @@ use std::path::PathBuf;
 use alloy::primitives::{Address, U256};
 use serde::de::Error as _;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use walras_executor::Hardfork;
 use walras_pools::{format_units, parse_units};
 
 /// `[strategy]`: what is worth trading. Profit is taken in the chain's wrapped native token.
@@ -46,22 +47,6 @@ impl Default for StrategySettings {
             hardfork: Hardfork::default(),
         }
     }
-}
-
-/// An upgrade of Ethereum's rules.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Hardfork {
-    /// March 2024, the oldest that the executor runs on.
-    Cancun,
-    /// May 2025.
-    Prague,
-    /// December 2025.
-    #[default]
-    Osaka,
-    /// The one after Osaka, as far as revm implements it.
-    Amsterdam,
 }
 
 /// `[executor]`: the contract that makes the swaps.

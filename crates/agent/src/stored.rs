@@ -6,13 +6,13 @@ use std::path::PathBuf;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::Error;
+use crate::error::Error;
 
 const VERSION: u64 = 1;
 
 /// Where a value is kept across restarts, if anywhere.
 #[derive(Debug, Clone)]
-pub(crate) struct Stored {
+pub(crate) struct StateFile {
     path: Option<PathBuf>,
     chain_id: u64,
 }
@@ -25,7 +25,7 @@ struct Envelope<T> {
     content: T,
 }
 
-impl Stored {
+impl StateFile {
     pub(crate) fn new(path: Option<PathBuf>, chain_id: u64) -> Self {
         Self { path, chain_id }
     }
@@ -73,7 +73,7 @@ mod tests {
     fn a_file_that_is_not_understood_is_refused_and_kept() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("kept.json");
-        let stored = Stored::new(Some(path.clone()), 1);
+        let stored = StateFile::new(Some(path.clone()), 1);
         for (text, cause) in [
             ("{\"version\": 1, \"chain", "mend the file"),
             (r#"{"version": 1, "chain_id": 1, "a": "b"}"#, "mend the file"),

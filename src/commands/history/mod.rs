@@ -5,14 +5,11 @@ mod report;
 
 use anyhow::Result;
 use clap::Subcommand;
-use walras_agent::history::Totals;
-
-use crate::output::{self, Align, Table};
 
 #[derive(Debug, Subcommand)]
 pub(crate) enum Command {
-    Replay(replay::Replay),
-    Report(report::Report),
+    Replay(replay::ReplayArgs),
+    Report(report::ReportArgs),
 }
 
 impl Command {
@@ -22,33 +19,4 @@ impl Command {
             Self::Report(command) => command.run(),
         }
     }
-}
-
-fn totals_table(totals: &Totals) -> Table<3> {
-    let mut table = Table::new([("", Align::Left); 3]);
-    let paying = format!("{} with a plan that pays, {} failed", totals.profitable, totals.failed);
-    table.row(["Blocks", &totals.blocks.to_string(), &paying]);
-    if let Some((block, net)) = totals.best {
-        table.row(["Best block", &totals.amount(net), &format!("after gas, at block {block}")]);
-        let repeats = "repeats whatever stood for more than one block";
-        table.row(["Sum of blocks", &totals.amount(totals.net_with_repeats), repeats]);
-    }
-    let once = "counts each opportunity once, at its best; assumes first place in each block";
-    table.row(["Net total", &totals.amount(totals.net), once]);
-    table
-}
-
-/// Ends a run with its totals: on standard output, or in the log if that is for JSON.
-pub(crate) fn summarise(totals: &Totals, json: bool) -> Result<()> {
-    if json {
-        tracing::info!(
-            blocks = totals.blocks,
-            profitable = totals.profitable,
-            failed = totals.failed,
-            net = totals.amount(totals.net),
-            "total with each opportunity once, assuming first place in each block"
-        );
-        return Ok(());
-    }
-    Ok(output::line(format_args!("\n{}", totals_table(totals)))?)
 }

@@ -13,7 +13,8 @@ use walras_agent::Setup;
 use walras_agent::history::{self, ReplayOptions, Shard};
 use walras_ingest::Node;
 
-use crate::commands::trade::Printer;
+use crate::commands::print::Printer;
+use crate::commands::totals::summarise;
 use crate::error::bad_input;
 use crate::number;
 use crate::settings::ChainArgs;
@@ -28,7 +29,7 @@ const LOG_EVERY: Duration = Duration::from_secs(10);
   walras replay --rpc http://127.0.0.1:8545 --from 19000000 --to 19007200 --db day.db
   walras replay --offline --db day.db --config other.toml
   walras replay --config walras.toml --from 19000000 --to 19999999 --shard 3/16 --db 3.db")]
-pub(crate) struct Replay {
+pub(crate) struct ReplayArgs {
     /// The first block. Offline, the default is the first that is stored
     #[arg(long, value_name = "A", required_unless_present = "offline", value_parser = number::whole)]
     from: Option<u64>,
@@ -65,7 +66,7 @@ enum Simulate {
     None,
 }
 
-impl Replay {
+impl ReplayArgs {
     pub(super) async fn run(self) -> Result<()> {
         let stop = stop_on_signal()?;
         let Some(mut replay) = stop.run_until_cancelled(self.open()).await.transpose()? else {
@@ -79,7 +80,7 @@ impl Replay {
         }
 
         let printer = Printer { json: self.json, forked: self.simulate == Some(Simulate::Anvil) };
-        let mut progress = Progress::new(&replay)?;
+        let mut progress = ProgressMeter::new(&replay)?;
         loop {
             let print = |record: &_, market: &_| progress.around(|| printer.print(record, market));
             if stop.run_until_cancelled(replay.step(print)).await.transpose()? != Some(true) {
@@ -88,7 +89,7 @@ impl Replay {
             progress.advance();
         }
         drop(progress);
-        super::summarise(replay.totals(), self.json)?;
+        summarise(replay.totals(), self.json)?;
         match (replay.remaining(), &self.db) {
             (0, _) => Ok(()),
             (left, Some(_)) => {
@@ -123,12 +124,12 @@ impl Replay {
 }
 
 /// A bar on a terminal, and otherwise a log line now and then.
-struct Progress {
+struct ProgressMeter {
     bar: ProgressBar,
     logged: Instant,
 }
 
-impl Progress {
+impl ProgressMeter {
     fn new(replay: &history::Replay) -> Result<Self> {
         let done = replay.totals().blocks;
         let style =

@@ -7,6 +7,7 @@ use clap::Args;
 use walras_agent::history::write_report;
 use walras_pools::printable;
 
+use crate::commands::totals::summarise;
 use crate::output;
 
 /// Write one self-contained web page about a run, or about its shards together
@@ -14,7 +15,7 @@ use crate::output;
 #[command(after_help = "Examples:
   walras report run.db --out report.html
   walras report shard-1.db shard-2.db --out report.html")]
-pub(crate) struct Report {
+pub(crate) struct ReportArgs {
     /// Files that --db wrote, all of one chain
     #[arg(value_name = "DB", required = true)]
     databases: Vec<PathBuf>,
@@ -27,13 +28,13 @@ pub(crate) struct Report {
     pass: Option<u32>,
 }
 
-impl Report {
+impl ReportArgs {
     pub(super) fn run(self) -> Result<()> {
         let report = write_report(&self.databases, self.pass, &self.out)?;
         output::line(printable(&format!("Wrote {}", self.out.display())))?;
         for notice in &report.notices {
             output::line(printable(notice))?;
         }
-        super::summarise(&report.totals, false)
+        summarise(&report.totals, false)
     }
 }

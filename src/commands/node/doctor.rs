@@ -5,8 +5,7 @@ use anyhow::{Result, ensure};
 use clap::Args;
 use serde_json::json;
 use tokio::task::block_in_place;
-use walras_agent::executor;
-use walras_fixtures::Anvil;
+use walras_anvil::Anvil;
 use walras_ingest::{Check, Node, Verdict};
 
 use crate::output::{self, Align, Table};
@@ -62,7 +61,7 @@ async fn check_executor(node: &Node, settings: &Settings) -> Check {
         return Check::limited(name, "none is set", advice);
     };
     let owner = match node.provider().get_code_at(address).latest().await {
-        Ok(code) => executor::owner_of(&code),
+        Ok(code) => walras_executor::owner_of(&code),
         Err(error) => return Check::failed(name, error.to_string(), "try again"),
     };
     let Some(owner) = owner else {

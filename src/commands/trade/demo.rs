@@ -81,7 +81,7 @@ impl Demo {
         db: &Path,
         stop: CancellationToken,
     ) -> Result<(Chain, Session)> {
-        self.say("Starting a private chain with the real Uniswap and Balancer contracts…")?;
+        self.say("Starting a private chain with the protocols' real contracts…")?;
         let chain = match snapshot {
             Some(market) => self.recreate(&market).await?,
             None => Chain::with_market(self.seed).await?,

@@ -2,13 +2,11 @@
 
 mod demo;
 mod executor;
-mod print;
 mod run;
 mod session;
 
 use anyhow::Result;
 use clap::Subcommand;
-pub(crate) use print::Printer;
 
 #[derive(Debug, Subcommand)]
 pub(crate) enum Command {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::{Args, ValueEnum};
-use walras_agent::{Accounts, Route, Setup, Submitter};
+use walras_agent::{Accounts, Setup, SubmitRoute, Submitter};
 use walras_ingest::{LiveOptions, Node};
 
 use super::executor::{executor_address, owner};
@@ -132,15 +132,15 @@ async fn submitter(
 ) -> Result<Submitter> {
     let (executor, is_forgetful) = (executor_address(settings)?, ledger.is_none());
     let route = match route {
-        Submit::Bundle => Route::Bundle,
-        Submit::Public => Route::Public,
+        Submit::Bundle => SubmitRoute::Bundle,
+        Submit::Public => SubmitRoute::Public,
     };
     let owner = owner(node.clone(), settings)?;
     let sender = owner.address();
     let submitter = Submitter::new(owner, executor, route, &settings.submit, ledger).await?;
 
     tracing::info!(%sender, %executor, "transactions will be signed and sent");
-    if route == Route::Public {
+    if route == SubmitRoute::Public {
         tracing::warn!("a public transaction can be front-run, and pays for gas when it reverts");
     }
     if settings.strategy.bid_percent == 0.0 {

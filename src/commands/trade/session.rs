@@ -11,8 +11,8 @@ use walras_agent::{Agent, Daemon, Monitor, Record, Setup};
 use walras_ingest::{Feed, LiveOptions, Node};
 use walras_pools::Market;
 
-use super::Printer;
-use crate::commands::history::summarise;
+use crate::commands::print::Printer;
+use crate::commands::totals::summarise;
 use crate::output::{self, signed_amount};
 use crate::settings::Settings;
 

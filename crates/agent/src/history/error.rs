@@ -39,7 +39,7 @@ pub enum HistoryError {
     Ingest(#[from] IngestError),
     /// The agent could not go on.
     #[error(transparent)]
-    Agent(#[from] crate::Error),
+    Agent(#[from] crate::error::Error),
 }
 
 impl HistoryError {
@@ -56,12 +56,12 @@ impl HistoryError {
 
 /// A failure about a file that is not yet named.
 #[derive(Debug)]
-pub(super) enum Fault {
+pub(super) enum StoreError {
     Refused(String),
     Storage(String),
 }
 
-impl Fault {
+impl StoreError {
     pub(super) fn refused(cause: impl Into<String>) -> Self {
         Self::Refused(cause.into())
     }
@@ -79,7 +79,7 @@ impl Fault {
     }
 }
 
-impl From<rusqlite::Error> for Fault {
+impl From<rusqlite::Error> for StoreError {
     fn from(error: rusqlite::Error) -> Self {
         const KEPT: &str = "the blocks stored so far are intact";
         match error.sqlite_error_code() {
@@ -101,7 +101,7 @@ impl From<rusqlite::Error> for Fault {
     }
 }
 
-impl From<io::Error> for Fault {
+impl From<io::Error> for StoreError {
     fn from(error: io::Error) -> Self {
         use io::ErrorKind::{IsADirectory, NotADirectory, NotFound, PermissionDenied};
         match error.kind() {
@@ -114,13 +114,13 @@ impl From<io::Error> for Fault {
     }
 }
 
-impl From<serde_json::Error> for Fault {
+impl From<serde_json::Error> for StoreError {
     fn from(error: serde_json::Error) -> Self {
         Self::damaged(error)
     }
 }
 
-impl From<InputError> for Fault {
+impl From<InputError> for StoreError {
     fn from(error: InputError) -> Self {
         Self::damaged(error)
     }

@@ -6,8 +6,8 @@
 
 mod error;
 mod opportunities;
-mod outcome;
 mod range;
+mod record;
 mod replay;
 mod report;
 mod shares;

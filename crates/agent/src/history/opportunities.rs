@@ -2,20 +2,20 @@
 //!
 //! History does not hold our trades, so what we would have taken is still there in the next block.
 //! An opportunity is a group of swaps that are linked by a pool or by a token other than the profit
-//! token. What it has been counted for is booked on its swaps, by their [shares](super::shares),
-//! and it later counts only for what it earns above that. A booking lapses once its pool has
-//! changed and its swap is not in the plan: dear gas alone does not end it.
+//! token. The profit counted so far is split among its swaps, by their [shares](super::shares), and
+//! a later block adds only what it earns above that. A swap's part is forgotten once its pool has
+//! changed and the swap is not in the plan: dear gas alone does not end it.
 
 use std::collections::{BTreeMap, HashMap};
 
 use alloy::primitives::map::AddressSet;
 use alloy::primitives::{Address, U256};
 
-use super::outcome::{Plan, Swap};
+use super::record::{StoredPlan, StoredSwap};
 
 /// The gross profit that has been counted and may still stand, by the swap that it is booked on.
 #[derive(Debug, Default)]
-pub(super) struct Opportunities(HashMap<Leg, U256>);
+pub(super) struct Opportunities(HashMap<SwapKey, U256>);
 
 /// What one opportunity adds in one block.
 #[derive(Debug)]
@@ -29,9 +29,9 @@ pub(super) struct Gain {
 }
 
 /// A pool, and the tokens paid to it and taken from it.
-type Leg = [Address; 3];
+type SwapKey = [Address; 3];
 
-fn leg(swap: &Swap) -> Leg {
+fn key_of(swap: &StoredSwap) -> SwapKey {
     [swap.pool, swap.token_in, swap.token_out]
 }
 
@@ -40,12 +40,12 @@ impl Opportunities {
     /// the last solved block.
     pub(super) fn advance(
         &mut self,
-        plan: Option<(&Plan, &[f64])>,
+        plan: Option<(&StoredPlan, &[f64])>,
         changed: &AddressSet,
     ) -> Vec<Gain> {
         let swaps = plan.map_or(&[][..], |(plan, _)| &plan.swaps);
         let booked: Vec<_> =
-            swaps.iter().map(|swap| self.0.remove(&leg(swap)).unwrap_or_default()).collect();
+            swaps.iter().map(|swap| self.0.remove(&key_of(swap)).unwrap_or_default()).collect();
         self.0.retain(|[pool, ..], _| !changed.contains(pool));
         let Some((plan, shares)) = plan else { return Vec::new() };
 
@@ -53,7 +53,10 @@ impl Opportunities {
             let earned = earnings(members.iter().map(|&at| &swaps[at]), plan.profit_token);
             let counted =
                 members.iter().map(|&at| booked[at]).fold(U256::ZERO, U256::saturating_add);
-            self.book(earned.max(counted), members.iter().map(|&at| (leg(&swaps[at]), shares[at])));
+            self.book(
+                earned.max(counted),
+                members.iter().map(|&at| (key_of(&swaps[at]), shares[at])),
+            );
             let gross = earned.saturating_sub(counted);
             Gain { gross, is_new: gross > counted, swaps: members }
         };
@@ -61,21 +64,21 @@ impl Opportunities {
     }
 
     /// Divides an amount among swaps, to the last unit.
-    fn book(&mut self, amount: U256, legs: impl Iterator<Item = (Leg, f64)> + Clone) {
+    fn book(&mut self, amount: U256, legs: impl Iterator<Item = (SwapKey, f64)> + Clone) {
         let whole: f64 = legs.clone().map(|(_, share)| share).sum();
         let (mut legs, mut left) = (legs.peekable(), amount);
-        while let Some((leg, share)) = legs.next() {
+        while let Some((key_of, share)) = legs.next() {
             let part = match legs.peek() {
                 Some(_) => U256::saturating_from(f64::from(amount) * share / whole).min(left),
                 None => left,
             };
             left -= part;
-            *self.0.entry(leg).or_default() += part;
+            *self.0.entry(key_of).or_default() += part;
         }
     }
 }
 
-fn earnings<'a>(swaps: impl Iterator<Item = &'a Swap>, token: Address) -> U256 {
+fn earnings<'a>(swaps: impl Iterator<Item = &'a StoredSwap>, token: Address) -> U256 {
     let (mut paid, mut received) = (U256::ZERO, U256::ZERO);
     for swap in swaps {
         if swap.token_in == token {
@@ -91,11 +94,11 @@ fn earnings<'a>(swaps: impl Iterator<Item = &'a Swap>, token: Address) -> U256 {
 struct Groups(Vec<usize>);
 
 impl Groups {
-    fn of(swaps: &[Swap], profit_token: Address) -> Self {
+    fn of(swaps: &[StoredSwap], profit_token: Address) -> Self {
         let mut groups = Self((0..swaps.len()).collect());
         let mut first_use = HashMap::new();
         for (position, swap) in swaps.iter().enumerate() {
-            for address in leg(swap).into_iter().filter(|&address| address != profit_token) {
+            for address in key_of(swap).into_iter().filter(|&address| address != profit_token) {
                 groups.join(position, *first_use.entry(address).or_insert(position));
             }
         }
@@ -134,7 +137,7 @@ mod tests {
     /// What each block adds, given its cycles and its changed pools.
     fn counted(blocks: &[(&[Cycle], &[u8])]) -> Vec<u64> {
         let address = Address::with_last_byte;
-        let swap = |pool, token_in, token_out, amount_out: u64| Swap {
+        let swap = |pool, token_in, token_out, amount_out: u64| StoredSwap {
             pool: address(pool),
             token_in: address(token_in),
             token_out: address(token_out),
@@ -147,7 +150,7 @@ mod tests {
                 [swap(buy, 0, token, 100), swap(sell, token, 0, 100 + profit)]
             });
             let (swaps, gross_profit) = (swaps.collect(), U256::ZERO);
-            let plan = Plan { profit_token: address(0), gross_profit, gas: 0, swaps };
+            let plan = StoredPlan { profit_token: address(0), gross_profit, gas: 0, swaps };
             let shares: Vec<_> = cycles.iter().flat_map(|cycle| [cycle.2 as f64, 0.0]).collect();
             let changed = changed.iter().copied().map(address).collect();
             let gains = opportunities.advance(Some((&plan, &shares)), &changed);

@@ -3,7 +3,7 @@
 use std::fmt::{self, Display};
 use std::str::FromStr;
 
-use super::HistoryError;
+use super::error::HistoryError;
 
 /// One of `N` consecutive stretches of a range, written `I/N` with `I` from 1 to `N`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

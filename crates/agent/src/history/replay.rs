@@ -10,10 +10,13 @@ use serde_json::Value;
 use walras_ingest::{ChainUpdate, Feed, Node, TokenSettings};
 use walras_pools::Market;
 
-use super::range::Span;
-use super::store::{Database, Pass, Playback, Scope};
-use super::{HistoryError, Recorder, RunKind, Shard, Tally, Totals};
-use crate::{Agent, Ban, Record, Setup};
+use super::error::HistoryError;
+use super::range::{Shard, Span};
+use super::store::{Database, Pass, Playback, Recorder, ReplayRange, RunKind};
+use super::totals::{Tally, Totals};
+use crate::agent::{Agent, Setup};
+use crate::quarantine::Ban;
+use crate::record::Record;
 
 /// Which blocks to replay.
 #[derive(Debug, Clone, Default)]
@@ -36,7 +39,7 @@ pub struct ReplayOptions {
 pub struct Replay {
     /// `None` if an earlier run has done every block. Dropped before the recorder, which can fold
     /// its log into the file only when nothing else has that open.
-    work: Option<(Agent, Source)>,
+    work: Option<(Agent, ReplaySource)>,
     recorder: Option<Recorder>,
     /// Bans that the recording run made, from their block on. Offline nothing else reveals them.
     bans: VecDeque<(u64, Ban)>,
@@ -46,7 +49,7 @@ pub struct Replay {
 }
 
 #[derive(Debug)]
-enum Source {
+enum ReplaySource {
     Node(Feed),
     Database(Box<Peekable<Playback>>),
 }
@@ -62,7 +65,7 @@ impl Replay {
         let unbounded = || HistoryError::Range("give both ends of the range".to_owned());
         let (from, to) = options.from.zip(options.to).ok_or_else(unbounded)?;
         let whole = Span::new(from, to)?;
-        let scope = Scope { whole, part: whole.part(options.shard)? };
+        let scope = ReplayRange { whole, part: whole.part(options.shard)? };
         node.check_range(from, to).await?;
 
         let mut replay = Self::over(scope.part, scope.part.len());
@@ -91,7 +94,7 @@ impl Replay {
             recorder.store_start(&market, &start)?;
         }
         setup.windows = Some(feed.windows());
-        replay.work = Some((Agent::new(market, setup).await?, Source::Node(feed)));
+        replay.work = Some((Agent::new(market, setup).await?, ReplaySource::Node(feed)));
         Ok(replay)
     }
 
@@ -111,7 +114,7 @@ impl Replay {
         };
         let whole =
             Span::new(options.from.unwrap_or(first.first), options.to.unwrap_or(last.last))?;
-        let scope = Scope { whole, part: whole.part(options.shard)? };
+        let scope = ReplayRange { whole, part: whole.part(options.shard)? };
         let wanted = within(&stored, scope.part);
         let total = wanted.iter().map(|span| span.len()).sum();
         let is_named = options.from.is_some() || options.to.is_some();
@@ -140,7 +143,7 @@ impl Replay {
         let pass = Pass { id, settings: options.settings, scope: Some(scope) };
         replay.take_up(Recorder::for_pass(database, run, pass, rest.is_none()), id)?;
         let agent = Agent::new(playback.market(), setup).await?;
-        replay.work = Some((agent, Source::Database(Box::new(playback.peekable()))));
+        replay.work = Some((agent, ReplaySource::Database(Box::new(playback.peekable()))));
         Ok(replay)
     }
 
@@ -161,9 +164,8 @@ impl Replay {
         if let Some(run) = database.run()? {
             self.tally = Tally::in_token(run.profit_token);
         }
-        database.visit(pass, self.blocks, |entry| {
-            _ = self.tally.count(&entry.outcome, entry.changed)
-        })?;
+        database
+            .visit(pass, self.blocks, |entry| _ = self.tally.count(&entry.record, entry.changed))?;
         self.bans = database.bans()?.into();
         self.recorder = Some(recorder);
         Ok(())
@@ -210,7 +212,7 @@ impl Replay {
     }
 }
 
-impl Source {
+impl ReplaySource {
     async fn next(&mut self) -> Result<Option<ChainUpdate>, HistoryError> {
         match self {
             Self::Node(feed) => Ok(feed.next().await?),

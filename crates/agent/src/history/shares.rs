@@ -9,8 +9,8 @@ use std::collections::BTreeMap;
 use alloy::primitives::U256;
 use walras_pools::Market;
 
-use super::outcome::{Plan, Swap};
-use crate::Record;
+use super::record::{StoredPlan, StoredSwap};
+use crate::record::Record;
 
 /// For each swap of the record's plan, how far a little more would get a worse rate than the swap
 /// did as a whole, from 0 to 1.
@@ -32,14 +32,14 @@ pub(super) fn impacts(record: &Record, market: &Market) -> Vec<f32> {
 }
 
 /// For each swap, a positive weight in proportion to what it earns.
-pub(super) fn shares(plan: &Plan, impacts: &[f32]) -> Vec<f64> {
+pub(super) fn shares(plan: &StoredPlan, impacts: &[f32]) -> Vec<f64> {
     let share = |(at, value): (usize, f64)| (value * impact(impacts, at)).max(1e-30);
     values(plan, impacts).into_iter().enumerate().map(share).collect()
 }
 
 /// Each swap's output in the profit token, at the prices that the plan leaves behind. Those are
 /// read outward from that token, from the swaps that moved their pools least.
-pub(super) fn values(plan: &Plan, impacts: &[f32]) -> Vec<f64> {
+pub(super) fn values(plan: &StoredPlan, impacts: &[f32]) -> Vec<f64> {
     let mut swaps: Vec<_> = (0..).map(|at| impact(impacts, at)).zip(&plan.swaps).collect();
     swaps.sort_by(|(one, _), (other, _)| one.total_cmp(other));
     let mut prices = BTreeMap::from([(plan.profit_token, 1.0)]);
@@ -54,7 +54,7 @@ pub(super) fn values(plan: &Plan, impacts: &[f32]) -> Vec<f64> {
     }) {
         prices.insert(token, price);
     }
-    let price = |swap: &Swap| prices.get(&swap.token_out).unwrap_or(&0.0);
+    let price = |swap: &StoredSwap| prices.get(&swap.token_out).unwrap_or(&0.0);
     plan.swaps.iter().map(|swap| f64::from(swap.amount_out) * price(swap)).collect()
 }
 

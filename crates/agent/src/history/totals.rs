@@ -8,9 +8,9 @@ use walras_ingest::ChainUpdate;
 use walras_pools::{Market, MarketUpdate, Token};
 
 use super::opportunities::Opportunities;
-use super::outcome::{Outcome, Status};
+use super::record::{StoredRecord, StoredStatus};
 use super::shares::{impacts, shares};
-use crate::Record;
+use crate::record::Record;
 
 /// The figures of a run. Amounts are raw units of the profit token, and assume first place in
 /// every block.
@@ -70,10 +70,10 @@ impl Tally {
         update: &ChainUpdate,
         record: &Record,
     ) -> io::Result<()> {
-        let outcome = serde_json::to_value(record).and_then(serde_json::from_value)?;
-        let outcome = Outcome { impacts: impacts(record, market), ..outcome };
+        let stored = serde_json::to_value(record).and_then(serde_json::from_value)?;
+        let stored = StoredRecord { impacts: impacts(record, market), ..stored };
         self.totals.profit_token.get_or_insert_with(|| profit_token(market));
-        self.count(&outcome, changed_pools(&update.market));
+        self.count(&stored, changed_pools(&update.market));
         Ok(())
     }
 
@@ -91,28 +91,28 @@ impl Tally {
 
     pub(super) fn count(
         &mut self,
-        outcome: &Outcome,
+        record: &StoredRecord,
         changed: impl IntoIterator<Item = Address>,
     ) -> Vec<Credit> {
         let totals = &mut self.totals;
         totals.blocks += 1;
-        totals.failed += u64::from(outcome.status == Status::Failed);
+        totals.failed += u64::from(record.status == StoredStatus::Failed);
         self.changed.extend(changed);
         // A block that was not solved says nothing about which opportunities are over.
-        if matches!(outcome.status, Status::Failed | Status::Superseded) {
+        if matches!(record.status, StoredStatus::Failed | StoredStatus::Superseded) {
             return Vec::new();
         }
-        let shares = outcome.paying_plan().map(|plan| shares(plan, &outcome.impacts));
+        let shares = record.paying_plan().map(|plan| shares(plan, &record.impacts));
         let gains =
-            self.opportunities.advance(outcome.paying_plan().zip(shares.as_deref()), &self.changed);
+            self.opportunities.advance(record.paying_plan().zip(shares.as_deref()), &self.changed);
         self.changed.clear();
-        let Some(plan) = outcome.paying_plan() else { return Vec::new() };
+        let Some(plan) = record.paying_plan() else { return Vec::new() };
 
-        let net = outcome.net();
+        let net = record.net();
         totals.profitable += 1;
         totals.net_with_repeats = totals.net_with_repeats.saturating_add(net);
         if totals.best.is_none_or(|(_, best)| net > best) {
-            totals.best = Some((outcome.block, net));
+            totals.best = Some((record.block, net));
         }
         let mut uncounted = plan.gross_profit;
         let mut credits = Vec::new();

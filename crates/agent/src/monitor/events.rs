@@ -3,9 +3,11 @@
 use alloy::primitives::I256;
 use metrics::{counter, describe_counter, describe_gauge, describe_histogram, gauge, histogram};
 use tracing::{debug, error, info, warn};
+use walras_executor::Simulation;
 use walras_pools::{Market, format_units};
 
-use crate::{Ban, Culprit, Outcome, Record, Settlement, Simulation, Status, Submission};
+use crate::quarantine::Ban;
+use crate::record::{BlockStatus, Outcome, Record, Settlement, Submission};
 
 /// Gives the metrics their help texts, and shows those that alerts watch before they first move.
 pub(super) fn describe() {
@@ -50,7 +52,7 @@ pub(crate) fn handled(record: &Record, market: &Market) {
     if let Some(error) = &record.error {
         warn!(block, "no trade: {error}");
     }
-    if *status == Status::Superseded {
+    if *status == BlockStatus::Superseded {
         return;
     }
     for (stage, seconds) in
@@ -68,16 +70,8 @@ pub(crate) fn handled(record: &Record, market: &Market) {
     }
 }
 
-pub(crate) fn state_read(values: usize) {
-    counter!("walras_state_reads_total").increment(values as u64);
-    counter!("walras_state_waits_total").increment(1);
-}
-
 pub(crate) fn quarantined(ban: &Ban, market: &Market) {
-    let kind = match ban.kind {
-        Culprit::Token => "token",
-        Culprit::Pool => "pool",
-    };
+    let kind = ban.kind.name();
     counter!("walras_bans_total", "kind" => kind).increment(1);
     let name = market.token(&ban.address).map(|token| format!(" {}", token.label()));
     let (name, Ban { address, reason, until_block, .. }) = (name.unwrap_or_default(), ban);

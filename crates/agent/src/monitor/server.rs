@@ -13,7 +13,8 @@ use tokio::net::TcpListener;
 use tokio_util::sync::{CancellationToken, DropGuard};
 use walras_ingest::ChainUpdate;
 
-use crate::{Error, MetricsSettings};
+use crate::error::Error;
+use crate::settings::MetricsSettings;
 
 const SECONDS_BUCKETS: [f64; 13] =
     [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 4.0, 12.0];

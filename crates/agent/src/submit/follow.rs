@@ -6,11 +6,13 @@ use alloy::primitives::U256;
 use alloy::providers::Provider;
 use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
+use walras_executor::Head;
 
 use super::ledger::{Fate, Sent};
-use super::{Standing, Submitter};
-use crate::simulation::Head;
-use crate::{Error, Settlement, monitor};
+use super::submitter::{Standing, Submitter};
+use crate::error::Error;
+use crate::monitor;
+use crate::record::Settlement;
 
 /// A mined transaction is watched for a reorg until its block is final.
 const FINALITY_BLOCKS: u64 = 96;
@@ -78,13 +80,9 @@ impl Submitter {
         }
     }
 
-    pub(super) fn pending(&self) -> Option<&Sent> {
-        self.ledger.watched.iter().find(|sent| sent.fate == Fate::Pending)
-    }
-
     /// Each piece of news is booked as it comes, so this may be dropped at any point.
     async fn review(&mut self, head: &Head, news: &mut Vec<Settlement>) -> Result<Standing, Error> {
-        let (node, owner) = (self.owner.node.provider(), self.accounts.owner);
+        let (node, owner) = (self.owner.node.provider(), self.accounts.owner());
         let (nonce, balance): (u64, U256) = tokio::try_join!(
             node.get_transaction_count(owner).hash(head.hash).into_future(),
             node.get_balance(owner).hash(head.hash).into_future(),

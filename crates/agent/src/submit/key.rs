@@ -4,7 +4,7 @@ use std::env;
 
 use alloy::signers::local::PrivateKeySigner;
 
-use crate::Error;
+use crate::error::Error;
 use crate::settings::KeySettings;
 
 const KEY_VARIABLE: &str = "WALRAS_PRIVATE_KEY";

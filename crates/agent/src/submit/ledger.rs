@@ -3,10 +3,12 @@
 use alloy::primitives::{Address, B256, I256, U256};
 use alloy::rpc::types::TransactionReceipt;
 use serde::{Deserialize, Serialize};
+use walras_executor::erc20;
 
+use crate::decimal;
 use crate::monitor::ether;
-use crate::record::signed;
-use crate::{Outcome, Settlement, Submission, SubmitSettings, decimal, erc20};
+use crate::record::{Outcome, Settlement, Submission, signed};
+use crate::settings::SubmitSettings;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Ledger {

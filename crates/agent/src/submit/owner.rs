@@ -10,13 +10,13 @@ use alloy::rpc::types::{TransactionReceipt, TransactionRequest};
 use alloy::signers::local::PrivateKeySigner;
 use alloy::transports::TransportResult;
 use tokio::time::{sleep, timeout};
+use walras_executor::{Accounts, Revert, erc20};
 use walras_ingest::Node;
 use walras_pools::{Token, printable};
 
-use crate::executor::{self, Revert};
+use crate::error::{Error, cannot_prepare};
 use crate::monitor::ether;
 use crate::record::signed;
-use crate::{Accounts, Error, erc20};
 
 const MINING_TIMEOUT: Duration = Duration::from_secs(600);
 
@@ -40,7 +40,8 @@ impl Owner {
 
     /// Deploys an executor that only this key can use, and waits until it is mined.
     pub async fn deploy(&self) -> Result<Address, Error> {
-        let request = TransactionRequest::default().with_deploy_code(executor::deploy_code());
+        let request =
+            TransactionRequest::default().with_deploy_code(walras_executor::deploy_code());
         let created = self.transact(request).await?.contract_address;
         created.ok_or_else(|| Error::Transaction("the receipt names no contract".to_owned()))
     }
@@ -53,7 +54,7 @@ impl Owner {
         let held = erc20::ask(&self.node.provider(), token, &asking).await?;
         let held = held.ok_or_else(|| Error::Input(format!("{token:#x} is not a token")))?;
         if !held.is_zero() {
-            let data = executor::withdraw_calldata(token);
+            let data = walras_executor::withdraw_calldata(token);
             self.transact(TransactionRequest::default().to(executor).input(data.into())).await?;
         }
         Ok(held)
@@ -70,7 +71,7 @@ impl Owner {
     /// The executor at `address`, if it is this key's.
     pub(super) async fn accounts(&self, address: Address) -> Result<Accounts, Error> {
         let accounts = Accounts::deployed(&self.node, address).await?;
-        let (owner, signer) = (accounts.owner, self.address());
+        let (owner, signer) = (accounts.owner(), self.address());
         if owner != signer {
             let cause = format!("is owned by {owner:#x}, but the key is that of {signer:#x}");
             return Err(Error::Input(format!("executor.address: {address:#x} {cause}")));
@@ -82,7 +83,7 @@ impl Owner {
     pub(super) async fn sign(&self, request: TransactionRequest) -> Result<(B256, Bytes), Error> {
         let wallet = EthereumWallet::from(self.key.clone());
         let signed = request.with_chain_id(self.node.chain_id()).build(&wallet).await;
-        let signed = signed.map_err(Error::signing)?;
+        let signed = signed.map_err(cannot_prepare)?;
         Ok((*signed.tx_hash(), signed.encoded_2718().into()))
     }
 

@@ -14,7 +14,7 @@ use reqwest::{Client, Url, redirect};
 use serde_json::Value;
 use walras_pools::printable;
 
-use crate::Error;
+use crate::error::{Error, cannot_prepare};
 
 /// A bundle that takes longer has all but missed its block.
 const TIMEOUT: Duration = Duration::from_secs(4);
@@ -46,8 +46,8 @@ impl Relays {
         let client = Client::builder().timeout(TIMEOUT).redirect(redirect::Policy::none()).build();
         // Relays keep a reputation by this identity. It is the same at every start, and holds nothing.
         let seed = keccak256([b"walras relay identity", key.to_bytes().as_slice()].concat());
-        let identity = PrivateKeySigner::from_bytes(&seed).map_err(Error::signing)?;
-        Ok(Self { urls, client: client.map_err(Error::signing)?, identity })
+        let identity = PrivateKeySigner::from_bytes(&seed).map_err(cannot_prepare)?;
+        Ok(Self { urls, client: client.map_err(cannot_prepare)?, identity })
     }
 
     /// Offers the transaction for one block to every relay at once. Gives each one's refusal.
@@ -58,9 +58,9 @@ impl Relays {
     ) -> Result<Vec<Result<(), String>>, Error> {
         let bundle = EthSendBundle { txs: vec![transaction], block_number, ..Default::default() };
         let request = Request::new("eth_sendBundle", Id::Number(1), [bundle]);
-        let body = serde_json::to_string(&request).map_err(Error::signing)?;
+        let body = serde_json::to_string(&request).map_err(cannot_prepare)?;
         let signature = sign_flashbots_payload(body.clone(), &self.identity).await;
-        let signature = signature.map_err(Error::signing)?;
+        let signature = signature.map_err(cannot_prepare)?;
         let offers = self.urls.iter().enumerate().map(async |(index, url)| {
             let answer = self.post(url, &body, &signature).await;
             answer.map_err(|cause| format!("submit.relays[{index}]: {cause}"))

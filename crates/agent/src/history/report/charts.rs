@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use walras_pools::Token;
 
 use super::findings::{Findings, Point, STAGES, percentiles};
-use crate::history::outcome::{Plan, Swap};
+use crate::history::record::{StoredPlan, StoredSwap};
 use crate::history::shares::values;
 
 const GREEN: &str = "#12805c";
@@ -71,10 +71,10 @@ pub(super) fn gaps(findings: &Findings) -> Value {
 
 /// A plan as flows from the profit token through the others and back, as wide as they are valuable.
 pub(super) fn flows(
-    plan: &Plan,
+    plan: &StoredPlan,
     impacts: &[f32],
     label: impl Fn(Address) -> String,
-    describe: impl Fn(&Swap) -> String,
+    describe: impl Fn(&StoredSwap) -> String,
 ) -> Value {
     let name = as_text(&label(plan.profit_token));
     let mut labels = vec![format!("{name} paid"), format!("{name} received")];
@@ -104,7 +104,7 @@ pub(super) fn flows(
     figure(&[trace], json!({"hovermode": "closest", "margin": {"l": 4, "r": 4, "t": 16, "b": 16}}))
 }
 
-fn widths(plan: &Plan, impacts: &[f32]) -> Vec<f64> {
+fn widths(plan: &StoredPlan, impacts: &[f32]) -> Vec<f64> {
     let values = values(plan, impacts);
     let widest = values.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
     // The smallest swap must still be seen.

@@ -5,10 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use alloy::primitives::{Address, U256};
 use walras_pools::Token;
 
-use crate::history::Tally;
-use crate::history::outcome::{Outcome, Status};
 use crate::history::range::Span;
-use crate::history::store::Entry;
+use crate::history::record::{StoredRecord, StoredStatus};
+use crate::history::store::StoredBlock;
+use crate::history::totals::Tally;
 
 /// About one for each pixel of a chart.
 const MAX_POINTS: u64 = 1000;
@@ -23,7 +23,7 @@ pub(super) struct Findings {
     pub(super) stride: u64,
     pub(super) points: Vec<Point>,
     /// The blocks that added most to the total, each with what it added.
-    pub(super) best: Vec<(U256, Outcome)>,
+    pub(super) best: Vec<(U256, StoredRecord)>,
     pub(super) pools: BTreeMap<Address, Usage>,
     pub(super) tokens: BTreeMap<Address, Usage>,
     /// Milliseconds for each solved block, by stage.
@@ -71,16 +71,16 @@ impl Findings {
         }
     }
 
-    pub(super) fn add(&mut self, Entry { outcome, changed, .. }: Entry) {
-        let credits = self.tally.count(&outcome, changed);
-        if outcome.status == Status::Superseded {
+    pub(super) fn add(&mut self, StoredBlock { record, changed, .. }: StoredBlock) {
+        let credits = self.tally.count(&record, changed);
+        if record.status == StoredStatus::Superseded {
             self.superseded += 1;
             return;
         }
-        self.add_work(&outcome);
-        self.add_point(&outcome);
+        self.add_work(&record);
+        self.add_point(&record);
 
-        let Some(plan) = outcome.paying_plan() else { return };
+        let Some(plan) = record.paying_plan() else { return };
         let (mut pools, mut tokens) = (BTreeMap::new(), BTreeMap::new());
         for credit in &credits {
             let swaps = credit.swaps.iter().map(|&position| &plan.swaps[position]);
@@ -100,46 +100,46 @@ impl Findings {
         let added = credits.iter().map(|credit| credit.net).sum::<U256>();
         if !added.is_zero() {
             let rank = self.best.partition_point(|(other, _)| *other >= added);
-            self.best.insert(rank, (added, outcome));
+            self.best.insert(rank, (added, record));
             self.best.truncate(BEST_BLOCKS);
         }
     }
 
-    fn add_work(&mut self, outcome: &Outcome) {
-        let timings = &outcome.timings;
+    fn add_work(&mut self, record: &StoredRecord) {
+        let timings = &record.timings;
         let all = timings.ingest + timings.plan + timings.simulate;
         let seconds = [timings.ingest, timings.plan, timings.simulate, all];
         for (stage, seconds) in self.latencies.iter_mut().zip(seconds) {
             stage.push((seconds * 1e3) as f32);
         }
-        if let Some(solver) = &outcome.solver {
+        if let Some(solver) = &record.solver {
             *self.statuses.entry(solver.status.clone()).or_default() += 1;
         }
-        self.gaps.extend(gap(outcome));
-        if outcome.status == Status::Failed {
-            let cause = outcome.error.clone().unwrap_or_default();
+        self.gaps.extend(gap(record));
+        if record.status == StoredStatus::Failed {
+            let cause = record.error.clone().unwrap_or_default();
             let has_room = self.failures.len() < MAX_CAUSES || self.failures.contains_key(&cause);
             let cause = if has_room { cause } else { "other causes".to_owned() };
-            self.failures.entry(cause).or_insert((0, outcome.block)).0 += 1;
+            self.failures.entry(cause).or_insert((0, record.block)).0 += 1;
         }
     }
 
-    fn add_point(&mut self, outcome: &Outcome) {
-        let block = outcome.block;
+    fn add_point(&mut self, record: &StoredRecord) {
+        let block = record.block;
         let earlier = self.points.pop_if(|point| point.block / self.stride == block / self.stride);
         let mut point = earlier.unwrap_or(Point { block, ..Point::default() });
-        if let Some(plan) = outcome.paying_plan().filter(|_| outcome.net() > point.net) {
-            (point.block, point.gross, point.net) = (block, plan.gross_profit, outcome.net());
+        if let Some(plan) = record.paying_plan().filter(|_| record.net() > point.net) {
+            (point.block, point.gross, point.net) = (block, plan.gross_profit, record.net());
         }
         point.total = (block, self.tally.totals().net);
-        point.worst_gap = point.worst_gap.into_iter().chain(gap(outcome)).reduce(f32::max);
+        point.worst_gap = point.worst_gap.into_iter().chain(gap(record)).reduce(f32::max);
         self.points.push(point);
     }
 }
 
 /// With no plan the optimum may be zero, and a relative gap means nothing.
-fn gap(outcome: &Outcome) -> Option<f32> {
-    let solver = outcome.plan.as_ref().and(outcome.solver.as_ref())?;
+fn gap(record: &StoredRecord) -> Option<f32> {
+    let solver = record.plan.as_ref().and(record.solver.as_ref())?;
     let bound = solver.upper_bound.filter(|&bound| bound > 0.0)?;
     Some(((bound - solver.objective?) / bound).abs() as f32)
 }

@@ -10,9 +10,9 @@ use std::path::Path;
 
 use self::findings::Findings;
 use self::shards::Shards;
-use super::error::Fault;
+use super::error::{HistoryError, StoreError};
 use super::store::is_sqlite;
-use super::{HistoryError, Totals};
+use super::totals::Totals;
 
 /// What a report says at its top.
 #[derive(Debug, Clone)]
@@ -34,13 +34,13 @@ pub fn write_report(
 ) -> Result<Report, HistoryError> {
     let out = out.as_ref();
     if is_sqlite(out) {
-        return Err(Fault::refused("is a database, and a report would overwrite it").at(out));
+        return Err(StoreError::refused("is a database, and a report would overwrite it").at(out));
     }
     let shards = Shards::open(databases.iter().map(AsRef::as_ref), pass)?;
     let mut findings = Findings::new(shards.run.profit_token.clone(), shards.span);
     shards.visit(|entry| findings.add(entry))?;
     let html = page::render(&shards, &findings).map_err(io::Error::other)?;
     walras_pools::replace_file(out, |mut file| file.write_all(html.as_bytes()))
-        .map_err(|error| Fault::from(error).at(out))?;
+        .map_err(|error| StoreError::from(error).at(out))?;
     Ok(Report { totals: findings.tally.totals().clone(), notices: shards.notices })
 }

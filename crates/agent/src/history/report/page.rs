@@ -11,8 +11,8 @@ use walras_pools::{Token, printable};
 use super::charts;
 use super::findings::{Findings, STAGES, Usage, percentiles};
 use super::shards::Shards;
-use crate::history::Totals;
-use crate::history::outcome::{Outcome, Swap};
+use crate::history::record::{StoredRecord, StoredSwap};
+use crate::history::totals::Totals;
 
 const TOP: usize = 10;
 const MAX_ROWS: usize = 50;
@@ -26,7 +26,7 @@ struct Page<'a> {
     token: &'a Token,
 }
 
-struct Table {
+struct HtmlTable {
     /// Each with the class of its column: `text`, `number` or `address`.
     headings: &'static [(&'static str, &'static str)],
     rows: Vec<Vec<String>>,
@@ -38,7 +38,7 @@ struct Highlight {
     added: String,
     summary: String,
     flows: Value,
-    swaps: Table,
+    swaps: HtmlTable,
 }
 
 pub(super) fn render(shards: &Shards<'_>, findings: &Findings) -> askama::Result<String> {
@@ -55,28 +55,28 @@ impl Page<'_> {
             .collect()
     }
 
-    fn highlight(&self, added: U256, outcome: &Outcome) -> Option<Highlight> {
-        let plan = outcome.paying_plan()?;
-        let cells = |swap: &Swap| {
+    fn highlight(&self, added: U256, record: &StoredRecord) -> Option<Highlight> {
+        let plan = record.paying_plan()?;
+        let cells = |swap: &StoredSwap| {
             let paid = self.amount(swap.token_in, swap.amount_in);
             let received = self.amount(swap.token_out, swap.amount_out);
             vec![paid, received, self.venue(swap.pool), format!("{:#x}", swap.pool)]
         };
-        let describe = |swap: &Swap| {
+        let describe = |swap: &StoredSwap| {
             let cells = cells(swap);
             format!("{} for {}, {}", cells[0], cells[1], cells[2])
         };
-        let gas = match &outcome.simulation {
+        let gas = match &record.simulation {
             Some(simulation) => format!("{} gas in simulation", simulation.gas_used),
             None => format!("{} gas by estimate", plan.gas),
         };
-        let [gross, net] = [plan.gross_profit, outcome.net()].map(|raw| self.totals.amount(raw));
+        let [gross, net] = [plan.gross_profit, record.net()].map(|raw| self.totals.amount(raw));
         Some(Highlight {
-            block: outcome.block,
+            block: record.block,
             added: self.totals.amount(added),
             summary: format!("{gross} gross, {net} net; {} swaps, {gas}", plan.swaps.len()),
-            flows: charts::flows(plan, &outcome.impacts, |token| self.label(token), describe),
-            swaps: Table {
+            flows: charts::flows(plan, &record.impacts, |token| self.label(token), describe),
+            swaps: HtmlTable {
                 headings: &[
                     ("Pay", "number"),
                     ("Receive", "number"),
@@ -88,8 +88,8 @@ impl Page<'_> {
         })
     }
 
-    fn top_pools(&self) -> Table {
-        Table {
+    fn top_pools(&self) -> HtmlTable {
+        HtmlTable {
             headings: &[
                 ("Venue", "text"),
                 ("Pool", "address"),
@@ -100,8 +100,8 @@ impl Page<'_> {
         }
     }
 
-    fn top_tokens(&self) -> Table {
-        Table {
+    fn top_tokens(&self) -> HtmlTable {
+        HtmlTable {
             headings: &[
                 ("Token", "text"),
                 ("Address", "address"),
@@ -126,42 +126,42 @@ impl Page<'_> {
         ranked.into_iter().take(TOP).map(row).collect()
     }
 
-    fn latencies(&self) -> Table {
+    fn latencies(&self) -> HtmlTable {
         let stages = STAGES.iter().zip(&self.findings.latencies);
         spread(stages.map(|(name, values)| (*name, &values[..])), |ms| format!("{ms:.2} ms"))
     }
 
-    fn gaps(&self) -> Table {
+    fn gaps(&self) -> HtmlTable {
         spread([("Gap", &self.findings.gaps[..])].into_iter(), |gap| format!("{gap:.1e}"))
     }
 
-    fn statuses(&self) -> Table {
+    fn statuses(&self) -> HtmlTable {
         let row =
             |(status, count): (&String, &u64)| vec![status.replace('_', " "), count.to_string()];
-        Table {
+        HtmlTable {
             headings: &[("Solver status", "text"), ("Blocks", "number")],
             rows: self.findings.statuses.iter().map(row).collect(),
         }
     }
 
-    fn failures(&self) -> Table {
+    fn failures(&self) -> HtmlTable {
         let mut causes: Vec<_> = self.findings.failures.iter().collect();
         causes.sort_by_key(|&(_, &(count, first))| (Reverse(count), first));
         let row = |(cause, (count, first)): (&String, &(u64, u64))| {
             vec![printable(cause), count.to_string(), first.to_string()]
         };
-        Table {
+        HtmlTable {
             headings: &[("Cause", "text"), ("Blocks", "number"), ("First at", "number")],
             rows: causes.into_iter().take(MAX_ROWS).map(row).collect(),
         }
     }
 
-    fn bans(&self) -> Table {
+    fn bans(&self) -> HtmlTable {
         let rows = self.shards.bans.iter().take(MAX_ROWS).map(|(block, ban)| {
             let blocks = format!("{block} to {}", ban.until_block);
             vec![format!("{:#x}", ban.address), printable(&ban.reason), blocks]
         });
-        Table {
+        HtmlTable {
             headings: &[("Quarantined", "address"), ("Reason", "text"), ("Blocks", "number")],
             rows: rows.collect(),
         }
@@ -199,12 +199,12 @@ impl Page<'_> {
 fn spread<'a>(
     series: impl Iterator<Item = (&'a str, &'a [f32])>,
     show: fn(f32) -> String,
-) -> Table {
+) -> HtmlTable {
     let rows = series.filter(|(_, values)| !values.is_empty()).map(|(name, values)| {
         let cells = percentiles(values, &[50.0, 90.0, 99.0, 100.0]).into_iter().map(show);
         [name.to_owned()].into_iter().chain(cells).collect()
     });
-    Table {
+    HtmlTable {
         headings: &[
             ("", "text"),
             ("Median", "number"),

@@ -6,10 +6,11 @@ use alloy::primitives::map::AddressMap;
 use alloy::primitives::{B256, I256};
 use walras_pools::Token;
 
-use crate::history::HistoryError;
+use crate::history::error::HistoryError;
 use crate::history::range::Span;
-use crate::history::store::{Database, Entry, Pass, Run};
-use crate::{Ban, Settlement};
+use crate::history::store::{Database, Pass, Run, StoredBlock};
+use crate::quarantine::Ban;
+use crate::record::Settlement;
 
 /// More gaps and overlaps than this are only counted.
 const MAX_NOTICES: usize = 50;
@@ -148,19 +149,19 @@ impl<'a> Shards<'a> {
     }
 
     /// Visits each block once, in order.
-    pub(super) fn visit(&self, mut visitor: impl FnMut(Entry)) -> Result<(), HistoryError> {
+    pub(super) fn visit(&self, mut visitor: impl FnMut(StoredBlock)) -> Result<(), HistoryError> {
         let mut previous: Option<(u64, B256, &Path)> = None;
         for &Stretch { span, path, pass } in &self.stretches {
             let database = Database::read(path)?;
             let mut foreign = None;
             database.visit(pass, span, |entry| {
                 if let Some((block, hash, other)) = previous
-                    && (block + 1, other != path) == (entry.outcome.block, true)
+                    && (block + 1, other != path) == (entry.record.block, true)
                     && hash != entry.parent_hash
                 {
                     foreign = Some(another_fork(other, block));
                 }
-                previous = Some((entry.outcome.block, entry.hash, path));
+                previous = Some((entry.record.block, entry.hash, path));
                 visitor(entry);
             })?;
             if let Some(cause) = foreign {

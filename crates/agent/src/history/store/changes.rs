@@ -8,13 +8,13 @@ use alloy::primitives::Address;
 use serde::Deserialize;
 use walras_pools::{Market, MarketUpdate, Pool, PoolState, Tick};
 
-use crate::history::error::Fault;
+use crate::history::error::StoreError;
 
 /// By pool and tick, the new net and gross liquidity, or nothing for a tick that is gone.
 type TickChanges = BTreeMap<Address, BTreeMap<i32, Option<[String; 2]>>>;
 
 /// The columns `changes` and `tick_changes` for an update to `before`.
-pub(super) fn encode(update: &MarketUpdate, before: &Market) -> Result<[String; 2], Fault> {
+pub(super) fn encode(update: &MarketUpdate, before: &Market) -> Result<[String; 2], StoreError> {
     let (mut bare, mut tick_changes) = (update.clone(), TickChanges::new());
     for pool in &mut bare.pools {
         let old = before.pool(&pool.address).map_or(&[][..], |pool| ticks(pool));
@@ -32,7 +32,11 @@ pub(super) fn encode(update: &MarketUpdate, before: &Market) -> Result<[String; 
     Ok([serde_json::to_string(&bare)?, serde_json::to_string(&tick_changes)?])
 }
 
-pub(super) fn decode(changes: &str, ticks: &str, before: &Market) -> Result<MarketUpdate, Fault> {
+pub(super) fn decode(
+    changes: &str,
+    ticks: &str,
+    before: &Market,
+) -> Result<MarketUpdate, StoreError> {
     let mut update = MarketUpdate::from_json(changes, before)?;
     let tick_changes: TickChanges = serde_json::from_str(ticks)?;
     for pool in &mut update.pools {
@@ -48,19 +52,19 @@ pub(super) fn decode(changes: &str, ticks: &str, before: &Market) -> Result<Mark
             old.iter().filter(|tick| !changes.contains_key(&tick.index)).copied().collect();
         for (&index, change) in changes {
             if let Some([net, gross]) = change {
-                let net = net.parse().map_err(Fault::damaged)?;
-                new.push(Tick { index, net, gross: gross.parse().map_err(Fault::damaged)? });
+                let net = net.parse().map_err(StoreError::damaged)?;
+                new.push(Tick { index, net, gross: gross.parse().map_err(StoreError::damaged)? });
             }
         }
         new.sort_by_key(|tick| tick.index);
         set_ticks(pool, new.into());
-        pool.validate().map_err(Fault::damaged)?;
+        pool.validate().map_err(StoreError::damaged)?;
     }
     Ok(update)
 }
 
 /// The pools that the column `changes` names, without the cost of reading their state.
-pub(super) fn changed_pools(changes: &str) -> Result<Vec<Address>, Fault> {
+pub(super) fn changed_pools(changes: &str) -> Result<Vec<Address>, StoreError> {
     #[derive(Deserialize)]
     struct Changes {
         pools: Vec<Named>,

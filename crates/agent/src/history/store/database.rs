@@ -7,8 +7,7 @@ use std::time::Duration;
 
 use rusqlite::{Connection, OpenFlags, TransactionBehavior};
 
-use crate::history::HistoryError;
-use crate::history::error::Fault;
+use crate::history::error::{HistoryError, StoreError};
 
 /// The newest schema that this release reads, and the one that it writes.
 const VERSION: u32 = 1;
@@ -50,9 +49,9 @@ impl Database {
                     u32::from_be_bytes(APPLICATION_ID),
                     include_str!("schema.sql"),
                 ))?),
-                0 => Err(Fault::refused("holds no blocks")),
+                0 => Err(StoreError::refused("holds no blocks")),
                 1..=VERSION => Ok(()),
-                newer => Err(Fault::refused(format!(
+                newer => Err(StoreError::refused(format!(
                     "has version {newer}, and this release reads {VERSION}: upgrade Walras"
                 ))),
             }
@@ -69,7 +68,7 @@ impl Database {
     fn connect(path: &Path, flags: OpenFlags) -> Result<Self, HistoryError> {
         // With a folder in front, names such as `:memory:` mean nothing special to SQLite.
         let mut connection = Connection::open_with_flags(Path::new(".").join(path), flags)
-            .map_err(|error| Fault::from(error).at(path))?;
+            .map_err(|error| StoreError::from(error).at(path))?;
         connection.set_transaction_behavior(TransactionBehavior::Immediate);
         Ok(Self { path: path.to_owned(), connection, is_writing: false })
     }
@@ -79,12 +78,12 @@ impl Database {
     }
 
     pub(in crate::history) fn refuse(&self, cause: impl Into<String>) -> HistoryError {
-        Fault::refused(cause).at(&self.path)
+        StoreError::refused(cause).at(&self.path)
     }
 
     pub(super) fn query<T>(
         &self,
-        read: impl FnOnce(&Connection) -> Result<T, Fault>,
+        read: impl FnOnce(&Connection) -> Result<T, StoreError>,
     ) -> Result<T, HistoryError> {
         read(&self.connection).map_err(|fault| fault.at(&self.path))
     }
@@ -92,7 +91,7 @@ impl Database {
     /// Makes all of the writes or none.
     pub(super) fn commit(
         &mut self,
-        write: impl FnOnce(&Connection) -> Result<(), Fault>,
+        write: impl FnOnce(&Connection) -> Result<(), StoreError>,
     ) -> Result<(), HistoryError> {
         let was_writing = std::mem::replace(&mut self.is_writing, true);
         self.query(|connection| {
@@ -120,7 +119,7 @@ impl Drop for Database {
 }
 
 /// Looks before SQLite does, which would roll back or checkpoint another program's database.
-fn check_header(path: &Path, may_create: bool) -> Result<(), Fault> {
+fn check_header(path: &Path, may_create: bool) -> Result<(), StoreError> {
     let header = match read_header(path) {
         Err(error) if may_create && error.kind() == io::ErrorKind::NotFound => return Ok(()),
         header => header?,
@@ -129,7 +128,7 @@ fn check_header(path: &Path, may_create: bool) -> Result<(), Fault> {
     if is_ours || (may_create && header.is_empty() && path.is_file()) {
         Ok(())
     } else {
-        Err(Fault::refused("is not a Walras run database, and was left as it is"))
+        Err(StoreError::refused("is not a Walras run database, and was left as it is"))
     }
 }
 

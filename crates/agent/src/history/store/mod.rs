@@ -8,5 +8,5 @@ mod recorder;
 
 pub(super) use database::{Database, is_sqlite};
 pub(super) use playback::Playback;
-pub(super) use queries::{Entry, Pass, Run, Scope};
+pub(super) use queries::{Pass, ReplayRange, Run, StoredBlock};
 pub use recorder::{Recorder, RunKind};

@@ -6,10 +6,10 @@ use std::time::Instant;
 use walras_ingest::{Allow, ChainUpdate, Header, TokenSettings};
 use walras_pools::{Market, MarketUpdate, Pool};
 
+use super::changes;
+use super::database::Database;
 use super::queries::{block_id, text};
-use super::{Database, changes};
-use crate::history::HistoryError;
-use crate::history::error::Fault;
+use crate::history::error::{HistoryError, StoreError};
 use crate::history::range::Span;
 
 /// Reads one block at a time, so its memory does not depend on the range.
@@ -25,7 +25,7 @@ pub(in crate::history) struct Playback {
 }
 
 /// One row of `blocks`.
-struct Stored {
+struct BlockRow {
     header: Header,
     update: MarketUpdate,
     is_dropped: bool,
@@ -73,7 +73,7 @@ impl Playback {
         })
     }
 
-    fn advance(&mut self) -> Result<Stored, HistoryError> {
+    fn advance(&mut self) -> Result<BlockRow, HistoryError> {
         let sql = "SELECT header, changes, tick_changes, dropped IS NOT NULL, snapshot
                    FROM blocks LEFT JOIN markets ON block_id = id WHERE id = ?";
         let mut rows = self.database.rows(sql, [self.next_id], |row| {
@@ -84,9 +84,9 @@ impl Playback {
                 }
                 None => changes::decode(text(row, 1)?, text(row, 2)?, &self.market)?,
             };
-            Ok(Stored { header, update, is_dropped: row.get(3)? })
+            Ok(BlockRow { header, update, is_dropped: row.get(3)? })
         })?;
-        let missing = || Fault::damaged("a block is missing").at(self.database.path());
+        let missing = || StoreError::damaged("a block is missing").at(self.database.path());
         let stored = rows.pop().ok_or_else(missing)?;
         self.market.apply(&stored.update);
         self.next_id += 1;
@@ -98,7 +98,7 @@ impl Playback {
         let seen = Instant::now();
         let (mut touched, mut merged) = (BTreeSet::new(), MarketUpdate::default());
         let header = loop {
-            let Stored { header, update, is_dropped } = self.advance()?;
+            let BlockRow { header, update, is_dropped } = self.advance()?;
             touched.extend(update.pools.iter().map(|pool| pool.address).chain(update.removed));
             merged.tokens.extend(update.tokens);
             if !is_dropped {

@@ -10,13 +10,13 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 use walras_pools::Token;
 
-use super::Database;
 use super::changes::changed_pools;
-use crate::history::HistoryError;
-use crate::history::error::Fault;
-use crate::history::outcome::Outcome;
+use super::database::Database;
+use crate::history::error::{HistoryError, StoreError};
 use crate::history::range::Span;
-use crate::{Ban, Settlement};
+use crate::history::record::StoredRecord;
+use crate::quarantine::Ban;
+use crate::record::Settlement;
 
 /// The command and the chain that a database is about.
 #[derive(Debug, Clone)]
@@ -43,7 +43,7 @@ pub(in crate::history) struct Pass {
     pub(in crate::history) id: u32,
     pub(in crate::history) settings: Value,
     /// `None` for a run that follows the head.
-    pub(in crate::history) scope: Option<Scope>,
+    pub(in crate::history) scope: Option<ReplayRange>,
 }
 
 impl Pass {
@@ -62,12 +62,12 @@ impl Pass {
 
 /// The range that a replay was given, and the part of it that is this shard's.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(in crate::history) struct Scope {
+pub(in crate::history) struct ReplayRange {
     pub(in crate::history) whole: Span,
     pub(in crate::history) part: Span,
 }
 
-impl Display for Scope {
+impl Display for ReplayRange {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { whole, part } = self;
         if whole == part { write!(f, "{whole}") } else { write!(f, "{part} (a shard of {whole})") }
@@ -75,11 +75,11 @@ impl Display for Scope {
 }
 
 /// A block of the chain as it finally stood, with one pass's record.
-pub(in crate::history) struct Entry {
+pub(in crate::history) struct StoredBlock {
     pub(in crate::history) hash: B256,
     pub(in crate::history) parent_hash: B256,
     pub(in crate::history) changed: Vec<Address>,
-    pub(in crate::history) outcome: Outcome,
+    pub(in crate::history) record: StoredRecord,
 }
 
 /// The join from the chain as it finally stood to the records of pass `?1`.
@@ -106,7 +106,7 @@ impl Database {
             Ok(Pass {
                 id: row.get(0)?,
                 settings: serde_json::from_str(text(row, 1)?)?,
-                scope: scope.map(|(whole, part)| Scope { whole, part }),
+                scope: scope.map(|(whole, part)| ReplayRange { whole, part }),
             })
         })
     }
@@ -126,18 +126,18 @@ impl Database {
         &self,
         pass: u32,
         span: Span,
-        mut visitor: impl FnMut(Entry),
+        mut visitor: impl FnMut(StoredBlock),
     ) -> Result<(), HistoryError> {
         let sql = format!(
             "SELECT hash, parent_hash, changes, record, impacts {RECORDED}
              AND number BETWEEN ?2 AND ?3 ORDER BY number"
         );
         let visited = self.rows(&sql, params![pass, span.first, span.last], |row| {
-            visitor(Entry {
+            visitor(StoredBlock {
                 hash: parsed(row, 0)?,
                 parent_hash: parsed(row, 1)?,
                 changed: changed_pools(text(row, 2)?)?,
-                outcome: Outcome {
+                record: StoredRecord {
                     impacts: serde_json::from_str(text(row, 4)?)?,
                     ..serde_json::from_str(text(row, 3)?)?
                 },
@@ -195,7 +195,7 @@ impl Database {
         &self,
         sql: &str,
         parameters: impl rusqlite::Params,
-        read: impl FnMut(&Row<'_>) -> Result<T, Fault>,
+        read: impl FnMut(&Row<'_>) -> Result<T, StoreError>,
     ) -> Result<Vec<T>, HistoryError> {
         self.query(|connection| {
             connection.prepare_cached(sql)?.query_and_then(parameters, read)?.collect()
@@ -204,25 +204,25 @@ impl Database {
 }
 
 /// The id of the block of this number in the chain as it finally stood.
-pub(super) fn block_id(connection: &rusqlite::Connection, number: u64) -> Result<i64, Fault> {
+pub(super) fn block_id(connection: &rusqlite::Connection, number: u64) -> Result<i64, StoreError> {
     let sql = "SELECT id FROM blocks WHERE number = ? AND dropped IS NULL";
     let id = connection.prepare_cached(sql)?.query_row([number], |row| row.get(0)).optional()?;
-    id.ok_or_else(|| Fault::refused(format!("does not hold block {number}")))
+    id.ok_or_else(|| StoreError::refused(format!("does not hold block {number}")))
 }
 
-pub(super) fn text<'a>(row: &'a Row<'_>, column: usize) -> Result<&'a str, Fault> {
-    row.get_ref(column)?.as_str().map_err(Fault::damaged)
+pub(super) fn text<'a>(row: &'a Row<'_>, column: usize) -> Result<&'a str, StoreError> {
+    row.get_ref(column)?.as_str().map_err(StoreError::damaged)
 }
 
-fn parsed<T: FromStr<Err: Display>>(row: &Row<'_>, column: usize) -> Result<T, Fault> {
-    text(row, column)?.parse().map_err(Fault::damaged)
+fn parsed<T: FromStr<Err: Display>>(row: &Row<'_>, column: usize) -> Result<T, StoreError> {
+    text(row, column)?.parse().map_err(StoreError::damaged)
 }
 
-fn token(row: &Row<'_>) -> Result<Token, Fault> {
+fn token(row: &Row<'_>) -> Result<Token, StoreError> {
     Ok(Token::new(parsed(row, 0)?, text(row, 1)?, row.get(2)?))
 }
 
-fn span(row: &Row<'_>, column: usize) -> Result<Option<Span>, Fault> {
+fn span(row: &Row<'_>, column: usize) -> Result<Option<Span>, StoreError> {
     let ends = Option::zip(row.get(column)?, row.get(column + 1)?);
     Ok(ends.map(|(first, last)| Span { first, last }))
 }

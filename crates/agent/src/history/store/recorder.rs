@@ -9,13 +9,13 @@ use serde_json::Value;
 use walras_ingest::{ChainUpdate, Link, Node};
 use walras_pools::{Market, Token};
 
-use super::queries::block_id;
-use super::{Database, Pass, Run, Scope, changes};
-use crate::Record;
-use crate::history::HistoryError;
-use crate::history::error::Fault;
+use super::changes;
+use super::database::Database;
+use super::queries::{Pass, ReplayRange, Run, block_id};
+use crate::history::error::{HistoryError, StoreError};
 use crate::history::shares::impacts;
 use crate::history::totals::profit_token;
+use crate::record::Record;
 
 /// The command that a database records. One file never mixes them.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -60,7 +60,7 @@ impl Recorder {
         kind: RunKind,
         node: &Node,
         settings: Value,
-        scope: Option<Scope>,
+        scope: Option<ReplayRange>,
     ) -> Result<Self, HistoryError> {
         let database = Database::create(path)?;
         let genesis = tokio::time::timeout(Duration::from_secs(10), node.header(0)).await;
@@ -201,7 +201,7 @@ impl Recorder {
     fn commit(
         &mut self,
         market: &Market,
-        write: impl FnOnce(&Connection) -> Result<(), Fault>,
+        write: impl FnOnce(&Connection) -> Result<(), StoreError>,
     ) -> Result<(), HistoryError> {
         self.database.commit(|connection| {
             if let Some((run, pass)) = &self.opening {
@@ -243,7 +243,7 @@ fn mismatch((held_run, held_pass): &(Run, Pass), run: &Run, pass: &Pass) -> Opti
     Some(format!("a replay with another `{setting}`, which only --offline may change"))
 }
 
-fn mark_dropped(connection: &Connection, update: &ChainUpdate) -> Result<(), Fault> {
+fn mark_dropped(connection: &Connection, update: &ChainUpdate) -> Result<(), StoreError> {
     let header = &update.header;
     let first = match update.link {
         Link::Reorg { first_dropped: first @ 1.. } => first.min(header.number),
@@ -262,7 +262,7 @@ fn insert_opening(
     run: &Run,
     pass: &Pass,
     market: &Market,
-) -> Result<(), Fault> {
+) -> Result<(), StoreError> {
     if pass.id == 1 {
         let token = profit_token(market);
         insert_token(connection, &token)?;
@@ -271,8 +271,9 @@ fn insert_opening(
             params![run.kind, run.chain_id, run.genesis_hash, format!("{:#x}", token.address)],
         )?;
     }
-    let ends =
-        pass.scope.map(|Scope { whole, part }| [whole.first, whole.last, part.first, part.last]);
+    let ends = pass
+        .scope
+        .map(|ReplayRange { whole, part }| [whole.first, whole.last, part.first, part.last]);
     let [from, to, first, last] = ends.map_or([None; 4], |ends| ends.map(Some));
     connection.execute(
         "INSERT INTO passes VALUES (?, ?, ?, ?, ?, ?, ?)",
@@ -289,7 +290,11 @@ fn insert_opening(
     Ok(())
 }
 
-fn insert_market(connection: &Connection, block_id: i64, market: &Market) -> Result<(), Fault> {
+fn insert_market(
+    connection: &Connection,
+    block_id: i64,
+    market: &Market,
+) -> Result<(), StoreError> {
     let mut snapshot = Vec::new();
     market.write(&mut snapshot)?;
     let sql = "INSERT OR REPLACE INTO markets VALUES (?, CAST(? AS TEXT))";
@@ -304,7 +309,7 @@ fn insert_record(
     block_id: i64,
     record: &Record,
     market: &Market,
-) -> Result<(), Fault> {
+) -> Result<(), StoreError> {
     let mut insert = connection.prepare_cached("INSERT INTO records VALUES (?, ?, ?, ?)")?;
     let impacts = serde_json::to_string(&impacts(record, market))?;
     insert.execute(params![pass, block_id, serde_json::to_string(record)?, impacts])?;
@@ -320,7 +325,7 @@ fn insert_record(
     Ok(())
 }
 
-fn insert_token(connection: &Connection, token: &Token) -> Result<(), Fault> {
+fn insert_token(connection: &Connection, token: &Token) -> Result<(), StoreError> {
     let mut insert = connection.prepare_cached("INSERT OR IGNORE INTO tokens VALUES (?, ?, ?)")?;
     insert.execute(params![format!("{:#x}", token.address), token.symbol, token.decimals])?;
     Ok(())

@@ -1,0 +1,66 @@
+//! What shared code asks of a venue.
+
+use std::fmt::Debug;
+
+use alloy::primitives::Address;
+use rand::rngs::StdRng;
+use serde_json::Value;
+use walras_anvil::Result;
+use walras_pools::{Market, Pool, PoolState, Token};
+
+use crate::action::Action;
+use crate::counts::Counter;
+use crate::deployments::Deployments;
+use crate::spec::PoolSpec;
+
+/// A token of the sample market, and about as many whole units as are worth these millions of dollars.
+pub(crate) type Worth<'a, 't> = &'a mut dyn FnMut(&str, f64) -> (&'t Token, f64);
+
+/// One venue on the private chain. `getters` is what its driver answers to `read`.
+pub(crate) trait Fixture: Debug + Sync {
+    fn name(&self) -> &'static str;
+
+    /// Deploys its contracts, with room for a copy of `market`. Gives its driver, and its entries
+    /// of `venues` in the settings.
+    fn deploy(
+        &self,
+        plan: &mut Deployments,
+        weth: Address,
+        market: Option<&Market>,
+    ) -> Result<(Address, Vec<Value>)>;
+
+    /// Its pools in the sample market.
+    fn sample(&self, worth: Worth<'_, '_>) -> Vec<PoolSpec>;
+
+    /// A pool that quotes as this one does, or why it has none. `None` for another kind of pool.
+    fn copy(&self, pool: &Pool) -> Option<Result<PoolSpec, String>>;
+
+    /// The new pools that traffic may make of two tokens, each with an amount in whole units.
+    fn rivals(&self, sides: [(&Token, f64); 2]) -> Vec<PoolSpec>;
+
+    /// Words for the reason with which its contracts refuse a new pool.
+    fn explain(&self, _reason: &str) -> Option<String> {
+        None
+    }
+
+    /// The state of a pool whose tokens have these decimals, or `None` while it is paused.
+    fn state(&self, getters: &[u8], decimals: Vec<u8>) -> Result<Option<PoolState>>;
+
+    /// The reserves of a pair that is as deep in a pool's first two tokens.
+    fn depths(&self, getters: &[u8]) -> Result<[f64; 2]>;
+
+    /// What traffic does, other than swap, on a roll from 0 to 9. It may move `ppm` of the liquidity.
+    fn upkeep(
+        &self,
+        pool: Address,
+        roll: i32,
+        ppm: u32,
+        _: &mut StdRng,
+    ) -> Option<(Action, Counter)> {
+        Some(match roll {
+            0 | 1 => (Action::AddLiquidity { pool, ppm }, |counts| &mut counts.mints),
+            2 => (Action::RemoveLiquidity { pool, ppm }, |counts| &mut counts.burns),
+            _ => return None,
+        })
+    }
+}

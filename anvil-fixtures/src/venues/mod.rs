@@ -1,0 +1,29 @@
+//! The list of venues. Each module deploys its contracts, and makes, reads and moves its pools.
+
+mod balancer;
+mod fixture;
+mod uniswap_v2;
+mod uniswap_v3;
+
+use alloy::primitives::Address;
+use serde::{Deserialize, Serialize};
+
+pub use self::balancer::WeightedFactory;
+pub(crate) use self::fixture::Fixture;
+
+pub(crate) const FIXTURES: &[&dyn Fixture] =
+    &[&uniswap_v2::UNISWAP, &uniswap_v3::UNISWAP, &balancer::WeightedFixture];
+
+/// A factory, as an entry of `venues` in the settings.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the fields are those of the settings")]
+pub enum DeployedVenue {
+    /// A Uniswap v2 factory.
+    UniswapV2 { factory: Address, fee_ppm: u32 },
+    /// The Uniswap v3 factory.
+    UniswapV3 { factory: Address },
+    /// A factory of weighted pools.
+    BalancerWeighted { vault: Address, factory: Address, pool_version: u8 },
+}

@@ -1,0 +1,125 @@
+//! Uniswap v2 and its forks.
+
+use std::collections::HashMap;
+
+use alloy::primitives::{Address, U256};
+use alloy::sol_types::SolValue;
+use serde_json::{Value, json};
+use walras_anvil::{Error, Result};
+use walras_pools::{Market, Pool, PoolState, Token, UniswapV2};
+
+use super::fixture::{Fixture, Worth};
+use crate::deployments::{Deployments, embedded};
+use crate::spec::{PoolSpec, raw};
+
+const DRIVER: &str = include_str!("../../contracts/bytecode/UniswapV2Driver.creation.hex");
+
+pub(super) const UNISWAP: V2Fixture = V2Fixture {
+    name: "Uniswap v2",
+    factory: "@uniswap/v2-core/build/UniswapV2Factory.json",
+    fee_ppm: 3000,
+};
+
+/// Tokens, and millions of dollars on each side.
+const SAMPLE: [([&str; 2], f64); 9] = [
+    (["WETH", "USDC"], 12.0),
+    (["WETH", "USDC"], 3.0),
+    (["WETH", "USDT"], 8.0),
+    (["WETH", "DAI"], 5.0),
+    (["WETH", "WBTC"], 4.0),
+    (["WETH", "UNI"], 2.0),
+    (["WETH", "LINK"], 1.5),
+    (["USDC", "USDT"], 2.0),
+    (["DAI", "USDC"], 1.0),
+];
+
+#[derive(Debug)]
+pub(super) struct V2Fixture {
+    name: &'static str,
+    /// The artifact of its factory.
+    factory: &'static str,
+    /// The fee that the bytecode of its pairs charges.
+    fee_ppm: u32,
+}
+
+impl PoolSpec {
+    /// A v2 pair with these reserves, in whole tokens.
+    pub fn uniswap_v2(reserves: [(&Token, f64); 2]) -> Self {
+        UNISWAP.pair(reserves)
+    }
+}
+
+impl V2Fixture {
+    fn pair(&self, mut reserves: [(&Token, f64); 2]) -> PoolSpec {
+        reserves.sort_by_key(|(token, _)| token.address);
+        let tokens = reserves.map(|(token, _)| token.address);
+        self.spec(tokens.into(), reserves.map(|(token, whole)| raw(token, whole)))
+    }
+
+    fn spec(&self, tokens: Vec<Address>, reserves: [U256; 2]) -> PoolSpec {
+        PoolSpec { venue: self.name, tokens, terms: reserves.to_vec().abi_encode().into() }
+    }
+}
+
+impl Fixture for V2Fixture {
+    fn name(&self) -> &'static str {
+        self.name
+    }
+
+    fn deploy(
+        &self,
+        plan: &mut Deployments,
+        weth: Address,
+        market: Option<&Market>,
+    ) -> Result<(Address, Vec<Value>)> {
+        let code = plan.creation_code(self.factory)?;
+        let count = market.map_or(2, most_rivals);
+        let factories: Vec<_> = (0..count).map(|_| plan.create(&code, (plan.deployer,))).collect();
+        let entry =
+            |factory| json!({"kind": "uniswap_v2", "factory": factory, "fee_ppm": self.fee_ppm});
+        let settings = factories.iter().map(entry).collect();
+        Ok((plan.create(&embedded(DRIVER)?, (weth, self.fee_ppm, factories)), settings))
+    }
+
+    fn sample(&self, worth: Worth<'_, '_>) -> Vec<PoolSpec> {
+        SAMPLE
+            .map(|(symbols, millions)| self.pair(symbols.map(|symbol| worth(symbol, millions))))
+            .into()
+    }
+
+    fn copy(&self, pool: &Pool) -> Option<Result<PoolSpec, String>> {
+        let PoolState::UniswapV2(pair) = &pool.state else { return None };
+        let (name, fee_ppm) = (self.name, self.fee_ppm);
+        Some(match pair.fee_ppm == fee_ppm {
+            true => Ok(self.spec(pool.tokens.clone(), pair.reserves.map(U256::from))),
+            false => {
+                Err(format!("its fee is {} ppm, and a {name} pair charges {fee_ppm}", pair.fee_ppm))
+            }
+        })
+    }
+
+    fn rivals(&self, sides: [(&Token, f64); 2]) -> Vec<PoolSpec> {
+        vec![self.pair(sides); 2]
+    }
+
+    fn state(&self, getters: &[u8], _: Vec<u8>) -> Result<Option<PoolState>> {
+        Ok(Some(UniswapV2::new(self.fee_ppm, reserves(getters)?).into()))
+    }
+
+    fn depths(&self, getters: &[u8]) -> Result<[f64; 2]> {
+        Ok(reserves(getters)?.map(|reserve| reserve as f64))
+    }
+}
+
+fn reserves(getters: &[u8]) -> Result<[u128; 2]> {
+    <[u128; 2]>::abi_decode(getters).map_err(Error::request)
+}
+
+/// A factory has one pair for two tokens, so each rival pair needs another factory.
+fn most_rivals(market: &Market) -> usize {
+    let mut rivals = HashMap::<_, usize>::new();
+    for pool in market.pools().filter(|pool| matches!(pool.state, PoolState::UniswapV2(_))) {
+        *rivals.entry(&pool.tokens).or_default() += 1;
+    }
+    rivals.into_values().max().unwrap_or(1)
+}

@@ -1,0 +1,57 @@
+//! The executor that a transaction calls, and the owner who sends it.
+
+use alloy::primitives::{Address, Bytes, U256, address};
+use alloy::providers::Provider;
+use walras_ingest::Node;
+
+use crate::contract;
+use crate::error::Error;
+
+/// The sender's ether in simulation: enough for any gas.
+pub(crate) const SENDER_BALANCE: U256 = U256::from_limbs([0, 1 << 32, 0, 0]);
+
+/// An executor and its owner. By default both are stand-ins that exist only in simulation.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Accounts {
+    owner: Address,
+    executor: Address,
+    is_deployed: bool,
+}
+
+impl Default for Accounts {
+    fn default() -> Self {
+        // No key is known for either, so no chain has given them code.
+        Self {
+            owner: address!("0x57a1a5c3e19b6f40d7a28e5c91f3b6d04a7e82c1"),
+            executor: address!("0x57a1a5e8d24f7b93c60a15de8b47f2c9a3061d5e"),
+            is_deployed: false,
+        }
+    }
+}
+
+impl Accounts {
+    /// The executor at `address`, which must hold this release's code, and its owner.
+    pub async fn deployed(node: &Node, address: Address) -> Result<Self, Error> {
+        let code = node.provider().get_code_at(address).latest().await?;
+        let owner = contract::owner_of(&code).ok_or_else(|| {
+            let found = if code.is_empty() { "no code" } else { "other code than the executor's" };
+            Error::Input(format!("executor.address: {address:#x} has {found}; run `walras deploy`"))
+        })?;
+        Ok(Self { owner, executor: address, is_deployed: true })
+    }
+
+    /// Who sends the transactions.
+    pub fn owner(&self) -> Address {
+        self.owner
+    }
+
+    /// The contract that they call.
+    pub fn executor(&self) -> Address {
+        self.executor
+    }
+
+    /// The code that a simulation must put at the executor's address.
+    pub(crate) fn code_to_place(&self) -> Option<Bytes> {
+        (!self.is_deployed).then(|| contract::runtime_code(self.owner))
+    }
+}

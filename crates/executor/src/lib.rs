@@ -1,0 +1,38 @@
+//! One plan on the EVM: the executor contract, its calldata, simulation and blame.
+//!
+//! The contract runs a plan atomically with no capital, and keeps the profit until its owner
+//! withdraws it. It has no storage, and needs the transient storage of the Cancun fork.
+//! [`execute_calldata`] writes a plan for it. A [`Simulator`] tries the [`Transaction`] in process
+//! and finds who is at [`Fault`] if it fails, and a [`Fork`] mines it on anvil.
+//!
+//! ```
+//! use alloy::primitives::Address;
+//! use walras_executor::{owner_of, runtime_code};
+//!
+//! let owner = Address::with_last_byte(1);
+//! assert_eq!(owner_of(&runtime_code(owner)), Some(owner));
+//! ```
+
+mod accounts;
+mod blame;
+mod calldata;
+mod contract;
+// For `walras-agent` only, and no part of the interface.
+#[doc(hidden)]
+pub mod erc20;
+mod error;
+mod evm;
+mod program;
+mod simulation;
+mod transaction;
+mod venues;
+
+pub use accounts::Accounts;
+pub use blame::{Culprit, Diagnosis, Fault};
+pub use calldata::{execute_calldata, withdraw_calldata};
+pub use contract::{Revert, deploy_code, owner_of, runtime_code};
+pub use error::Error;
+pub use evm::{Hardfork, Head};
+pub use program::EncodeError;
+pub use simulation::{Fork, Simulator};
+pub use transaction::{Simulation, Transaction};

@@ -1,0 +1,62 @@
+//! What shared code asks of a venue.
+
+use alloy::primitives::{Address, U256};
+use walras_plan::{Protocol, Swap};
+use walras_pools::{Market, Pool};
+
+use crate::error::Error;
+use crate::evm::{Evm, TracedCall};
+use crate::program::{EncodeError, ProgramWriter};
+
+/// One protocol on the EVM. The defaults suit a pool that is a contract and holds its own tokens.
+pub(crate) trait SwapAdapter {
+    fn protocol(&self) -> Protocol;
+
+    /// Whether the pool is one of this venue's.
+    fn has(&self, pool: &Pool) -> bool;
+
+    /// Opens a swap that lends its output to `recipient`, or with zero to the executor.
+    fn open(
+        &self,
+        _: &mut ProgramWriter,
+        swap: &Swap,
+        _recipient: Address,
+    ) -> Result<(), EncodeError> {
+        Err(EncodeError::UnknownProtocol(swap.pool))
+    }
+
+    /// Writes swaps that are settled together.
+    fn batch(&self, _: &mut ProgramWriter, swaps: &[&Swap], _: &Market) -> Result<(), EncodeError> {
+        swaps.first().map_or(Ok(()), |swap| Err(EncodeError::UnknownProtocol(swap.pool)))
+    }
+
+    /// The slots at fixed places that a swap reads of its pool.
+    fn slots(&self, _: &Swap) -> &'static [u32] {
+        &[]
+    }
+
+    /// Whether a swap moves the balances of the pool's own address.
+    fn holds_its_tokens(&self) -> bool {
+        true
+    }
+
+    /// The contract that holds a pool's tokens.
+    fn holder(&self, _: &mut Evm, pool: Address) -> Result<Address, Error> {
+        Ok(pool)
+    }
+
+    /// The tracked reserves of a pool that quotes from those but settles on its balances.
+    fn reserves<'a>(&self, _: &'a Pool) -> Option<&'a [u128]> {
+        None
+    }
+
+    /// Those reserves as the contract gives them.
+    fn read_reserves(&self, _: &mut Evm, _pool: Address) -> Result<Option<Vec<u128>>, Error> {
+        Ok(None)
+    }
+
+    /// What a pool pays for a swap, if this is the call that shows it.
+    fn payout(&self, pool: Address, call: &TracedCall) -> Option<U256> {
+        Some(call.transfer.as_ref().filter(|transfer| transfer.from == pool)?.amount)
+    }
+}
