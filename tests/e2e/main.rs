@@ -3,6 +3,7 @@
 
 mod contracts;
 mod history;
+mod layout;
 mod market;
 mod node;
 mod support;

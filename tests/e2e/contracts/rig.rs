@@ -21,7 +21,7 @@ pub(super) struct Rig {
 
 /// What a mined plan did.
 #[derive(Debug)]
-pub(super) struct Outcome {
+pub(super) struct MinedPlan {
     /// The rise in the executor's WETH.
     pub(super) profit: U256,
     pub(super) receipt: TransactionReceipt,
@@ -58,7 +58,11 @@ impl Rig {
     }
 
     /// Mines swaps for a profit in WETH, with the gas limit that the model gives them.
-    pub(super) async fn execute(&self, swaps: &[Swap], market: &Market) -> Result<Outcome, Revert> {
+    pub(super) async fn execute(
+        &self,
+        swaps: &[Swap],
+        market: &Market,
+    ) -> Result<MinedPlan, Revert> {
         let weth = market.wrapped_native();
         let input = execute_calldata(swaps, market, weth, U256::ZERO, u64::MAX).unwrap();
         let returned = U256::from_be_slice(&self.call(OWNER, input.clone()).await?);
@@ -68,7 +72,7 @@ impl Rig {
         assert!(receipt.status(), "{limit} gas is not enough for {swaps:#?}");
         let profit = self.holding(weth).await - before;
         assert_eq!(profit, returned);
-        Ok(Outcome { profit, receipt })
+        Ok(MinedPlan { profit, receipt })
     }
 }
 

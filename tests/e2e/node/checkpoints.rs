@@ -7,8 +7,8 @@ use walras_fixtures::{Chain, Traffic};
 use walras_ingest::{Feed, LiveOptions, Node};
 use walras_pools::Market;
 
-use super::proxy::{Provider, Proxy};
 use super::rig::{Desk, Watch, assert_exact, mine, settings, until};
+use crate::support::proxy::{Provider, Proxy};
 
 #[tokio::test]
 async fn a_restart_catches_up_from_logs_alone_and_survives_a_reorg_of_its_block() {

@@ -8,9 +8,9 @@ use walras_agent::executor;
 use walras_fixtures::{Chain, Traffic};
 use walras_pools::Market;
 
-use super::proxy::{Mishap, Provider, Proxy, STATES_KEPT};
 use super::rig::{Desk, assert_exact, mine};
 use crate::support::Finish;
+use crate::support::proxy::{Mishap, Provider, Proxy, STATES_KEPT};
 
 /// A port that is ours, and on which nothing listens.
 fn closed_port() -> (TcpSocket, String) {

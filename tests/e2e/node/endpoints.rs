@@ -6,8 +6,8 @@ use walras_fixtures::{Chain, Traffic};
 use walras_ingest::{Feed, IngestError, Link, Node, NodeSettings};
 use walras_pools::Market;
 
-use super::proxy::{Mishap, Provider, Proxy, STATES_KEPT};
 use super::rig::{Watch, assert_exact, mine, patiently, settings, until};
+use crate::support::proxy::{Mishap, Provider, Proxy, STATES_KEPT};
 
 /// The market after a range, all of whose blocks must come in order.
 async fn walk(settings: NodeSettings, from: u64, to: u64) -> Result<Market, IngestError> {

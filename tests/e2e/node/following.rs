@@ -7,8 +7,8 @@ use walras_fixtures::{Action, Chain, PoolSpec, Tally, Traffic};
 use walras_ingest::{Feed, Link, LiveOptions, Node, TickWindow};
 use walras_pools::PoolState;
 
-use super::proxy::Proxy;
 use super::rig::{Watch, assert_exact, mine, patiently, pool_of, settings};
+use crate::support::proxy::Proxy;
 
 #[tokio::test]
 async fn after_200_blocks_of_traffic_the_state_equals_the_getters_over_every_transport() {

@@ -5,8 +5,8 @@ use walras_fixtures::{Action, Chain, Metadata, PoolSpec, TokenKind, Traffic};
 use walras_ingest::{Allow, Discovery, Node, NodeSettings, TickWindow};
 use walras_pools::{Market, PoolState};
 
-use super::proxy::Proxy;
 use super::rig::{Watch, addresses, assert_exact, assert_part_of, load, mine, pool_of, settings};
+use crate::support::proxy::Proxy;
 
 fn weighted(market: &Market) -> Vec<Address> {
     let pools = market.pools().filter(|pool| pool.venue().starts_with("Balancer"));

@@ -5,7 +5,6 @@ mod commands;
 mod endpoints;
 mod following;
 mod loading;
-mod proxy;
 mod requests;
 mod rig;
 mod storm;

@@ -3,8 +3,8 @@
 use alloy::primitives::{Address, U256};
 use walras_fixtures::{Action, Chain, PoolSpec, TokenKind, Traffic, Weighted};
 
-use super::proxy::Proxy;
 use super::rig::{Watch, assert_exact, settings, until};
+use crate::support::proxy::Proxy;
 
 #[tokio::test]
 async fn a_thousand_pools_load_in_300_requests_and_a_block_then_costs_at_most_3() {

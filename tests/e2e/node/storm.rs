@@ -17,8 +17,8 @@ use walras_fixtures::{Chain, PoolSpec, Traffic, Weighted};
 use walras_ingest::Link;
 use walras_pools::Market;
 
-use super::proxy::{Mishap, Provider, Proxy};
 use super::rig::{Desk, Watch, assert_exact, assert_part_of, head, patiently, settings};
+use crate::support::proxy::{Mishap, Provider, Proxy};
 
 const JOURNAL_BLOCKS: u64 = 5;
 const TIMEOUT_SECONDS: f64 = 2.0;

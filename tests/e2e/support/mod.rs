@@ -1,5 +1,7 @@
 //! Runs the binary and reads what it printed.
 
+pub(crate) mod proxy;
+
 use std::env;
 use std::fs;
 use std::path::PathBuf;
@@ -18,6 +20,11 @@ pub(crate) fn walras() -> Command {
     }
     command.env_remove("RUST_LOG").stdin(Stdio::null());
     command
+}
+
+/// An HTTP client for servers on loopback.
+pub(crate) fn client() -> reqwest::Client {
+    reqwest::Client::builder().no_proxy().build().unwrap()
 }
 
 /// A file in the folder of real data.

@@ -7,8 +7,8 @@ use tokio::sync::watch;
 use walras_fixtures::{PoolSpec, TokenKind, Traffic};
 use walras_pools::Market;
 
-use super::stage::{Running, Stage, address, client, eventually, list};
-use crate::support::{Finish, walras};
+use super::stage::{Running, Stage, address, eventually, list};
+use crate::support::{Finish, client, walras};
 
 #[tokio::test]
 async fn it_is_healthy_while_blocks_come_and_ends_cleanly_on_sigterm() {

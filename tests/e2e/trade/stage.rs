@@ -7,8 +7,7 @@ use std::time::Duration;
 
 use alloy::primitives::{Address, I256, U256};
 use alloy::signers::local::PrivateKeySigner;
-use axum::routing::post;
-use axum::{Json, Router};
+use axum::Router;
 use serde_json::Value;
 use tempfile::{NamedTempFile, TempDir};
 use tokio::io::{AsyncBufReadExt, BufReader, Lines};
@@ -18,6 +17,7 @@ use walras_fixtures::{Action, Chain, PoolSpec, TokenKind};
 use walras_ingest::{Node, NodeSettings};
 use walras_pools::Token;
 
+use crate::support::proxy::Proxy;
 use crate::support::{Finish, walras};
 
 /// Reached only when something is wrong.
@@ -26,6 +26,7 @@ const PATIENCE: Duration = Duration::from_secs(180);
 pub(super) struct Stage {
     pub(super) chain: Chain,
     url: String,
+    proxy: Option<Proxy>,
     folder: TempDir,
     /// The key and its executor, once deployed.
     trader: Option<(PrivateKeySigner, Address)>,
@@ -47,8 +48,13 @@ impl Stage {
     }
 
     fn new(chain: Chain) -> Self {
-        let stage =
-            Self { url: chain.ws_url(), chain, folder: TempDir::new().unwrap(), trader: None };
+        let stage = Self {
+            url: chain.ws_url(),
+            chain,
+            proxy: None,
+            folder: TempDir::new().unwrap(),
+            trader: None,
+        };
         fs::write(stage.path("walras.toml"), stage.chain.settings()).unwrap();
         stage
     }
@@ -72,20 +78,10 @@ impl Stage {
     }
 
     /// Puts `passes` in front of the chain. A request that it refuses is never answered.
-    pub(super) async fn intercept(
-        &mut self,
-        passes: impl Fn(&Value) -> bool + Clone + Send + Sync + 'static,
-    ) {
-        let (node, client) = (self.chain.http_url(), client());
-        let forward = async move |Json(body): Json<Value>| {
-            let calls = body.as_array().cloned().unwrap_or_else(|| vec![body.clone()]);
-            if !calls.iter().all(passes) {
-                std::future::pending::<()>().await;
-            }
-            let answer = client.post(&node).json(&body).send().await.unwrap();
-            Json(answer.json::<Value>().await.unwrap())
-        };
-        self.url = serve(Router::new().route("/", post(forward))).await;
+    pub(super) async fn intercept(&mut self, passes: impl Fn(&Value) -> bool + Send + 'static) {
+        let proxy = self.proxy.insert(Proxy::start(&self.chain, 0).await);
+        proxy.script().passes = Box::new(passes);
+        self.url = proxy.http_url();
     }
 
     pub(super) async fn node(&self) -> Node {
@@ -225,10 +221,6 @@ pub(super) async fn serve(routes: Router) -> String {
     let url = format!("http://{}", listener.local_addr().unwrap());
     tokio::spawn(axum::serve(listener, routes).into_future());
     url
-}
-
-pub(super) fn client() -> reqwest::Client {
-    reqwest::Client::builder().no_proxy().build().unwrap()
 }
 
 #[track_caller]

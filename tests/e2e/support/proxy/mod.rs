@@ -25,23 +25,21 @@ use tokio::sync::broadcast;
 use tokio::task::JoinSet;
 use walras_fixtures::Chain;
 
-pub(super) use self::providers::{Provider, STATES_KEPT};
-pub(super) use self::relay::{Mishap, Script};
-use self::relay::{Relay, Reply};
-
-const SUBSCRIPTION: &str = "0x9ce59a13059e417087c02d3236a0b1cc";
+pub(crate) use self::providers::{Provider, STATES_KEPT};
+pub(crate) use self::relay::{Mishap, Script};
+use self::relay::{Relay, Reply, SUBSCRIPTION};
 
 /// It serves HTTP and websockets at any path, and starts with no limits and in calm weather.
-pub(super) struct Proxy {
+pub(crate) struct Proxy {
     address: SocketAddr,
     relay: Arc<Relay>,
     _tasks: JoinSet<()>,
 }
 
-type Shared = (Arc<Relay>, broadcast::Sender<Value>);
+type ServerState = (Arc<Relay>, broadcast::Sender<Value>);
 
 impl Proxy {
-    pub(super) async fn start(chain: &Chain, seed: u64) -> Self {
+    pub(crate) async fn start(chain: &Chain, seed: u64) -> Self {
         let relay = Arc::new(Relay::new(chain, seed));
         let upstream: RootProvider = RootProvider::connect(&chain.ws_url()).await.unwrap();
         let mut blocks = upstream.subscribe_blocks().await.unwrap().into_stream();
@@ -62,25 +60,25 @@ impl Proxy {
         Self { address, relay, _tasks: tasks }
     }
 
-    pub(super) fn http_url(&self) -> String {
+    pub(crate) fn http_url(&self) -> String {
         format!("http://{}", self.address)
     }
 
-    pub(super) fn ws_url(&self) -> String {
+    pub(crate) fn ws_url(&self) -> String {
         format!("ws://{}", self.address)
     }
 
-    pub(super) fn script(&self) -> MutexGuard<'_, Script> {
+    pub(crate) fn script(&self) -> MutexGuard<'_, Script> {
         self.relay.script()
     }
 
     /// The methods asked for since this was last called.
-    pub(super) fn take_requests(&self) -> Vec<String> {
+    pub(crate) fn take_requests(&self) -> Vec<String> {
         std::mem::take(&mut self.script().requests)
     }
 }
 
-async fn http(State((relay, _)): State<Shared>, request: Bytes) -> Response<Body> {
+async fn http(State((relay, _)): State<ServerState>, request: Bytes) -> Response<Body> {
     let (status, body) = match relay.reply(&serde_json::from_slice(&request).unwrap()).await {
         Reply::Answer(status, body) => (status, body.into()),
         Reply::Drop => {
@@ -92,12 +90,12 @@ async fn http(State((relay, _)): State<Shared>, request: Bytes) -> Response<Body
     Response::builder().status(status).body(body).unwrap()
 }
 
-async fn upgrade(State(shared): State<Shared>, upgrade: WebSocketUpgrade) -> Response<Body> {
+async fn upgrade(State(shared): State<ServerState>, upgrade: WebSocketUpgrade) -> Response<Body> {
     upgrade.on_upgrade(|socket| converse(shared, socket).map(drop))
 }
 
 /// Ends, and so closes the socket, at the first thing that goes wrong.
-async fn converse((relay, heads): Shared, mut socket: WebSocket) -> Option<()> {
+async fn converse((relay, heads): ServerState, mut socket: WebSocket) -> Option<()> {
     let (mut heads, mut is_subscribed) = (heads.subscribe(), false);
     let mut replies = JoinSet::new();
     loop {

@@ -11,6 +11,12 @@ use tokio::sync::RwLock;
 use walras_fixtures::Chain;
 
 use super::providers::{Facts, Provider, Refusal, rate_limits, refusal};
+use crate::support::client;
+
+pub(super) const SUBSCRIPTION: &str = "0x9ce59a13059e417087c02d3236a0b1cc";
+
+/// Looks at a request, and says whether it is answered.
+type Filter = Box<dyn Fn(&Value) -> bool + Send>;
 
 /// What can befall a request, whatever it asks.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -27,7 +33,6 @@ pub(crate) enum Mishap {
 }
 
 /// How the proxy behaves, and what it has seen. Tests change it as they go.
-#[derive(Debug)]
 pub(crate) struct Script {
     pub(crate) provider: Provider,
     /// Each mishap with its probability.
@@ -39,6 +44,7 @@ pub(crate) struct Script {
     pub(crate) chain_id: Option<u64>,
     /// Every request but `eth_chainId` is refused with this message.
     pub(crate) complaint: Option<String>,
+    pub(crate) passes: Filter,
     /// The method of every request so far, those in batches included.
     pub(crate) requests: Vec<String>,
     pub(crate) refusals: BTreeMap<Provider, u32>,
@@ -52,7 +58,6 @@ pub(super) enum Reply {
     Stall,
 }
 
-#[derive(Debug)]
 pub(super) struct Relay {
     client: reqwest::Client,
     upstream: String,
@@ -69,13 +74,13 @@ impl Relay {
             is_mute: false,
             chain_id: None,
             complaint: None,
+            passes: Box::new(|_| true),
             requests: Vec::new(),
             refusals: BTreeMap::new(),
             mishaps: BTreeMap::new(),
             random: StdRng::seed_from_u64(seed),
         });
-        let client = reqwest::Client::builder().no_proxy().build().unwrap();
-        Self { client, upstream: chain.http_url(), mining: chain.mining_lock(), script }
+        Self { client: client(), upstream: chain.http_url(), mining: chain.mining_lock(), script }
     }
 
     pub(super) fn script(&self) -> MutexGuard<'_, Script> {
@@ -120,7 +125,7 @@ impl Relay {
             }
         };
         if method == "eth_subscribe" {
-            return Ok(super::SUBSCRIPTION.into());
+            return Ok(SUBSCRIPTION.into());
         }
         let mut facts = Facts { batch, head: u64::MAX, ..Facts::default() };
         let mut block = None;
@@ -194,6 +199,9 @@ impl Relay {
 impl Script {
     fn receive(&mut self, requests: &[Value]) -> Option<Mishap> {
         self.requests.extend(requests.iter().map(|request| text(&request["method"]).to_owned()));
+        if !requests.iter().all(&self.passes) {
+            return Some(Mishap::Stall);
+        }
         let &(mishap, _) = self.weather.iter().find(|(_, odds)| self.random.random_bool(*odds))?;
         *self.mishaps.entry(mishap).or_default() += 1;
         Some(mishap)
