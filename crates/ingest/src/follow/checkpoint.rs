@@ -87,7 +87,7 @@ impl Snapshot {
         }
         let checkpoint: Checkpoint = serde_json::from_value(checkpoint)
             .map_err(|error| walras_pools::printable(&format!("it is damaged ({error})")))?;
-        if checkpoint.settings != scope.fingerprint() {
+        if scope.venues_known_to(checkpoint.settings).is_none() {
             return Err("it was written for other venues, tokens or filters".to_owned());
         }
         if checkpoint.checksum != checksum(&market) || market.block().is_none() {
@@ -147,6 +147,11 @@ impl Follower {
         follower.trail =
             ancestor.filter(|old| old.number < saved.number).into_iter().chain([saved]).collect();
         follower.searches = checkpoint.searches.clone().into();
+        let scope = node.scope();
+        let known = scope.venues_known_to(checkpoint.settings).unwrap_or(0);
+        if known < scope.venues.len() {
+            follower.searches.extend(PoolSearch::plan_after(known, scope, 0, saved.number));
+        }
         checkpoint.idle.iter().for_each(|pool| follower.tracker.discover(pool.address, pool.kind));
         if !is_on_chain {
             follower.reload(head, "the node does not have the checkpoint's block").await?;

@@ -31,9 +31,14 @@ pub(super) enum PoolSearch {
 impl PoolSearch {
     /// The searches that find every pool made in blocks `from` to `to`.
     pub(super) fn plan(scope: &Scope, from: u64, to: u64) -> VecDeque<Self> {
+        Self::plan_after(0, scope, from, to)
+    }
+
+    /// The same for the venues after the `known` first.
+    pub(super) fn plan_after(known: usize, scope: &Scope, from: u64, to: u64) -> VecDeque<Self> {
         let mut searches = VecDeque::from([Self::Listed]);
         let (mut scanned, mut first) = (Vec::new(), u64::MAX);
-        for (index, venue) in scope.venues.iter().enumerate() {
+        for (index, venue) in scope.venues.iter().enumerate().skip(known) {
             match (scope.discovery, Self::by_calls(scope, index)) {
                 (Discovery::Calls, search) => searches.extend(search),
                 (Discovery::Auto, Some(search)) if !search.needs_pools() => {

@@ -14,11 +14,13 @@ use crate::settings::{Allow, Discovery, TickWindow, TokenFilter};
 use crate::venues::{self, PoolIndex, Venue};
 
 /// The settings that decide which pools a market holds.
-#[derive(Debug, Serialize)]
+#[derive(Debug, Clone, Serialize)]
 pub(crate) struct Scope {
     pub(crate) chain_id: u64,
     pub(crate) wrapped_native: Address,
     pub(crate) venues: Vec<Venue>,
+    #[serde(skip)]
+    are_venues_preset: bool,
     pub(crate) tokens: TokenFilter,
     pub(crate) discovery: Discovery,
     /// The user's list: one that no factory vouches for deserves a warning.
@@ -60,6 +62,7 @@ impl Scope {
             chain_id,
             wrapped_native,
             venues,
+            are_venues_preset: settings.venues.is_empty(),
             tokens: TokenFilter { allow, deny: settings.tokens.deny.iter().copied().collect() },
             discovery,
             listed_pools: settings.ingest.pools.iter().copied().collect(),
@@ -84,5 +87,15 @@ impl Scope {
     /// Equal for two scopes only if one's checkpoint can serve the other.
     pub(crate) fn fingerprint(&self) -> B256 {
         keccak256(serde_json::to_vec(self).unwrap_or_default())
+    }
+
+    /// How many of the venues a checkpoint with this fingerprint knows, if it can serve. One from an
+    /// earlier release lacks those that the preset has gained since.
+    pub(crate) fn venues_known_to(&self, fingerprint: B256) -> Option<usize> {
+        let mut earlier = self.clone();
+        while earlier.fingerprint() != fingerprint {
+            earlier.venues.pop().filter(|_| self.are_venues_preset)?;
+        }
+        Some(earlier.venues.len())
     }
 }
