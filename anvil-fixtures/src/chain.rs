@@ -73,15 +73,20 @@ pub struct Chain {
 impl Chain {
     /// A chain with the protocols and no pools. It has two v2 factories.
     pub async fn start() -> Result<Self> {
-        Self::launch(None).await
+        Self::launch(None, false).await
     }
 
-    pub(crate) async fn launch(market: Option<&Market>) -> Result<Self> {
+    /// [`Chain::start`] with every venue, including the forks that it leaves out.
+    pub async fn with_every_venue() -> Result<Self> {
+        Self::launch(None, true).await
+    }
+
+    pub(crate) async fn launch(market: Option<&Market>, every_venue: bool) -> Result<Self> {
         // Even with an anvil on PATH, so that one install is all that a later run needs.
         Anvil::install().await?;
         let deployer = Sender::First.address();
         let mut plan = Deployments::new(deployer).await?;
-        let protocols = Protocols::plan(&mut plan, market)?;
+        let protocols = Protocols::plan(&mut plan, market, every_venue)?;
         let anvil = Anvil::start_with(|scratch| {
             let flags = ["--no-mining", "--no-request-size-limit", "--disable-min-priority-fee"];
             let mut arguments = Vec::from(flags.map(OsString::from));

@@ -30,7 +30,7 @@ impl Chain {
     /// A chain that holds a copy of a market. Plain tokens stand in at the tokens' own addresses;
     /// the pools get new ones.
     pub async fn recreate(market: &Market) -> Result<(Self, Vec<Skipped>)> {
-        let (chain, weth) = (Self::launch(Some(market)).await?, market.wrapped_native());
+        let (chain, weth) = (Self::launch(Some(market), false).await?, market.wrapped_native());
         let others = market.tokens().iter().filter(|token| token.address != weth);
         let stand_ins: Vec<_> = others.map(|token| (token.clone(), TokenKind::Plain)).collect();
         chain.place_tokens(&stand_ins).await?;

@@ -23,12 +23,24 @@ pub(crate) struct Protocols {
 }
 
 impl Protocols {
-    /// Adds what deploys the venues, with room for a copy of `market` if there is one.
-    pub(crate) fn plan(plan: &mut Deployments, market: Option<&Market>) -> Result<Self> {
+    /// Adds what deploys the venues, with room for a copy of `market` if there is one. With
+    /// `every`, none is left out.
+    pub(crate) fn plan(
+        plan: &mut Deployments,
+        market: Option<&Market>,
+        every: bool,
+    ) -> Result<Self> {
         let original_weth = plan.create(&plan.creation_code(WETH)?, ());
         let weth = market.map_or(original_weth, Market::wrapped_native);
         let (mut venues, mut drivers) = (Vec::new(), Vec::new());
         for &fixture in FIXTURES {
+            let mut pools = market.into_iter().flat_map(Market::pools);
+            let is_needed = every
+                || !fixture.is_optional()
+                || pools.any(|pool| matches!(fixture.copy(pool), Some(Ok(_))));
+            if !is_needed {
+                continue;
+            }
             let (driver, settings) = fixture.deploy(plan, weth, market)?;
             drivers.push((fixture, driver));
             for entry in settings {

@@ -8,7 +8,6 @@ use walras_pools::Token;
 use crate::chain::Chain;
 use crate::spec::PoolSpec;
 use crate::tokens::TokenKind;
-use crate::venues::FIXTURES;
 
 /// Symbol, decimals and price in dollars.
 const TOKENS: [(&str, u8, f64); 7] = [
@@ -34,7 +33,7 @@ impl Chain {
             TOKENS[1..].iter().map(|&(symbol, decimals, _)| (symbol, decimals, kind(symbol)));
         let mut tokens = vec![chain.weth()];
         tokens.extend(chain.add_tokens(&others.collect::<Vec<_>>()).await?);
-        for made in chain.add_pools(&specs(&tokens, seed)).await? {
+        for made in chain.add_pools(&specs(&chain, &tokens, seed)).await? {
             made.map_err(Error::Reverted)?;
         }
         chain.season().await?;
@@ -43,12 +42,12 @@ impl Chain {
     }
 }
 
-fn specs(tokens: &[Token], seed: u64) -> Vec<PoolSpec> {
+fn specs(chain: &Chain, tokens: &[Token], seed: u64) -> Vec<PoolSpec> {
     let mut random = StdRng::seed_from_u64(seed);
     let mut worth = |symbol: &str, millions: f64| {
         let index = TOKENS.iter().position(|token| token.0 == symbol).unwrap_or_default();
         let error = random.random_range(-MISPRICING..MISPRICING);
         (&tokens[index], millions * 1e6 / TOKENS[index].2 * (1.0 + error))
     };
-    FIXTURES.iter().flat_map(|fixture| fixture.sample(&mut worth)).collect()
+    chain.protocols.fixtures().flat_map(|fixture| fixture.sample(&mut worth)).collect()
 }

@@ -20,6 +20,11 @@ pub(crate) type Worth<'a, 't> = &'a mut dyn FnMut(&str, f64) -> (&'t Token, f64)
 pub(crate) trait Fixture: Debug + Sync {
     fn name(&self) -> &'static str;
 
+    /// Whether a chain has it only when asked for every venue, or to copy one of its pools.
+    fn is_optional(&self) -> bool {
+        false
+    }
+
     /// Deploys its contracts, with room for a copy of `market`. Gives its driver, and its entries
     /// of `venues` in the settings.
     fn deploy(
