@@ -21,6 +21,7 @@ use crate::search::{Limits, Searcher};
 use crate::settings::StrategySettings;
 use crate::stored::StateFile;
 use crate::submit::Submitter;
+use crate::untradable::Untradable;
 
 /// Finds each block's transaction, checks it, and does with it what its [`Setup`] says.
 #[derive(Debug)]
@@ -89,6 +90,7 @@ impl Agent {
             simulator: node.map(|node| Simulator::new(&node, &accounts, strategy.hardfork)),
             windows,
             quarantine,
+            untradable: Untradable::new(accounts.version(), &market),
             accounts,
             strategy: strategy.clone(),
             runtime: Handle::current(),

@@ -36,6 +36,7 @@ mod search;
 mod settings;
 mod stored;
 mod submit;
+mod untradable;
 
 pub use agent::{Agent, Setup};
 pub use daemon::{Daemon, HandledBlock};

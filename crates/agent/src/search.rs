@@ -20,6 +20,7 @@ use crate::monitor;
 use crate::quarantine::Quarantine;
 use crate::record::{BlockStatus, Record, pays};
 use crate::settings::StrategySettings;
+use crate::untradable::Untradable;
 
 /// How often a block is planned again with nobody to blame. Bans need no limit: each one leaves
 /// less of the market.
@@ -34,6 +35,7 @@ pub(crate) struct Searcher {
     pub(crate) simulator: Option<Simulator>,
     pub(crate) windows: Option<TickWindows>,
     pub(crate) quarantine: Quarantine,
+    pub(crate) untradable: Untradable,
     pub(crate) accounts: Accounts,
     pub(crate) strategy: StrategySettings,
     pub(crate) runtime: Handle,
@@ -74,8 +76,10 @@ impl Searcher {
             }
             simulator.move_to(head, limits.cancel.clone());
         }
-        let excluded = self.quarantine.excluded(head.number);
+        let mut excluded = self.quarantine.excluded(head.number);
         let banned = excluded.len();
+        self.untradable.apply(&update.market);
+        excluded.extend(self.untradable.pools());
         let result = self.try_plans(update, &head, excluded, limits, record);
 
         monitor::quarantine_holds(banned + record.quarantined.len());

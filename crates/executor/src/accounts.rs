@@ -4,7 +4,7 @@ use alloy::primitives::{Address, Bytes, U256, address};
 use alloy::providers::Provider;
 use walras_ingest::Node;
 
-use crate::contract;
+use crate::contract::ExecutorVersion;
 use crate::error::Error;
 
 /// The sender's ether in simulation: enough for any gas.
@@ -15,6 +15,7 @@ pub(crate) const SENDER_BALANCE: U256 = U256::from_limbs([0, 1 << 32, 0, 0]);
 pub struct Accounts {
     owner: Address,
     executor: Address,
+    version: ExecutorVersion,
     is_deployed: bool,
 }
 
@@ -24,20 +25,26 @@ impl Default for Accounts {
         Self {
             owner: address!("0x57a1a5c3e19b6f40d7a28e5c91f3b6d04a7e82c1"),
             executor: address!("0x57a1a5e8d24f7b93c60a15de8b47f2c9a3061d5e"),
+            version: ExecutorVersion::LATEST,
             is_deployed: false,
         }
     }
 }
 
 impl Accounts {
-    /// The executor at `address`, which must hold this release's code, and its owner.
+    /// Stand-ins that behave as an executor of this version, at any block.
+    pub fn stand_in(version: ExecutorVersion) -> Self {
+        Self { version, ..Self::default() }
+    }
+
+    /// The executor at `address`, which must hold the code of some version, and its owner.
     pub async fn deployed(node: &Node, address: Address) -> Result<Self, Error> {
         let code = node.provider().get_code_at(address).latest().await?;
-        let owner = contract::owner_of(&code).ok_or_else(|| {
+        let (version, owner) = ExecutorVersion::of(&code).ok_or_else(|| {
             let found = if code.is_empty() { "no code" } else { "other code than the executor's" };
             Error::Input(format!("executor.address: {address:#x} has {found}; run `walras deploy`"))
         })?;
-        Ok(Self { owner, executor: address, is_deployed: true })
+        Ok(Self { owner, executor: address, version, is_deployed: true })
     }
 
     /// Who sends the transactions.
@@ -50,8 +57,13 @@ impl Accounts {
         self.executor
     }
 
+    /// The version of that contract.
+    pub fn version(&self) -> ExecutorVersion {
+        self.version
+    }
+
     /// The code that a simulation must put at the executor's address.
     pub(crate) fn code_to_place(&self) -> Option<Bytes> {
-        (!self.is_deployed).then(|| contract::runtime_code(self.owner))
+        (!self.is_deployed).then(|| self.version.code(self.owner))
     }
 }

@@ -14,7 +14,8 @@ use crate::venues::{self, SwapAdapter};
 /// The call that makes these swaps, and returns the profit.
 ///
 /// It reverts after `last_block`, or unless the executor gains `min_profit` of the profit token
-/// and loses none of any other. It is the same for every executor.
+/// and loses none of any other. It is the same for every executor that
+/// [can trade](crate::ExecutorVersion::can_trade) its pools.
 pub fn execute_calldata(
     swaps: &[Swap],
     market: &Market,

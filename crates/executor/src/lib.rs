@@ -30,7 +30,7 @@ mod venues;
 pub use accounts::Accounts;
 pub use blame::{Culprit, Diagnosis, Fault};
 pub use calldata::{execute_calldata, withdraw_calldata};
-pub use contract::{Revert, deploy_code, owner_of, runtime_code};
+pub use contract::{ExecutorVersion, Revert, deploy_code, owner_of, runtime_code};
 pub use error::Error;
 pub use evm::{Hardfork, Head};
 pub use program::EncodeError;

@@ -104,6 +104,7 @@ impl ReplayArgs {
         let mut setup = Setup::new(settings.strategy.clone());
         let mut options = ReplayOptions::default();
         (options.from, options.to, options.shard) = (self.from, self.to, self.shard);
+        options.executor = settings.executor.address;
 
         if let (true, Some(db)) = (self.offline, &self.db) {
             if self.simulate.is_some_and(|how| how != Simulate::None) {

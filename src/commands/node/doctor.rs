@@ -6,6 +6,7 @@ use clap::Args;
 use serde_json::json;
 use tokio::task::block_in_place;
 use walras_anvil::Anvil;
+use walras_executor::ExecutorVersion;
 use walras_ingest::{Check, Node, Verdict};
 
 use crate::output::{self, Align, Table};
@@ -31,7 +32,8 @@ impl Doctor {
         let settings = self.chain.load()?;
         let node = Node::connect(settings.node()).await?;
         let mut checks = node.diagnose().await?;
-        checks.extend([check_anvil(), check_executor(&node, &settings).await]);
+        checks.push(check_anvil());
+        checks.extend(check_executor(&node, &settings).await);
         if self.json {
             output::json(&json!({"checks": checks}))?;
         } else {
@@ -54,21 +56,30 @@ fn check_anvil() -> Check {
     }
 }
 
-async fn check_executor(node: &Node, settings: &Settings) -> Check {
+async fn check_executor(node: &Node, settings: &Settings) -> Vec<Check> {
     let (name, deploy) = ("executor", "run `walras deploy` and set executor.address");
     let Some(address) = settings.executor.address else {
         let advice = format!("only `run --submit` needs one: {deploy}");
-        return Check::limited(name, "none is set", advice);
+        return vec![Check::limited(name, "none is set", advice)];
     };
-    let owner = match node.provider().get_code_at(address).latest().await {
-        Ok(code) => walras_executor::owner_of(&code),
-        Err(error) => return Check::failed(name, error.to_string(), "try again"),
+    let found = match node.provider().get_code_at(address).latest().await {
+        Ok(code) => ExecutorVersion::of(&code),
+        Err(error) => return vec![Check::failed(name, error.to_string(), "try again")],
     };
-    let Some(owner) = owner else {
-        return Check::failed(name, format!("{address} is not this release's executor"), deploy);
+    let Some((version, owner)) = found else {
+        let finding = format!("{address} is not this release's executor, nor an earlier one");
+        return vec![Check::failed(name, finding, deploy)];
     };
     let finding = format!("{address} is owned by {owner}");
-    match block_in_place(|| settings.key.load()).map(|key| key.address()) {
+    let outdated = version.upgrade().map(|news| {
+        let finding = format!("version {} lacks {news}", version.number());
+        Check::limited(
+            "executor version",
+            finding,
+            format!("it trades the rest; for all, withdraw from it, {deploy}"),
+        )
+    });
+    let owned = match block_in_place(|| settings.key.load()).map(|key| key.address()) {
         Ok(signer) if signer == owner => Check::ok(name, finding + ", whose key is set"),
         Ok(signer) => Check::failed(
             name,
@@ -78,7 +89,8 @@ async fn check_executor(node: &Node, settings: &Settings) -> Check {
         Err(error) => {
             Check::limited(name, finding, format!("`run --submit` needs its key, but {error}"))
         }
-    }
+    };
+    outdated.into_iter().chain([owned]).collect()
 }
 
 fn table(checks: &[Check]) -> Table<3> {

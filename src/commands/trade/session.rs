@@ -45,10 +45,13 @@ impl Session {
         let Options { mut setup, feed, db, json } = options;
         let monitor = Monitor::start(&settings.metrics, node.chain_id()).await?;
         let kind = if setup.fork { RunKind::DryRun } else { RunKind::Run };
-        let recorder = match db {
+        let mut recorder = match db {
             Some(path) => Some(Recorder::open(&path, kind, &node, settings.stored()).await?),
             None => None,
         };
+        if let Some(recorder) = &mut recorder {
+            recorder.note_executor(&setup.accounts);
+        }
         let (market, feed) = Feed::live(&node, feed).await?;
         let realised = setup.submitter.is_some().then_some(I256::ZERO);
         let printer = Printer { json, forked: setup.fork };

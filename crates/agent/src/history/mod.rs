@@ -5,6 +5,7 @@
 //! files into a web page. Their [`Totals`] count an opportunity once, however long it stood.
 
 mod error;
+mod executor;
 mod opportunities;
 mod range;
 mod record;

@@ -6,15 +6,19 @@ use std::iter::Peekable;
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
+use alloy::primitives::Address;
 use serde_json::Value;
+use walras_executor::{Accounts, ExecutorVersion};
 use walras_ingest::{ChainUpdate, Feed, Node, TokenSettings};
 use walras_pools::Market;
 
 use super::error::HistoryError;
+use super::executor;
 use super::range::{Shard, Span};
 use super::store::{Database, Pass, Playback, Recorder, ReplayRange, RunKind};
 use super::totals::{Tally, Totals};
 use crate::agent::{Agent, Setup};
+use crate::error::Error;
 use crate::quarantine::Ban;
 use crate::record::Record;
 
@@ -30,8 +34,21 @@ pub struct ReplayOptions {
     pub shard: Option<Shard>,
     /// Offline, stored pools with a token that these exclude are left out.
     pub tokens: TokenSettings,
+    /// A deployed executor. Plans keep to what its version can trade: offline, as far as the
+    /// recording run noted that version.
+    pub executor: Option<Address>,
     /// Whatever decides the results. It is stored, and a replay resumes only with the same.
     pub settings: Value,
+}
+
+impl ReplayOptions {
+    /// The executor may be younger than the blocks, so one of its version stands in for it.
+    fn keep_to(&mut self, version: Option<ExecutorVersion>, setup: &mut Setup) {
+        if let Some((address, version)) = self.executor.zip(version) {
+            setup.accounts = Accounts::stand_in(version);
+            executor::note(&mut self.settings, address, version);
+        }
+    }
 }
 
 /// A replay in progress. Its results do not depend on the clock.
@@ -59,7 +76,7 @@ impl Replay {
     pub async fn online(
         node: &Node,
         db: Option<PathBuf>,
-        options: ReplayOptions,
+        mut options: ReplayOptions,
         mut setup: Setup,
     ) -> Result<Self, HistoryError> {
         let unbounded = || HistoryError::Range("give both ends of the range".to_owned());
@@ -67,6 +84,16 @@ impl Replay {
         let whole = Span::new(from, to)?;
         let scope = ReplayRange { whole, part: whole.part(options.shard)? };
         node.check_range(from, to).await?;
+        if let Some(address) = options.executor {
+            match Accounts::deployed(node, address).await {
+                Ok(deployed) => options.keep_to(Some(deployed.version()), &mut setup),
+                // A replay needs no executor, and its node may be one that has never seen it.
+                Err(Error::Input(cause)) => {
+                    tracing::warn!("replaying with the latest executor: {cause}")
+                }
+                Err(error) => return Err(error.into()),
+            }
+        }
 
         let mut replay = Self::over(scope.part, scope.part.len());
         let mut before = (scope.part.first > from).then(|| scope.part.first - 1);
@@ -102,8 +129,8 @@ impl Replay {
     /// with the same range and settings resumes.
     pub async fn offline(
         db: &Path,
-        options: ReplayOptions,
-        setup: Setup,
+        mut options: ReplayOptions,
+        mut setup: Setup,
     ) -> Result<Self, HistoryError> {
         let database = Database::edit(db)?;
         let (passes, stored) = (database.passes()?, database.stretches(1)?);
@@ -112,6 +139,8 @@ impl Replay {
         else {
             return Err(database.refuse("holds no blocks"));
         };
+        let noted = options.executor.and_then(|at| executor::noted(&passes[0].settings, at));
+        options.keep_to(noted, &mut setup);
         let whole =
             Span::new(options.from.unwrap_or(first.first), options.to.unwrap_or(last.last))?;
         let scope = ReplayRange { whole, part: whole.part(options.shard)? };

@@ -3,7 +3,8 @@
 mod abi;
 mod code;
 mod revert;
+mod versions;
 
 pub(crate) use self::abi::Executor;
-pub use self::code::{deploy_code, owner_of, runtime_code};
+pub use self::code::{ExecutorVersion, deploy_code, owner_of, runtime_code};
 pub use self::revert::Revert;

@@ -57,7 +57,17 @@ impl Simulator {
         plan: &Plan,
         transaction: &Transaction,
     ) -> Result<Simulation, Error> {
-        self.prefetch(plan, transaction.to)?;
+        self.simulate_in(None, plan, transaction)
+    }
+
+    /// With the market, more of what the swaps read can be foreseen.
+    fn simulate_in(
+        &mut self,
+        market: Option<&Market>,
+        plan: &Plan,
+        transaction: &Transaction,
+    ) -> Result<Simulation, Error> {
+        self.prefetch(market, plan, transaction.to)?;
         self.evm.consistently(|evm| {
             let (token, holder) = (plan.profit_token, transaction.to);
             let (result, writes) = evm.transact(transaction)?;
@@ -89,14 +99,17 @@ impl Simulator {
         transaction: &mut Transaction,
     ) -> Result<(Simulation, Diagnosis), Error> {
         let generous = Transaction { gas: head.gas_cap(), ..transaction.clone() };
-        let mut simulation = self.simulate(plan, transaction)?;
+        let mut simulation = self.simulate_in(Some(market), plan, transaction)?;
         // Running out of gas in a nested call can look like any other failure.
         let mut limit = transaction.gas;
-        if !simulation.ok && limit < generous.gas && self.simulate(plan, &generous)?.ok {
+        if !simulation.ok
+            && limit < generous.gas
+            && self.simulate_in(Some(market), plan, &generous)?.ok
+        {
             while !simulation.ok && limit < generous.gas {
                 limit = generous.gas.min(limit + limit / 2 + 1);
                 transaction.gas = limit;
-                simulation = self.simulate(plan, transaction)?;
+                simulation = self.simulate_in(Some(market), plan, transaction)?;
             }
         }
         if simulation.ok && simulation.gas_used <= plan.gas + plan.gas / 4 + blame::DEAR_GAS {
@@ -105,11 +118,17 @@ impl Simulator {
         Ok((simulation, blame::investigate(&mut self.evm, market, plan, &generous)?))
     }
 
-    fn prefetch(&mut self, plan: &Plan, executor: Address) -> Result<(), Error> {
+    fn prefetch(
+        &mut self,
+        market: Option<&Market>,
+        plan: &Plan,
+        executor: Address,
+    ) -> Result<(), Error> {
         let (state, mut slots) = (&mut self.evm.state, Vec::new());
         for swap in &plan.swaps {
             let Some(venue) = venues::of_swap(swap) else { continue };
-            slots.extend(venue.slots(swap).iter().map(|&slot| (swap.pool, U256::from(slot))));
+            let pool = market.and_then(|market| market.pool(&swap.pool)).map(AsRef::as_ref);
+            slots.extend(venue.slots(swap, pool).iter().map(|&slot| (swap.pool, U256::from(slot))));
             if !venue.holds_its_tokens() {
                 continue;
             }

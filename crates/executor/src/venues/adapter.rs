@@ -15,6 +15,9 @@ pub(crate) trait SwapAdapter {
     /// Whether the pool is one of this venue's.
     fn has(&self, pool: &Pool) -> bool;
 
+    /// The first version of the executor that can swap with the pool.
+    fn first_version(&self, pool: &Pool) -> usize;
+
     /// Opens a swap that lends its output to `recipient`, or with zero to the executor.
     fn open(
         &self,
@@ -31,7 +34,7 @@ pub(crate) trait SwapAdapter {
     }
 
     /// The slots at fixed places that a swap reads of its pool.
-    fn slots(&self, _: &Swap) -> &'static [u32] {
+    fn slots(&self, _: &Swap, _: Option<&Pool>) -> &'static [u32] {
         &[]
     }
 

@@ -30,6 +30,10 @@ impl SwapAdapter for VaultSwaps {
         matches!(pool.state, PoolState::BalancerWeighted(_))
     }
 
+    fn first_version(&self, _: &Pool) -> usize {
+        1
+    }
+
     fn batch(
         &self,
         program: &mut ProgramWriter,

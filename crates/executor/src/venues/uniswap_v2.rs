@@ -26,6 +26,10 @@ impl SwapAdapter for V2Swaps {
         matches!(pool.state, PoolState::UniswapV2(_))
     }
 
+    fn first_version(&self, _: &Pool) -> usize {
+        1
+    }
+
     fn open(
         &self,
         program: &mut ProgramWriter,
@@ -37,7 +41,7 @@ impl SwapAdapter for V2Swaps {
     }
 
     /// The tokens, the reserves, the cumulative prices and the lock.
-    fn slots(&self, _: &Swap) -> &'static [u32] {
+    fn slots(&self, _: &Swap, _: Option<&Pool>) -> &'static [u32] {
         &[6, 7, 8, 9, 10, 12]
     }
 

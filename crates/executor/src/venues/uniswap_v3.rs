@@ -20,6 +20,10 @@ impl SwapAdapter for V3Swaps {
         matches!(pool.state, PoolState::UniswapV3(_))
     }
 
+    fn first_version(&self, _: &Pool) -> usize {
+        1
+    }
+
     fn open(
         &self,
         program: &mut ProgramWriter,
@@ -31,7 +35,7 @@ impl SwapAdapter for V3Swaps {
     }
 
     /// The price, the fee growth of the token paid, and the liquidity.
-    fn slots(&self, swap: &Swap) -> &'static [u32] {
+    fn slots(&self, swap: &Swap, _: Option<&Pool>) -> &'static [u32] {
         if swap.token_in < swap.token_out { &[0, 1, 4] } else { &[0, 2, 4] }
     }
 }

@@ -6,6 +6,7 @@ use std::time::Duration;
 use alloy::primitives::B256;
 use rusqlite::{Connection, params};
 use serde_json::Value;
+use walras_executor::Accounts;
 use walras_ingest::{ChainUpdate, Link, Node};
 use walras_pools::{Market, Token};
 
@@ -13,6 +14,7 @@ use super::changes;
 use super::database::Database;
 use super::queries::{Pass, ReplayRange, Run, block_id};
 use crate::history::error::{HistoryError, StoreError};
+use crate::history::executor;
 use crate::history::shares::impacts;
 use crate::history::totals::profit_token;
 use crate::record::Record;
@@ -71,6 +73,14 @@ impl Recorder {
             profit_token: Token::new(node.wrapped_native(), "", 0),
         };
         Self::continuing(database, run, Pass { id: 1, settings, scope })
+    }
+
+    /// Stores which executor the run trades through, so that an offline replay can keep to what
+    /// that can trade. Call it before the first block.
+    pub fn note_executor(&mut self, accounts: &Accounts) {
+        if let Some((_, pass)) = &mut self.opening {
+            executor::note(&mut pass.settings, accounts.executor(), accounts.version());
+        }
     }
 
     /// Records a market that comes from no node, such as a generated one.

@@ -1,0 +1,12 @@
+//! Every version of the executor that a user may have deployed.
+
+/// Oldest first, and numbered from 1. The last is what `contracts/Executor.sol` compiles to.
+pub(super) const VERSIONS: &[Build] =
+    &[Build { runtime: include_str!("../../contracts/bytecode/Executor.runtime.hex"), adds: "" }];
+
+pub(super) struct Build {
+    /// The code that a deployment leaves, with gaps for the owner.
+    pub(super) runtime: &'static str,
+    /// What it has that the one before lacks.
+    pub(super) adds: &'static str,
+}
