@@ -212,7 +212,7 @@ impl Searcher {
         let (least, last) = (plan.gross_profit, head.next_number());
         let data = walras_executor::execute_calldata(&plan.swaps, market, token, least, last);
         let gas = Request::default().gas_model.limit(&plan.swaps, token).min(head.gas_cap());
-        Ok(Transaction::new(&self.accounts, data.map_err(cannot_prepare)?, gas))
+        Ok(self.accounts.transaction(data.map_err(cannot_prepare)?, gas))
     }
 }
 

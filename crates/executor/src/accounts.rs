@@ -6,6 +6,7 @@ use walras_ingest::Node;
 
 use crate::contract::ExecutorVersion;
 use crate::error::Error;
+use crate::transaction::Transaction;
 
 /// The sender's ether in simulation: enough for any gas.
 pub(crate) const SENDER_BALANCE: U256 = U256::from_limbs([0, 1 << 32, 0, 0]);
@@ -60,6 +61,11 @@ impl Accounts {
     /// The version of that contract.
     pub fn version(&self) -> ExecutorVersion {
         self.version
+    }
+
+    /// The owner's call to the executor, with this calldata and gas limit.
+    pub fn transaction(&self, data: Bytes, gas: u64) -> Transaction {
+        Transaction { from: self.owner, to: self.executor, data, gas }
     }
 
     /// The code that a simulation must put at the executor's address.

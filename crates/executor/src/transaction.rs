@@ -4,8 +4,6 @@ use alloy::primitives::{Address, Bytes, I256, U256};
 use alloy::rpc::types::TransactionRequest;
 use serde::{Serialize, Serializer};
 
-use crate::accounts::Accounts;
-
 /// A call to the executor.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
@@ -37,11 +35,6 @@ pub struct Simulation {
 }
 
 impl Transaction {
-    /// The owner's call to the executor, with this calldata and gas limit.
-    pub fn new(accounts: &Accounts, data: Bytes, gas: u64) -> Self {
-        Self { from: accounts.owner(), to: accounts.executor(), data, gas }
-    }
-
     /// As a node takes it, with no nonce or fees yet.
     pub fn request(&self) -> TransactionRequest {
         let Self { from, to, data, gas } = self.clone();
