@@ -104,6 +104,19 @@ contract UniswapV3Driver is Driver {
         _payCaller(owed0, owed1);
     }
 
+    function pancakeV3MintCallback(uint256 owed0, uint256 owed1, bytes calldata) external {
+        _payCaller(int256(owed0), int256(owed1));
+    }
+
+    /// @dev Enough for the protocol's share, which has a slot of its own, not to round to zero.
+    function pancakeV3FlashCallback(uint256, uint256, bytes calldata) external {
+        _payCaller(10, 10);
+    }
+
+    function pancakeV3SwapCallback(int256 owed0, int256 owed1, bytes calldata) external {
+        _payCaller(owed0, owed1);
+    }
+
     function read(IRangePool pool) external view returns (RangePool memory state) {
         (state.fee, state.spacing, state.liquidity) = (pool.fee(), pool.tickSpacing(), pool.liquidity());
         (state.price, state.tick) = pool.slot0();

@@ -11,8 +11,13 @@ use serde::{Deserialize, Serialize};
 pub use self::balancer::WeightedFactory;
 pub(crate) use self::fixture::Fixture;
 
-pub(crate) const FIXTURES: &[&dyn Fixture] =
-    &[&uniswap_v2::UNISWAP, &uniswap_v3::UNISWAP, &balancer::WeightedFixture];
+pub(crate) const FIXTURES: &[&dyn Fixture] = &[
+    &uniswap_v2::UNISWAP,
+    &uniswap_v3::UNISWAP,
+    &balancer::WeightedFixture,
+    &uniswap_v2::PANCAKE,
+    &uniswap_v3::PANCAKE,
+];
 
 /// A factory, as an entry of `venues` in the settings.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -26,4 +31,6 @@ pub enum DeployedVenue {
     UniswapV3 { factory: Address },
     /// A factory of weighted pools.
     BalancerWeighted { vault: Address, factory: Address, pool_version: u8 },
+    /// The PancakeSwap v3 factory.
+    PancakeV3 { factory: Address },
 }

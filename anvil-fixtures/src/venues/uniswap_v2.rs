@@ -18,6 +18,15 @@ pub(super) const UNISWAP: V2Fixture = V2Fixture {
     name: "Uniswap v2",
     factory: "@uniswap/v2-core/build/UniswapV2Factory.json",
     fee_ppm: 3000,
+    is_optional: false,
+};
+
+/// The only published bytecode is an early version, which charges 0.2% where mainnet's charges 0.25%.
+pub(super) const PANCAKE: V2Fixture = V2Fixture {
+    name: "PancakeSwap v2",
+    factory: "@pancakeswap-libs/pancake-swap-core/build/PancakeFactory.json",
+    fee_ppm: 2000,
+    is_optional: true,
 };
 
 /// Tokens, and millions of dollars on each side.
@@ -40,12 +49,18 @@ pub(super) struct V2Fixture {
     factory: &'static str,
     /// The fee that the bytecode of its pairs charges.
     fee_ppm: u32,
+    is_optional: bool,
 }
 
 impl PoolSpec {
     /// A v2 pair with these reserves, in whole tokens.
     pub fn uniswap_v2(reserves: [(&Token, f64); 2]) -> Self {
         UNISWAP.pair(reserves)
+    }
+
+    /// The same from PancakeSwap, on a chain [with every venue](crate::Chain::with_every_venue).
+    pub fn pancake_v2(reserves: [(&Token, f64); 2]) -> Self {
+        PANCAKE.pair(reserves)
     }
 }
 
@@ -64,6 +79,10 @@ impl V2Fixture {
 impl Fixture for V2Fixture {
     fn name(&self) -> &'static str {
         self.name
+    }
+
+    fn is_optional(&self) -> bool {
+        self.is_optional
     }
 
     fn deploy(

@@ -4,7 +4,9 @@ use alloy::primitives::{Address, U256};
 use alloy::sol_types::{SolCall, SolValue};
 use serde_json::{Value, json};
 use walras_anvil::{Error, Result};
-use walras_pools::{MAX_TICK, MIN_TICK, Market, Pool, PoolState, Tick, Token, UniswapV3};
+use walras_pools::{
+    MAX_TICK, MIN_TICK, Market, Pool, PoolState, Tick, Token, UniswapV3, V3Variant,
+};
 
 use super::fixture::{Fixture, Worth};
 use crate::deployments::{Deployments, embedded};
@@ -12,10 +14,11 @@ use crate::spec::{PoolSpec, raw};
 
 const DRIVER: &str = include_str!("../../contracts/bytecode/UniswapV3Driver.creation.hex");
 
-pub(super) const UNISWAP: V3Fixture = V3Fixture {
-    name: "Uniswap v3",
-    factory: "@uniswap/v3-core/artifacts/contracts/UniswapV3Factory.sol/UniswapV3Factory.json",
-};
+const PANCAKE_DEPLOYER: &str =
+    include_str!("../../contracts/bytecode/PancakeV3Deployer.creation.hex");
+
+pub(super) const UNISWAP: V3Fixture = V3Fixture(V3Variant::Uniswap);
+pub(super) const PANCAKE: V3Fixture = V3Fixture(V3Variant::Pancake);
 
 /// Tokens, millions of dollars of virtual reserves on each side, and the fee.
 const SAMPLE: [([&str; 2], f64, u32); 9] = [
@@ -48,11 +51,7 @@ alloy::sol! {
 type Position = (i32, i32, u128);
 
 #[derive(Debug)]
-pub(super) struct V3Fixture {
-    name: &'static str,
-    /// The artifact of its factory.
-    factory: &'static str,
-}
+pub(super) struct V3Fixture(V3Variant);
 
 impl PoolSpec {
     /// A v3 pool that trades, near its price, like a pair with these reserves. A quarter of that
@@ -64,6 +63,12 @@ impl PoolSpec {
     /// A v3 pool with no liquidity, priced so that these amounts are worth the same.
     pub fn empty_uniswap_v3(fee_ppm: u32, amounts: [(&Token, f64); 2]) -> Self {
         UNISWAP.pool(fee_ppm, amounts, &[])
+    }
+
+    /// [`PoolSpec::uniswap_v3`] from PancakeSwap, on a chain
+    /// [with every venue](crate::Chain::with_every_venue).
+    pub fn pancake_v3(fee_ppm: u32, reserves: [(&Token, f64); 2]) -> Self {
+        PANCAKE.pool(fee_ppm, reserves, &WIDTHS)
     }
 }
 
@@ -90,13 +95,17 @@ impl V3Fixture {
 
     /// The terms are the fee, the spacing, the price and the positions.
     fn spec(&self, tokens: Vec<Address>, terms: (u32, i32, U256, Vec<Position>)) -> PoolSpec {
-        PoolSpec { venue: self.name, tokens, terms: terms.abi_encode_params().into() }
+        PoolSpec { venue: self.name(), tokens, terms: terms.abi_encode_params().into() }
     }
 }
 
 impl Fixture for V3Fixture {
     fn name(&self) -> &'static str {
-        self.name
+        self.0.name()
+    }
+
+    fn is_optional(&self) -> bool {
+        self.0 != V3Variant::Uniswap
     }
 
     fn deploy(
@@ -105,10 +114,22 @@ impl Fixture for V3Fixture {
         weth: Address,
         _: Option<&Market>,
     ) -> Result<(Address, Vec<Value>)> {
-        let factory = plan.create(&plan.creation_code(self.factory)?, ());
+        let code = |package, name| {
+            plan.creation_code(&format!(
+                "{package}/v3-core/artifacts/contracts/{name}.sol/{name}.json"
+            ))
+        };
+        let (kind, factory) = if self.0 == V3Variant::Pancake {
+            let (pool, factory) =
+                (code("@pancakeswap", "PancakeV3Pool")?, code("@pancakeswap", "PancakeV3Factory")?);
+            let deployer = plan.create(&embedded(PANCAKE_DEPLOYER)?, (pool,));
+            ("pancake_v3", plan.create(&factory, (deployer,)))
+        } else {
+            ("uniswap_v3", plan.create(&code("@uniswap", "UniswapV3Factory")?, ()))
+        };
         let driver = plan.create(&embedded(DRIVER)?, (weth, factory));
         plan.call(factory, setOwnerCall { owner: driver }.abi_encode());
-        Ok((driver, vec![json!({"kind": "uniswap_v3", "factory": factory})]))
+        Ok((driver, vec![json!({"kind": kind, "factory": factory})]))
     }
 
     fn sample(&self, worth: Worth<'_, '_>) -> Vec<PoolSpec> {
@@ -121,7 +142,7 @@ impl Fixture for V3Fixture {
     fn copy(&self, pool: &Pool) -> Option<Result<PoolSpec, String>> {
         let PoolState::UniswapV3(state) = &pool.state else { return None };
         let terms = (state.fee_ppm, state.tick_spacing, state.sqrt_price_x96, positions_of(state));
-        Some(Ok(self.spec(pool.tokens.clone(), terms)))
+        (state.variant == self.0).then(|| Ok(self.spec(pool.tokens.clone(), terms)))
     }
 
     fn rivals(&self, sides: [(&Token, f64); 2]) -> Vec<PoolSpec> {
@@ -136,7 +157,9 @@ impl Fixture for V3Fixture {
             live.map(|tick| Tick { index: tick.index, net: tick.net, gross: tick.gross }).collect();
         ticks.sort_by_key(|tick| tick.index);
         ticks.dedup();
-        Ok(Some(UniswapV3::new(fee, spacing, price, tick, liquidity, ticks).into()))
+        let mut state = UniswapV3::new(fee, spacing, price, tick, liquidity, ticks);
+        state.variant = self.0;
+        Ok(Some(state.into()))
     }
 
     fn depths(&self, getters: &[u8]) -> Result<[f64; 2]> {

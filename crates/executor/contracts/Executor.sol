@@ -74,6 +74,12 @@ contract Executor {
         _resume(program);
     }
 
+    /// @notice The same callback, as PancakeSwap's v3 pools name it.
+    /// @param program What this contract handed to the pool.
+    function pancakeV3SwapCallback(int256, int256, bytes calldata program) external {
+        _resume(program);
+    }
+
     /// @notice Runs a program.
     /// @param lastBlock The last block that may include it.
     /// @param minProfit The least by which the balance of the first token must rise.

@@ -44,6 +44,35 @@ async fn a_plan_over_all_protocols_with_a_cycle_that_avoids_weth_earns_its_gross
 }
 
 #[tokio::test]
+async fn a_cycle_through_a_pancake_pool_and_a_uniswap_pool_earns_its_gross_profit() {
+    // Each pool is the dearer one in turn, so each of them lends and each is paid in its callback.
+    for (is_v3, dollars) in [(true, 3.02e6), (true, 2.98e6), (false, 3.05e6), (false, 2.95e6)] {
+        let chain = Chain::with_every_venue().await.unwrap();
+        let usdc = chain.add_token("USDC", 6, TokenKind::Plain).await.unwrap();
+        let weth = chain.weth();
+        let sides = [(&weth, 1000.0), (&usdc, dollars)];
+        let pancake =
+            if is_v3 { PoolSpec::pancake_v3(2500, sides) } else { PoolSpec::pancake_v2(sides) };
+        chain.add_pool(pancake).await.unwrap();
+        chain.add_pool(PoolSpec::uniswap_v3(500, [(&weth, 1000.0), (&usdc, 3e6)])).await.unwrap();
+        chain.season().await.unwrap();
+        assert_eq!(mine_best_plan(chain, 100_000_000).await.swaps.len(), 2);
+    }
+}
+
+#[tokio::test]
+async fn a_plan_over_pancake_pairs_alone_borrows_in_their_callback() {
+    let chain = Chain::with_every_venue().await.unwrap();
+    let (weth, token) = (chain.weth(), chain.add_token("T", 18, TokenKind::Plain).await.unwrap());
+    for amount in [1000.0, 1100.0] {
+        chain.add_pool(PoolSpec::pancake_v2([(&weth, 1000.0), (&token, amount)])).await.unwrap();
+    }
+    chain.season().await.unwrap();
+    let plan = mine_best_plan(chain, 100_000_000).await;
+    assert!(depth(&plan.swaps, weth.address) > 0);
+}
+
+#[tokio::test]
 async fn a_tangled_plan_that_fills_a_transaction_fits_in_it() {
     let chain = Chain::start().await.unwrap();
     let mut tokens = chain.add_tokens(&[("T", 18, TokenKind::Plain); 60]).await.unwrap();

@@ -5,7 +5,7 @@ use rand::rngs::StdRng;
 use rand::seq::index::sample;
 use rand::{Rng, SeedableRng};
 use walras_fixtures::{Action, Chain, Error, PoolSpec, TokenKind, Weighted};
-use walras_pools::{Pool, PoolState, Quote, Token};
+use walras_pools::{Pool, PoolState, Quote, Token, V3Variant};
 
 #[tokio::test]
 async fn v2_swaps_match_the_bytecode() {
@@ -67,6 +67,37 @@ async fn weighted_swaps_match_the_bytecode_of_every_version() {
     }
 }
 
+#[tokio::test]
+async fn pancake_v2_swaps_match_the_bytecode() {
+    let (chain, tokens, mut random) = start_on(Chain::with_every_venue().await.unwrap(), 7).await;
+    let pairs = tokens.windows(2).map(|two| [&two[0], &two[1]]);
+    let specs = pairs.map(|two| PoolSpec::pancake_v2(two.map(|it| (it, depth(&mut random)))));
+    add(&chain, &specs.collect::<Vec<_>>()).await;
+    let seen = compare(&chain, &mut random).await;
+    assert!(seen.matched.len() > 150 && seen.refused > 0, "{seen:?}");
+}
+
+#[tokio::test]
+async fn pancake_v3_swaps_match_the_bytecode_in_every_fee_tier() {
+    let (chain, tokens, mut random) = start_on(Chain::with_every_venue().await.unwrap(), 8).await;
+    let tiers = [(100, 1), (500, 10), (2500, 50), (10_000, 200)];
+    let specs = tiers.iter().zip(tokens.windows(2)).map(|(&(fee, _), two)| {
+        PoolSpec::pancake_v3(fee, [&two[0], &two[1]].map(|it| (it, depth(&mut random))))
+    });
+    add(&chain, &specs.collect::<Vec<_>>()).await;
+    for (pool, (_, spacing)) in chain.market().await.unwrap().pools().zip(tiers) {
+        // Without the position over all prices, a swap can run out of liquidity within a block's gas.
+        let state = pool.state.concentrated().unwrap();
+        assert_eq!((state.tick_spacing, state.variant), (spacing, V3Variant::Pancake));
+        let (lowest, highest) = (state.ticks[0], state.ticks[state.ticks.len() - 1]);
+        let (pool, lower, upper) = (pool.address, lowest.index, highest.index);
+        chain.perform(Action::Burn { pool, lower, upper, liquidity: lowest.gross }).await.unwrap();
+    }
+    let seen = compare(&chain, &mut random).await;
+    let crossing = seen.matched.iter().filter(|quote| quote.ticks_crossed > 1).count();
+    assert!(seen.matched.len() > 150 && crossing > 30 && seen.partial > 10, "{seen:?}");
+}
+
 #[derive(Debug, Default)]
 struct Seen {
     matched: Vec<Quote>,
@@ -76,7 +107,10 @@ struct Seen {
 }
 
 async fn start(seed: u64) -> (Chain, Vec<Token>, StdRng) {
-    let chain = Chain::start().await.unwrap();
+    start_on(Chain::start().await.unwrap(), seed).await
+}
+
+async fn start_on(chain: Chain, seed: u64) -> (Chain, Vec<Token>, StdRng) {
     let kinds = [18, 6, 18, 8, 12, 18, 2, 18].map(|decimals| ("T", decimals, TokenKind::Plain));
     let tokens = chain.add_tokens(&kinds).await.unwrap();
     (chain, tokens, StdRng::seed_from_u64(seed))

@@ -14,6 +14,7 @@ alloy::sol! {
     function uniswapV2Call(address sender, uint256 amount0, uint256 amount1, bytes program);
     function pancakeCall(address sender, uint256 amount0, uint256 amount1, bytes program);
     function uniswapV3SwapCallback(int256 amount0, int256 amount1, bytes program);
+    function pancakeV3SwapCallback(int256 amount0, int256 amount1, bytes program);
     function swap(uint256 amount0, uint256 amount1, address to, bytes program);
     function allowance(address holder, address spender) returns (uint256);
     event Reentered(bool succeeded, bytes answer);
@@ -98,8 +99,15 @@ impl Scene {
         let v2 = uniswapV2CallCall::new((executor, one, one, self.theft()));
         let fork = pancakeCallCall::new((executor, one, one, self.theft()));
         let v3 = uniswapV3SwapCallbackCall::new((I256::ONE, I256::ONE, self.theft()));
-        let callbacks =
-            [v2.abi_encode(), fork.abi_encode(), v3.abi_encode(), vec![], vec![0xff; 200]];
+        let v3_fork = pancakeV3SwapCallbackCall::new((I256::ONE, I256::ONE, self.theft()));
+        let callbacks = [
+            v2.abi_encode(),
+            fork.abi_encode(),
+            v3.abi_encode(),
+            v3_fork.abi_encode(),
+            vec![],
+            vec![0xff; 200],
+        ];
         let owned = [run.abi_encode(), withdraw_calldata(self.weth.address).to_vec()];
         (owned.into_iter().map(|input| (input, Revert::NotOwner)))
             .chain(callbacks.map(|input| (input, Revert::UnexpectedCallback)))

@@ -5,6 +5,7 @@ mod commands;
 mod endpoints;
 mod following;
 mod loading;
+mod pancake;
 mod requests;
 mod rig;
 mod storm;

@@ -10,3 +10,4 @@ mod public;
 mod refusals;
 mod simulation;
 mod stage;
+mod versions;

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
-use alloy::primitives::{Address, I256, U256};
+use alloy::primitives::{Address, Bytes, I256, U256};
 use alloy::signers::local::PrivateKeySigner;
 use axum::Router;
 use serde_json::Value;
@@ -47,7 +47,7 @@ impl Stage {
         Self::new(Chain::with_market(seed).await.unwrap())
     }
 
-    fn new(chain: Chain) -> Self {
+    pub(super) fn new(chain: Chain) -> Self {
         let stage = Self {
             url: chain.ws_url(),
             chain,
@@ -105,6 +105,13 @@ impl Stage {
         let printed =
             self.mined(command.env("WALRAS_PRIVATE_KEY", key.to_bytes().to_string())).await;
         self.trader = Some((key, address(&printed["executor"])));
+    }
+
+    /// Deploys this creation code in place of what `walras deploy` would.
+    pub(super) async fn deploy_code(&mut self, code: Bytes) {
+        let key = self.chain.funded_key().await.unwrap();
+        let receipt = self.chain.transact(key.address(), None, code).await.unwrap();
+        self.trader = Some((key, receipt.contract_address.unwrap()));
     }
 
     pub(super) fn key(&self) -> &PrivateKeySigner {

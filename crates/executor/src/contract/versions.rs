@@ -1,8 +1,13 @@
 //! Every version of the executor that a user may have deployed.
 
 /// Oldest first, and numbered from 1. The last is what `contracts/Executor.sol` compiles to.
-pub(super) const VERSIONS: &[Build] =
-    &[Build { runtime: include_str!("../../contracts/bytecode/Executor.runtime.hex"), adds: "" }];
+pub(super) const VERSIONS: &[Build] = &[
+    Build { runtime: include_str!("../../contracts/earlier/Executor.1.runtime.hex"), adds: "" },
+    Build {
+        runtime: include_str!("../../contracts/bytecode/Executor.runtime.hex"),
+        adds: "PancakeSwap v3 pools",
+    },
+];
 
 pub(super) struct Build {
     /// The code that a deployment leaves, with gaps for the owner.

@@ -2,7 +2,7 @@
 
 use alloy::primitives::Address;
 use walras_plan::{Protocol, Swap};
-use walras_pools::{Pool, PoolState};
+use walras_pools::{Pool, PoolState, V3Variant};
 
 use super::adapter::SwapAdapter;
 use crate::program::{EncodeError, ProgramWriter};
@@ -20,8 +20,9 @@ impl SwapAdapter for V3Swaps {
         matches!(pool.state, PoolState::UniswapV3(_))
     }
 
-    fn first_version(&self, _: &Pool) -> usize {
-        1
+    fn first_version(&self, pool: &Pool) -> usize {
+        // Its callback has another name.
+        if is_pancake(pool) { 2 } else { 1 }
     }
 
     fn open(
@@ -34,8 +35,18 @@ impl SwapAdapter for V3Swaps {
         Ok(())
     }
 
-    /// The price, the fee growth of the token paid, and the liquidity.
-    fn slots(&self, swap: &Swap, _: Option<&Pool>) -> &'static [u32] {
-        if swap.token_in < swap.token_out { &[0, 1, 4] } else { &[0, 2, 4] }
+    /// The price, the fee growth of the token paid, and the liquidity. PancakeSwap's price takes two
+    /// slots, and a swap also reads its protocol fees and the address of its farm.
+    fn slots(&self, swap: &Swap, pool: Option<&Pool>) -> &'static [u32] {
+        match (pool.is_some_and(is_pancake), swap.token_in < swap.token_out) {
+            (false, true) => &[0, 1, 4],
+            (false, false) => &[0, 2, 4],
+            (true, true) => &[0, 1, 2, 4, 5, 65_544],
+            (true, false) => &[0, 1, 3, 4, 5, 65_544],
+        }
     }
+}
+
+fn is_pancake(pool: &Pool) -> bool {
+    pool.state.concentrated().is_some_and(|state| state.variant == V3Variant::Pancake)
 }

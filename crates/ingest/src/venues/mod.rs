@@ -10,7 +10,7 @@ mod uniswap_v3;
 
 use alloy::primitives::{Address, B256, Log};
 use serde::{Deserialize, Serialize};
-use walras_pools::{Pool, PoolState};
+use walras_pools::{Pool, PoolState, V3Variant};
 
 use self::adapter::{FactoryAdapter, PoolAdapter};
 pub(crate) use self::adapter::{LogSubject, PoolIndex, Reading};
@@ -68,6 +68,18 @@ pub enum Venue {
         #[serde(default)]
         from_block: u64,
     },
+    /// PancakeSwap v3. Its v2 is a [`Venue::UniswapV2`] with a fee of 2500.
+    #[non_exhaustive]
+    PancakeV3 {
+        /// The factory.
+        factory: Address,
+        /// The fees to ask `getPool` about. Default: 100, 500, 2500 and 10000.
+        #[serde(default = "uniswap_v3::pancake_fees")]
+        fee_tiers: Vec<u32>,
+        /// The first block whose logs are searched for pools. Default: 0.
+        #[serde(default)]
+        from_block: u64,
+    },
 }
 
 impl Venue {
@@ -79,6 +91,11 @@ impl Venue {
     /// A Uniswap v3 factory.
     pub fn uniswap_v3(factory: Address) -> Self {
         Self::UniswapV3 { factory, fee_tiers: uniswap_v3::usual_fees(), from_block: 0 }
+    }
+
+    /// A PancakeSwap v3 factory.
+    pub fn pancake_v3(factory: Address) -> Self {
+        Self::PancakeV3 { factory, fee_tiers: uniswap_v3::pancake_fees(), from_block: 0 }
     }
 
     /// A Balancer factory of weighted pools.
@@ -105,7 +122,10 @@ impl Venue {
                 Box::new(uniswap_v2::V2Factory { factory, fee_ppm })
             }
             Self::UniswapV3 { factory, ref fee_tiers, .. } => {
-                Box::new(uniswap_v3::V3Factory { factory, fee_tiers })
+                Box::new(uniswap_v3::V3Factory { factory, fee_tiers, variant: V3Variant::Uniswap })
+            }
+            Self::PancakeV3 { factory, ref fee_tiers, .. } => {
+                Box::new(uniswap_v3::V3Factory { factory, fee_tiers, variant: V3Variant::Pancake })
             }
             Self::BalancerWeighted { vault, factory, pool_version, .. } => {
                 Box::new(balancer::WeightedPoolFactory { factory, vault, pool_version })
@@ -114,12 +134,16 @@ impl Venue {
     }
 
     fn parts(&self) -> (Address, u64, PoolKind) {
+        let v3 = |variant| PoolKind::UniswapV3(uniswap_v3::V3Kind { variant });
         match *self {
             Self::UniswapV2 { factory, fee_ppm, from_block } => {
                 (factory, from_block, PoolKind::UniswapV2(uniswap_v2::V2Kind { fee_ppm }))
             }
             Self::UniswapV3 { factory, from_block, .. } => {
-                (factory, from_block, PoolKind::UniswapV3(uniswap_v3::V3Kind {}))
+                (factory, from_block, v3(V3Variant::Uniswap))
+            }
+            Self::PancakeV3 { factory, from_block, .. } => {
+                (factory, from_block, v3(V3Variant::Pancake))
             }
             Self::BalancerWeighted { vault, factory, pool_version, from_block } => {
                 let kind = balancer::WeightedKind { vault, pool_version };
@@ -140,6 +164,11 @@ pub(crate) fn mainnet() -> Vec<Venue> {
         fee_tiers: uniswap_v3::usual_fees(),
         from_block,
     };
+    let pancake_v3 = |(factory, from_block)| Venue::PancakeV3 {
+        factory,
+        fee_tiers: uniswap_v3::pancake_fees(),
+        from_block,
+    };
     let weighted = |(factory, pool_version, from_block)| Venue::BalancerWeighted {
         vault: balancer::MAINNET_VAULT,
         factory,
@@ -149,5 +178,6 @@ pub(crate) fn mainnet() -> Vec<Venue> {
     let mut venues =
         vec![v2(uniswap_v2::UNISWAP), v2(uniswap_v2::SUSHISWAP), v3(uniswap_v3::UNISWAP)];
     venues.extend(balancer::MAINNET_FACTORIES.map(weighted));
+    venues.extend([v2(uniswap_v2::PANCAKE), pancake_v3(uniswap_v3::PANCAKE)]);
     venues
 }

@@ -18,6 +18,8 @@ pub(super) const UNISWAP: (Address, u32, u64) =
     (address!("5c69bee701ef814a2b6a3edd4b1652cb9cc5aa6f"), 3000, 10_000_835);
 pub(super) const SUSHISWAP: (Address, u32, u64) =
     (address!("c0aee478e3658e2610c5f7a4a2e1777ce9e4f2ac"), 3000, 10_794_229);
+pub(super) const PANCAKE: (Address, u32, u64) =
+    (address!("1097053fd2ea711dad45caccc45eff7548fcb362"), 2500, 15_614_590);
 
 pub(super) const FEE_TOO_HIGH: &str = "a fee must be below 1000000, which is 100%";
 

@@ -6,7 +6,7 @@ use alloy::sol;
 use alloy::sol_types::SolEvent;
 use futures::future::{join, join5};
 use serde::{Deserialize, Serialize};
-use walras_pools::{MAX_TICK, MIN_TICK, Tick, UniswapV3};
+use walras_pools::{MAX_TICK, MIN_TICK, Tick, UniswapV3, V3Variant};
 
 use super::adapter::{Asking, FactoryAdapter, PoolAdapter, PoolIndex, Reading};
 use super::logs::{LogError, decode, topic};
@@ -18,6 +18,8 @@ use crate::settings::TokenFilter;
 // Factories on mainnet, each with its first block.
 pub(super) const UNISWAP: (Address, u64) =
     (address!("1f98431c8ad98523631ae4a59f267346ea31f984"), 12_369_621);
+pub(super) const PANCAKE: (Address, u64) =
+    (address!("0bfbcf9fa4f9c56b0f40a671ad40e0805a091865"), 16_950_686);
 
 sol! {
     event PoolCreated(address indexed token0, address indexed token1, uint24 indexed fee, int24 tickSpacing, address pool);
@@ -29,6 +31,7 @@ sol! {
     function getPool(address a, address b, uint24 fee) returns (address);
     function fee() returns (uint32);
     function tickSpacing() returns (int32);
+    // The forks differ only in what follows these two.
     function slot0() returns (uint256 price, int32 tick);
     function liquidity() returns (uint128);
     function tickBitmap(int16 word) returns (uint256);
@@ -45,14 +48,18 @@ mod pancake {
 pub(super) struct V3Factory<'a> {
     pub(super) factory: Address,
     pub(super) fee_tiers: &'a [u32],
+    pub(super) variant: V3Variant,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct V3Kind {}
+pub(crate) struct V3Kind {
+    #[serde(default)]
+    pub(super) variant: V3Variant,
+}
 
 impl FactoryAdapter for V3Factory<'_> {
     fn name(&self) -> &'static str {
-        "Uniswap v3"
+        self.variant.name()
     }
 
     fn mistake(&self) -> Option<(&'static str, &'static str)> {
@@ -93,8 +100,8 @@ impl PoolAdapter for V3Kind {
         Burn::SIGNATURE_HASH,
     ];
 
-    fn of(_: &UniswapV3) -> Option<Self> {
-        Some(Self {})
+    fn of(state: &UniswapV3) -> Option<Self> {
+        Some(Self { variant: state.variant })
     }
 
     async fn read(
@@ -120,7 +127,7 @@ impl PoolAdapter for V3Kind {
         let ticks =
             if is_bare { Vec::new() } else { read_ticks(calls, pool, spacing, range).await? };
         let mut state = UniswapV3::new(fee?, spacing, slot.price, slot.tick, liquidity?, ticks);
-        state.tick_range = range;
+        (state.tick_range, state.variant) = (range, self.variant);
         Some(Reading::new(pool, tokens.into(), state))
     }
 
@@ -161,6 +168,10 @@ impl PoolAdapter for V3Kind {
 
 pub(super) fn usual_fees() -> Vec<u32> {
     vec![100, 500, 2500, 3000, 10_000]
+}
+
+pub(super) fn pancake_fees() -> Vec<u32> {
+    vec![100, 500, 2500, 10_000]
 }
 
 fn get_pool([a, b]: [Address; 2], fee: u32) -> getPoolCall {

@@ -9,7 +9,7 @@ mod uniswap_v3;
 pub use self::balancer::BalancerWeighted;
 pub use self::uniswap_v2::UniswapV2;
 pub use self::uniswap_v3::{
-    MAX_TICK, MIN_TICK, Tick, UniswapV3, sqrt_price_at_tick, tick_at_sqrt_price,
+    MAX_TICK, MIN_TICK, Tick, UniswapV3, V3Variant, sqrt_price_at_tick, tick_at_sqrt_price,
 };
 
 dispatch::pool_state! {

@@ -9,7 +9,7 @@ use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 
 pub use self::state::{
-    MAX_TICK, MIN_TICK, Tick, UniswapV3, sqrt_price_at_tick, tick_at_sqrt_price,
+    MAX_TICK, MIN_TICK, Tick, UniswapV3, V3Variant, sqrt_price_at_tick, tick_at_sqrt_price,
 };
 use super::amm::Amm;
 use crate::error::{PoolError, SwapError};
@@ -21,7 +21,7 @@ impl Amm for UniswapV3 {
     const KIND: &'static str = "uniswap_v3";
 
     fn name_and_fee(&self) -> (&'static str, u128) {
-        ("Uniswap v3", scaled_fee(self.fee_ppm))
+        (self.variant.name(), scaled_fee(self.fee_ppm))
     }
 
     fn validate(&self, _: usize) -> Result<(), PoolError> {
@@ -46,6 +46,7 @@ impl Amm for UniswapV3 {
             fields.required("ticks", |json| json.list(tick))?.into_iter().flatten().collect(),
         );
         state.tick_range = fields.optional("tick_range", |json| json.pair(Json::integer))?;
+        state.variant = fields.optional("variant", variant)?.unwrap_or_default();
         Ok(state)
     }
 
@@ -56,7 +57,16 @@ impl Amm for UniswapV3 {
         map.serialize_entry("tick", &self.tick)?;
         map.serialize_entry("liquidity", &Decimal(self.liquidity))?;
         map.serialize_entry("ticks", &self.ticks)?;
-        optional(map, "tick_range", self.tick_range)
+        optional(map, "tick_range", self.tick_range)?;
+        optional(map, "variant", Some(self.variant).filter(|&it| it != V3Variant::Uniswap))
+    }
+}
+
+fn variant(json: Json<'_>) -> Result<V3Variant, InputError> {
+    match json.text().unwrap_or_default().trim().to_lowercase().as_str() {
+        "uniswap" => Ok(V3Variant::Uniswap),
+        "pancake" => Ok(V3Variant::Pancake),
+        _ => Err(json.expected("uniswap or pancake")),
     }
 }
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use alloy_primitives::U256;
+use serde::{Deserialize, Serialize};
 use uniswap_v3_math::tick_math;
 
 use crate::error::{PoolError, require};
@@ -31,6 +32,30 @@ pub struct UniswapV3 {
     pub ticks: Arc<[Tick]>,
     /// The lowest and highest tick known, both included. No swap reaches either.
     pub tick_range: Option<[i32; 2]>,
+    /// Whose contract it is. No quote depends on that, but a transaction does.
+    pub variant: V3Variant,
+}
+
+/// The contracts that compute as Uniswap v3 does.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum V3Variant {
+    /// Uniswap's own, or an exact copy.
+    #[default]
+    Uniswap,
+    /// PancakeSwap's, with another callback, `Swap` event and storage layout.
+    Pancake,
+}
+
+impl V3Variant {
+    /// The venue's name for people.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Uniswap => "Uniswap v3",
+            Self::Pancake => "PancakeSwap v3",
+        }
+    }
 }
 
 /// An initialised tick.
@@ -69,8 +94,17 @@ impl UniswapV3 {
         mut ticks: Vec<Tick>,
     ) -> Self {
         ticks.sort_unstable_by_key(|tick| tick.index);
-        let ticks = ticks.into();
-        Self { fee_ppm, tick_spacing, sqrt_price_x96, tick, liquidity, ticks, tick_range: None }
+        let (ticks, variant) = (ticks.into(), V3Variant::Uniswap);
+        Self {
+            fee_ppm,
+            tick_spacing,
+            sqrt_price_x96,
+            tick,
+            liquidity,
+            ticks,
+            tick_range: None,
+            variant,
+        }
     }
 
     /// Applies a `Swap` event, or an `Initialize` event with no liquidity.
