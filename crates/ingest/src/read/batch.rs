@@ -10,7 +10,7 @@ use futures::future::BoxFuture;
 use futures::{FutureExt, StreamExt, TryStreamExt, stream};
 use serde_json::json;
 
-use super::call::{Answer, Call};
+use super::call::{Answer, ContractCall};
 use super::capped;
 use super::reader::Reader;
 use crate::rpc::{Failure, Limit};
@@ -35,7 +35,7 @@ impl Reader {
     pub(super) async fn call_all(
         &self,
         block: BlockNumHash,
-        calls: &[Call],
+        calls: &[ContractCall],
     ) -> Result<Vec<Answer>, Failure> {
         let mut answers = vec![None; calls.len()];
         if self.has_multicall(block) {
@@ -66,7 +66,7 @@ impl Reader {
         &self,
         via: Via,
         block: BlockNumHash,
-        mut calls: &[Call],
+        mut calls: &[ContractCall],
     ) -> Result<Vec<Answer>, Failure> {
         // Each chunk is cut as late as possible, to the limit as it is known by then.
         let requests = std::iter::from_fn(move || {
@@ -87,7 +87,7 @@ impl Reader {
         &'a self,
         via: Via,
         block: BlockNumHash,
-        calls: &'a [Call],
+        calls: &'a [ContractCall],
     ) -> BoxFuture<'a, Result<(Vec<Answer>, bool), Failure>> {
         Box::pin(async move {
             let (limit, size) = (self.limit(via), calls.iter().map(capped::size).sum());
@@ -119,7 +119,7 @@ impl Reader {
         &self,
         via: Via,
         block: BlockNumHash,
-        calls: &[Call],
+        calls: &[ContractCall],
     ) -> Result<Vec<Answer>, Failure> {
         let at = json!({ "blockHash": block.hash });
         if via == Via::Capped {
@@ -132,7 +132,7 @@ impl Reader {
         if !self.has_multicall(block) {
             return Ok(vec![None; calls.len()]);
         }
-        let wrap = |call: &Call| Call3 {
+        let wrap = |call: &ContractCall| Call3 {
             target: call.to,
             allowFailure: true,
             callData: call.data.clone(),

@@ -4,7 +4,7 @@ use alloy::primitives::{Address, Bytes};
 
 /// A read of one contract.
 #[derive(Debug, Clone)]
-pub(super) struct Call {
+pub(super) struct ContractCall {
     pub(super) to: Address,
     pub(super) data: Bytes,
     /// The answer is cut or padded to this many bytes.

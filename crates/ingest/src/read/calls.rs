@@ -10,7 +10,7 @@ use alloy::primitives::Address;
 use alloy::sol_types::{SolCall, SolType};
 use futures::channel::oneshot;
 
-use super::call::{Answer, Call};
+use super::call::{Answer, ContractCall};
 use super::reader::Reader;
 use crate::rpc::Failure;
 
@@ -21,7 +21,7 @@ const DYNAMIC_ANSWER_BYTES: usize = 21 * 32;
 #[derive(Debug, Default)]
 pub(crate) struct Calls(Mutex<Vec<Group>>);
 
-type Group = (Vec<Call>, oneshot::Sender<Vec<Answer>>);
+type Group = (Vec<ContractCall>, oneshot::Sender<Vec<Answer>>);
 
 impl Calls {
     /// What a contract returns, or `None` if it has no code, reverts or returns something else.
@@ -40,8 +40,11 @@ impl Calls {
             return Some(Vec::new());
         }
         let wanted = <C::ReturnTuple<'_> as SolType>::ENCODED_SIZE.unwrap_or(DYNAMIC_ANSWER_BYTES);
-        let calls =
-            calls.into_iter().map(|call| Call { to, data: call.abi_encode().into(), wanted });
+        let calls = calls.into_iter().map(|call| ContractCall {
+            to,
+            data: call.abi_encode().into(),
+            wanted,
+        });
         let (sender, answers) = oneshot::channel();
         self.queue().push((calls.collect(), sender));
         let answers = answers.await.ok()?;

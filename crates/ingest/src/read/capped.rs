@@ -5,7 +5,7 @@
 
 use alloy::primitives::Bytes;
 
-use super::call::{Answer, Call};
+use super::call::{Answer, ContractCall};
 use crate::rpc::Failure;
 
 /// A constructor returns at most 24,576 bytes, and is at most twice that long.
@@ -39,11 +39,11 @@ const CODE: [u8; 82] = [
 ];
 
 /// A call's share of [`MOST_BYTES`].
-pub(super) fn size(call: &Call) -> u64 {
+pub(super) fn size(call: &ContractCall) -> u64 {
     (1 + call.wanted).max((23 + call.data.len()).div_ceil(2)) as u64
 }
 
-pub(super) fn program(calls: &[Call]) -> Bytes {
+pub(super) fn program(calls: &[ContractCall]) -> Bytes {
     let mut program = CODE.to_vec();
     for call in calls {
         debug_assert!(call.data.len() <= 0xff && call.wanted <= 0xffff);
@@ -55,7 +55,7 @@ pub(super) fn program(calls: &[Call]) -> Bytes {
     program.into()
 }
 
-pub(super) fn answers(calls: &[Call], output: &Bytes) -> Result<Vec<Answer>, Failure> {
+pub(super) fn answers(calls: &[ContractCall], output: &Bytes) -> Result<Vec<Answer>, Failure> {
     if output.len() != calls.iter().map(|call| 1 + call.wanted).sum::<usize>() {
         return Err(Failure::malformed("a batch of calls returned the wrong length"));
     }

@@ -24,8 +24,8 @@ pub(super) struct Findings {
     pub(super) points: Vec<Point>,
     /// The blocks that added most to the total, each with what it added.
     pub(super) best: Vec<(U256, StoredRecord)>,
-    pub(super) pools: BTreeMap<Address, Usage>,
-    pub(super) tokens: BTreeMap<Address, Usage>,
+    pub(super) pools: BTreeMap<Address, TradeTotals>,
+    pub(super) tokens: BTreeMap<Address, TradeTotals>,
     /// Milliseconds for each solved block, by stage.
     pub(super) latencies: [Vec<f32>; STAGES.len()],
     /// The solver's relative gap in each block with a plan.
@@ -48,7 +48,7 @@ pub(super) struct Point {
 }
 
 #[derive(Default)]
-pub(super) struct Usage {
+pub(super) struct TradeTotals {
     pub(super) blocks: u64,
     /// Of the opportunities that it took part in.
     pub(super) net: U256,
@@ -93,7 +93,8 @@ impl Findings {
         for (usages, earned) in [(&mut self.pools, pools), (&mut self.tokens, tokens)] {
             for (address, net) in earned {
                 let usage = usages.entry(address).or_default();
-                *usage = Usage { blocks: usage.blocks + 1, net: usage.net.saturating_add(net) };
+                *usage =
+                    TradeTotals { blocks: usage.blocks + 1, net: usage.net.saturating_add(net) };
             }
         }
 

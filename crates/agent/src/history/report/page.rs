@@ -9,7 +9,7 @@ use serde_json::Value;
 use walras_pools::{Token, printable};
 
 use super::charts;
-use super::findings::{Findings, STAGES, Usage, percentiles};
+use super::findings::{Findings, STAGES, TradeTotals, percentiles};
 use super::shards::Shards;
 use crate::history::record::{StoredRecord, StoredSwap};
 use crate::history::totals::Totals;
@@ -114,12 +114,12 @@ impl Page<'_> {
 
     fn top(
         &self,
-        usages: &BTreeMap<Address, Usage>,
+        usages: &BTreeMap<Address, TradeTotals>,
         name: impl Fn(Address) -> String,
     ) -> Vec<Vec<String>> {
         let mut ranked: Vec<_> = usages.iter().collect();
         ranked.sort_by_key(|(_, usage)| Reverse((usage.net, usage.blocks)));
-        let row = |(&address, usage): (&Address, &Usage)| {
+        let row = |(&address, usage): (&Address, &TradeTotals)| {
             let net = self.token.format_brief(usage.net);
             vec![name(address), format!("{address:#x}"), usage.blocks.to_string(), net]
         };

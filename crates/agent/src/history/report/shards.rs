@@ -8,7 +8,7 @@ use walras_pools::Token;
 
 use crate::history::error::HistoryError;
 use crate::history::range::Span;
-use crate::history::store::{Database, Pass, Run, StoredBlock};
+use crate::history::store::{Database, Pass, StoredBlock, StoredRun};
 use crate::quarantine::Ban;
 use crate::record::Settlement;
 
@@ -18,7 +18,7 @@ const MAX_NOTICES: usize = 50;
 /// What the databases hold besides their records. Each is open only while it is read, since there
 /// may be more shards than a process may open files.
 pub(super) struct Shards<'a> {
-    pub(super) run: Run,
+    pub(super) run: StoredRun,
     /// The pass that is shown of the first database, and how many that has.
     pub(super) pass: (Pass, usize),
     /// From the first block with a record to the last.
@@ -79,7 +79,7 @@ impl<'a> Shards<'a> {
         Ok(shards)
     }
 
-    fn new(run: Run, pass: Pass, passes: usize) -> Self {
+    fn new(run: StoredRun, pass: Pass, passes: usize) -> Self {
         Self {
             run,
             pass: (pass, passes),

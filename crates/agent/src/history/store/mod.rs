@@ -8,5 +8,5 @@ mod recorder;
 
 pub(super) use database::{Database, is_sqlite};
 pub(super) use playback::Playback;
-pub(super) use queries::{Pass, ReplayRange, Run, StoredBlock};
+pub(super) use queries::{Pass, ReplayRange, StoredBlock, StoredRun};
 pub use recorder::{Recorder, RunKind};

@@ -20,7 +20,7 @@ use crate::record::Settlement;
 
 /// The command and the chain that a database is about.
 #[derive(Debug, Clone)]
-pub(in crate::history) struct Run {
+pub(in crate::history) struct StoredRun {
     pub(in crate::history) kind: String,
     pub(in crate::history) chain_id: u64,
     /// Tells private chains of one id apart. Some nodes do not serve it.
@@ -28,7 +28,7 @@ pub(in crate::history) struct Run {
     pub(in crate::history) profit_token: Token,
 }
 
-impl Run {
+impl StoredRun {
     pub(in crate::history) fn is_on_chain_of(&self, other: &Self) -> bool {
         let genesis = self.genesis_hash.as_ref().zip(other.genesis_hash.as_ref());
         self.chain_id == other.chain_id
@@ -88,12 +88,12 @@ const RECORDED: &str =
 
 impl Database {
     /// `None` until the first block is stored.
-    pub(in crate::history) fn run(&self) -> Result<Option<Run>, HistoryError> {
+    pub(in crate::history) fn run(&self) -> Result<Option<StoredRun>, HistoryError> {
         let sql = "SELECT address, symbol, decimals, kind, chain_id, genesis_hash
                    FROM run JOIN tokens ON address = profit_token";
         let mut runs = self.rows(sql, [], |row| {
             let (kind, chain_id, genesis_hash) = (row.get(3)?, row.get(4)?, row.get(5)?);
-            Ok(Run { kind, chain_id, genesis_hash, profit_token: token(row)? })
+            Ok(StoredRun { kind, chain_id, genesis_hash, profit_token: token(row)? })
         })?;
         Ok(runs.pop())
     }

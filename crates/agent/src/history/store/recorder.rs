@@ -12,7 +12,7 @@ use walras_pools::{Market, Token};
 
 use super::changes;
 use super::database::Database;
-use super::queries::{Pass, ReplayRange, Run, block_id};
+use super::queries::{Pass, ReplayRange, StoredRun, block_id};
 use crate::history::error::{HistoryError, StoreError};
 use crate::history::executor;
 use crate::history::shares::impacts;
@@ -36,7 +36,7 @@ pub enum RunKind {
 pub struct Recorder {
     database: Database,
     /// What is written with the first block, so that a run that never starts leaves no trace.
-    opening: Option<(Run, Pass)>,
+    opening: Option<(StoredRun, Pass)>,
     pass: u32,
     /// The id, number and hash of the newest block in the file.
     newest: Option<(i64, u64, B256)>,
@@ -66,7 +66,7 @@ impl Recorder {
     ) -> Result<Self, HistoryError> {
         let database = Database::create(path)?;
         let genesis = tokio::time::timeout(Duration::from_secs(10), node.header(0)).await;
-        let run = Run {
+        let run = StoredRun {
             kind: kind.name().to_owned(),
             chain_id: node.chain_id(),
             genesis_hash: genesis.ok().and_then(Result::ok).map(|header| header.hash.to_string()),
@@ -85,7 +85,7 @@ impl Recorder {
 
     /// Records a market that comes from no node, such as a generated one.
     pub fn open_for_market(path: impl AsRef<Path>, market: &Market) -> Result<Self, HistoryError> {
-        let run = Run {
+        let run = StoredRun {
             kind: RunKind::Run.name().to_owned(),
             chain_id: market.chain_id(),
             genesis_hash: None,
@@ -95,7 +95,7 @@ impl Recorder {
         Self::continuing(Database::create(path.as_ref())?, run, pass)
     }
 
-    fn continuing(database: Database, run: Run, pass: Pass) -> Result<Self, HistoryError> {
+    fn continuing(database: Database, run: StoredRun, pass: Pass) -> Result<Self, HistoryError> {
         let earlier = database.run()?.zip(database.passes()?.into_iter().next());
         if let Some(held) = earlier.as_ref().and_then(|earlier| mismatch(earlier, &run, &pass)) {
             return Err(database.refuse(format!("holds {held}: give --db another file")));
@@ -107,7 +107,7 @@ impl Recorder {
     /// Adds the records of a further pass over blocks that are stored.
     pub(in crate::history) fn for_pass(
         database: Database,
-        run: Run,
+        run: StoredRun,
         pass: Pass,
         is_new: bool,
     ) -> Self {
@@ -235,7 +235,11 @@ impl RunKind {
 }
 
 /// What a database holds, if a new run cannot continue it.
-fn mismatch((held_run, held_pass): &(Run, Pass), run: &Run, pass: &Pass) -> Option<String> {
+fn mismatch(
+    (held_run, held_pass): &(StoredRun, Pass),
+    run: &StoredRun,
+    pass: &Pass,
+) -> Option<String> {
     if held_run.chain_id != run.chain_id {
         return Some(format!("chain {}, not chain {}", held_run.chain_id, run.chain_id));
     }
@@ -269,7 +273,7 @@ fn mark_dropped(connection: &Connection, update: &ChainUpdate) -> Result<(), Sto
 
 fn insert_opening(
     connection: &Connection,
-    run: &Run,
+    run: &StoredRun,
     pass: &Pass,
     market: &Market,
 ) -> Result<(), StoreError> {
