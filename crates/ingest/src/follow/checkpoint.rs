@@ -159,3 +159,21 @@ impl Follower {
         Ok(follower)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{from_value, json};
+
+    use super::*;
+
+    #[test]
+    fn idle_pools_of_the_first_release_are_read_and_a_variant_is_kept() {
+        let again = |idle| json!(from_value::<Idle>(idle).unwrap());
+        let pair = json!({"address": Address::ZERO, "kind": "uniswap_v2", "fee_ppm": 3000});
+        assert_eq!(again(pair.clone()), pair);
+        let mut pool = json!({"address": Address::ZERO, "kind": "uniswap_v3"});
+        assert_eq!(again(pool.clone())["variant"], "uniswap");
+        pool["variant"] = json!("pancake");
+        assert_eq!(again(pool.clone()), pool);
+    }
+}
