@@ -2,8 +2,7 @@
 
 use smallvec::SmallVec;
 
-use crate::Error;
-use crate::error::{check_assets, check_length};
+use crate::error::{Error, check_assets, check_length};
 use crate::market::AnyMarket;
 
 /// Markets over tokens numbered from 0. Markets are numbered in the order in which they are added.

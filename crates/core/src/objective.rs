@@ -1,7 +1,6 @@
 //! What the trader wants from the network.
 
-use crate::Error;
-use crate::error::{check, check_amounts, check_length};
+use crate::error::{Error, check, check_amounts, check_length};
 
 /// A concave utility `U` of the net trade `Ψ`, given by its conjugate `Ū(ν) = sup U(Ψ) − ν·Ψ`.
 ///

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::Network;
+use crate::network::Network;
 
 /// The trades found, with the prices that prove how good they are.
 #[derive(Debug, Clone, PartialEq)]
@@ -44,7 +44,8 @@ pub struct Summary {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Status {
-    /// The objective is within the tolerance of the bound.
+    /// The objective is within the tolerance of the bound or, where rounding allows no less, within
+    /// 100 times the tolerance.
     Optimal,
     /// The solver stopped early, but within 100 times the tolerance.
     NearlyOptimal,
@@ -57,6 +58,9 @@ pub enum Status {
     OutOfIterations,
     /// No step made progress.
     Stalled,
+    /// The trades balance as nearly as floating point can tell, but that leaves a gap of over 100
+    /// times the tolerance. It takes markets some 10^18 times deeper than the gain.
+    Imprecise,
 }
 
 impl Solution {
@@ -91,7 +95,7 @@ impl Solution {
 impl Status {
     /// Whether the trades balance.
     pub fn converged(self) -> bool {
-        matches!(self, Self::Optimal | Self::NearlyOptimal | Self::WithinSlack)
+        matches!(self, Self::Optimal | Self::NearlyOptimal | Self::WithinSlack | Self::Imprecise)
     }
 }
 
@@ -104,6 +108,7 @@ impl fmt::Display for Status {
             Self::OutOfTime => "out_of_time",
             Self::OutOfIterations => "out_of_iterations",
             Self::Stalled => "stalled",
+            Self::Imprecise => "imprecise",
         })
     }
 }

@@ -1,8 +1,7 @@
 //! Many bounded markets as one.
 
-use super::{Market, Spot};
-use crate::Error;
-use crate::error::{check, check_length, check_positive};
+use super::interface::{Market, Spot};
+use crate::error::{Error, check, check_length, check_positive};
 
 /// A market of two assets that a finite trade empties.
 pub trait Bounded: Market {

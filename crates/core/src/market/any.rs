@@ -3,8 +3,12 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use super::{Concentrated, ConstantSum, Market, Product, Spot, Weighted};
-use crate::Error;
+use super::concentrated::Concentrated;
+use super::constant_sum::ConstantSum;
+use super::interface::{Market, Spot};
+use super::product::Product;
+use super::weighted::Weighted;
+use crate::error::Error;
 
 /// Any [`Market`], cheap to clone. Make one with `into()`.
 #[derive(Debug, Clone)]
@@ -60,6 +64,21 @@ impl AnyMarket {
             MarketKind::Weighted(market) => market.is_open(),
             MarketKind::Flat(_) | MarketKind::Other(_) => true,
         }
+    }
+
+    /// A part of the market, in which at most `most` of an asset is paid in. It serves to find
+    /// trades, and is `None` for a kind that cannot be limited.
+    #[doc(hidden)]
+    pub fn limited(&self, asset: usize, most: f64) -> Option<Self> {
+        let weighted = match &self.0 {
+            MarketKind::Concentrated(market) => return market.limited(asset, most).map(Into::into),
+            MarketKind::Pair(pair) => {
+                Weighted::new(&pair.reserves, &pair.weights(), pair.gamma).ok()?
+            }
+            MarketKind::Weighted(market) => Weighted::clone(market),
+            MarketKind::Flat(_) | MarketKind::Other(_) => return None,
+        };
+        Some(Self(MarketKind::Weighted(weighted.limited(asset, most)?.into())))
     }
 
     /// [`Market::spot`], with no indirect call for the commonest kind and no unusable price.

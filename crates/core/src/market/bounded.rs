@@ -1,9 +1,9 @@
 //! The bounded liquidity product market.
 
+use super::aggregate::Bounded;
+use super::interface::{Market, Spot};
 use super::reserves::{after_trade, deposit};
-use super::{Bounded, Market, Spot};
-use crate::Error;
-use crate::error::{check_amounts, check_gamma, check_positive};
+use crate::error::{Error, check_amounts, check_gamma, check_positive};
 
 /// Two assets with the trading function `φ(R) = √((R₀ + α)(R₁ + β))`: one range of Uniswap v3.
 #[derive(Debug, Clone, Copy, PartialEq)]

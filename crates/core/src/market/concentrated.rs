@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
+use super::interface::{Market, Spot};
 use super::reserves::ROUNDING;
-use super::{Market, Smoothing, Spot};
-use crate::Error;
-use crate::error::{check, check_amounts, check_gamma, check_length, check_positive};
+use super::smoothing::Smoothing;
+use crate::error::{Error, check, check_amounts, check_gamma, check_length, check_positive};
 
 /// Ranges of constant product liquidity that share one price, as in Uniswap v3.
 ///
@@ -132,6 +132,22 @@ impl Concentrated {
         Ok(())
     }
 
+    /// The ranges that `most` of an asset pays for, and none in the other direction.
+    pub(super) fn limited(&self, asset: usize, most: f64) -> Option<Self> {
+        let ahead = self.ahead(1_usize.checked_sub(asset)?);
+        let last = ahead.root + ahead.root * ahead.rise_for(self.gamma * most);
+        let entered = ahead.ranges.iter().take_while(|range| range.start < last).map(|range| {
+            let ends = [range.start.max(ahead.root), range.end.min(last)];
+            let sqrt_prices = if asset == 1 { ends } else { [1.0 / ends[1], 1.0 / ends[0]] };
+            Range { sqrt_prices, liquidity: range.liquidity }
+        });
+        let mut ranges: Vec<_> = entered.collect();
+        if asset == 0 {
+            ranges.reverse();
+        }
+        Self::new(&ranges, self.sqrt_price, self.gamma).ok()
+    }
+
     pub(crate) fn is_open(&self) -> bool {
         !self.ranges.is_empty()
     }
@@ -144,7 +160,7 @@ impl Concentrated {
     }
 
     /// `ν₀/ν₁` over the pool's price.
-    pub(crate) fn mispricing(&self, prices: [f64; 2]) -> f64 {
+    fn mispricing(&self, prices: [f64; 2]) -> f64 {
         prices[0] / prices[1] / (self.sqrt_price * self.sqrt_price)
     }
 }
@@ -220,6 +236,21 @@ impl TickRange {
 }
 
 impl RangesAhead<'_> {
+    /// The same ranges as seen from the first liquidity. A drained pool's own price can be so far from
+    /// that as to leave no digits for a small trade.
+    pub(crate) fn past_gap(self) -> Self {
+        Self { root: if self.ranges.is_empty() { self.root } else { self.first_root() }, ..self }
+    }
+
+    /// The log of `ratio`, a price of the output in the input, over the price at the root.
+    pub(crate) fn tilt(&self, ratio: f64) -> f64 {
+        (ratio / (self.root * self.root)).clamp(1e-300, 1e300).ln()
+    }
+
+    pub(crate) fn is_in_gap(&self) -> bool {
+        self.ranges.first().is_some_and(|first| first.start > self.root)
+    }
+
     fn first_root(&self) -> f64 {
         self.ranges.first().map_or(f64::INFINITY, |first| first.start.max(self.root))
     }

@@ -1,9 +1,8 @@
 //! The constant sum market.
 
+use super::interface::{Market, Spot};
 use super::reserves::{after_trade, deposit};
-use super::{Market, Spot};
-use crate::Error;
-use crate::error::{check_amounts, check_gamma};
+use crate::error::{Error, check_amounts, check_gamma};
 
 /// Two assets with the trading function `φ(R) = R₀ + R₁`: one for one, until a reserve is gone.
 ///

@@ -1,11 +1,10 @@
 //! Curve's trading function: as the paper states it, and as the contract has it.
 
-use super::PerAsset;
+use super::interface::{Market, PerAsset, Spot};
+use super::invariant::{Cfmm, TradingFunction};
 use super::reserves::deposit;
 use super::scalar::newton;
-use super::{Cfmm, Market, Spot, TradingFunction};
-use crate::Error;
-use crate::error::{check_assets, check_gamma, check_length, check_positive};
+use crate::error::{Error, check_assets, check_gamma, check_length, check_positive};
 
 /// The paper's Curve function, `φ(R) = α Σ Rᵢ − 1 / ∏ Rᵢ`, for use in a [`Cfmm`].
 ///

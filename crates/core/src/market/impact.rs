@@ -3,10 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
+use super::interface::{Market, Spot};
 use super::scalar::{bracket, brent, integrate, newton};
-use super::{Market, Spot};
-use crate::Error;
-use crate::error::{check, check_amounts, check_positive};
+use crate::error::{Error, check, check_amounts, check_positive};
 
 type Function = Arc<dyn Fn(f64) -> f64 + Send + Sync>;
 

@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::fmt::Debug;
 
-use crate::Error;
+use crate::error::Error;
 
 /// One number for each asset of a market, on the stack for up to eight.
 pub(crate) type PerAsset = smallvec::SmallVec<[f64; 8]>;

@@ -31,5 +31,5 @@ pub(crate) use interface::PerAsset;
 pub use interface::{Market, Spot};
 pub use invariant::{Cfmm, TradingFunction};
 pub use product::Product;
-pub(crate) use smoothing::{LastStep, Smoothing, falloff};
+pub(crate) use smoothing::{LastStep, falloff};
 pub use weighted::Weighted;

@@ -1,9 +1,8 @@
 //! The constant product market.
 
+use super::interface::{Market, Spot};
 use super::reserves::{after_trade, deposit, keeps_mean};
-use super::{Market, Spot};
-use crate::Error;
-use crate::error::{check_amounts, check_gamma};
+use crate::error::{Error, check_amounts, check_gamma};
 
 /// Two assets with the trading function `φ(R) = √(R₀R₁)`, as in Uniswap v2.
 ///

@@ -1,7 +1,6 @@
 //! Changes to reserves, shared by the markets that are defined by them.
 
-use crate::Error;
-use crate::error::{check_amounts, check_length};
+use crate::error::{Error, check_amounts, check_length};
 
 /// A trade may overstep a market by this share of its reserves, which is rounding.
 pub(super) const ROUNDING: f64 = 1e-12;

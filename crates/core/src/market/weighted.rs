@@ -2,11 +2,12 @@
 
 use smallvec::SmallVec;
 
-use super::PerAsset;
+use super::interface::{Market, PerAsset, Spot};
+use super::product::Product;
 use super::reserves::{after_trade, deposit, keeps_mean};
-use super::{Market, Product, Spot};
-use crate::Error;
-use crate::error::{check, check_amounts, check_assets, check_gamma, check_length, check_positive};
+use crate::error::{
+    Error, check, check_amounts, check_assets, check_gamma, check_length, check_positive,
+};
 
 /// Any number of assets with the trading function `φ(R) = ∏ Rᵢ^wᵢ`.
 #[derive(Debug, Clone, PartialEq)]
@@ -16,6 +17,8 @@ pub struct Weighted {
     pub(crate) gamma: f64,
     /// `−ln γ`.
     pub(crate) band: f64,
+    /// The most that each reserve may grow, in logs and net of the fee.
+    pub(crate) limits: Vec<f64>,
 }
 
 impl Weighted {
@@ -32,7 +35,8 @@ impl Weighted {
         for &weight in &weights {
             check(weight >= 1e-9, "a weight's share", weight, "at least 1e-9")?;
         }
-        Ok(Self { reserves: reserves.to_vec(), weights, gamma, band: -gamma.ln() })
+        let limits = vec![f64::INFINITY; weights.len()];
+        Ok(Self { reserves: reserves.to_vec(), weights, gamma, band: -gamma.ln(), limits })
     }
 
     /// What the market holds.
@@ -49,6 +53,12 @@ impl Weighted {
         !self.reserves.contains(&0.0)
     }
 
+    /// The same market, but it takes at most `most` of an asset.
+    pub(super) fn limited(mut self, asset: usize, most: f64) -> Option<Self> {
+        *self.limits.get_mut(asset)? = (self.gamma * most / self.reserves.get(asset)?).ln_1p();
+        self.is_open().then_some(self)
+    }
+
     pub(super) fn as_pair(&self) -> Option<Product> {
         let reserves = self.reserves[..].try_into().ok()?;
         Some(Product { reserves, weight: self.weights[0], gamma: self.gamma })
@@ -60,10 +70,11 @@ impl Weighted {
         (0..self.assets()).map(|asset| (level(asset) / level(0)).ln()).collect()
     }
 
-    /// How far a reserve, net of the fee, grows in logs: `g = min(s − x, 0) + max(s − x − b, 0)`.
+    /// How far a reserve, net of the fee, grows in logs: `g = min(s − x, 0) + max(s − x − b, 0)`,
+    /// up to its limit.
     #[inline]
-    pub(crate) fn growth(&self, pivot: f64, level: f64) -> f64 {
-        (pivot - level).min(0.0) + (pivot - level - self.band).max(0.0)
+    pub(crate) fn growth(&self, asset: usize, pivot: f64, level: f64) -> f64 {
+        (pivot - level).min(0.0) + (pivot - level - self.band).max(0.0).min(self.limits[asset])
     }
 
     /// The `s` that solves `Σ wᵢgᵢ = 0`, a piecewise linear equation.
@@ -74,10 +85,13 @@ impl Weighted {
             return 0.5 * (highest + lowest + self.band);
         }
         let excess = |pivot| -> f64 {
-            levels.iter().zip(&self.weights).map(|(&x, w)| w * self.growth(pivot, x)).sum()
+            let assets = levels.iter().zip(&self.weights).enumerate();
+            assets.map(|(asset, (&x, w))| w * self.growth(asset, pivot, x)).sum()
         };
         let mut knots: SmallVec<[f64; 16]> =
             levels.iter().flat_map(|&level| [level, level + self.band]).collect();
+        let full = levels.iter().zip(&self.limits).map(|(level, limit)| level + self.band + limit);
+        knots.extend(full.filter(|knot| knot.is_finite()));
         knots.sort_unstable_by(f64::total_cmp);
         let above = knots.partition_point(|&knot| excess(knot) < 0.0).clamp(1, knots.len() - 1);
         let (low, high) = (knots[above - 1], knots[above]);
@@ -108,7 +122,7 @@ impl Market for Weighted {
         let levels = self.levels(prices);
         let pivot = self.pivot(&levels);
         for (asset, &level) in levels.iter().enumerate() {
-            trade[asset] = self.received(asset, self.growth(pivot, level));
+            trade[asset] = self.received(asset, self.growth(asset, pivot, level));
         }
     }
 

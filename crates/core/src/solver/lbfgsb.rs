@@ -8,11 +8,9 @@ use basin::{
     BoxBounds, ConstraintDescription, ConstraintSet, FirstOrderState, Lbfgsb, StepOutcome,
 };
 
-use super::Solver;
 use super::dual::Dual;
-use crate::Status;
-
-const MAX_ITERATIONS: u32 = 15_000;
+use super::settings::Solver;
+use crate::solution::Status;
 
 /// The pairs of steps and gradients remembered, as in the paper's code.
 const MEMORY: usize = 5;
@@ -53,7 +51,7 @@ fn run(
     iterations: &mut u32,
     last: u32,
 ) -> (Option<Status>, bool) {
-    let mut verdict = settings.verdict(&dual.borrow(), *iterations, MAX_ITERATIONS);
+    let mut verdict = settings.verdict(&dual.borrow(), *iterations, settings.iteration_limit());
     let mut recentred = false;
     if verdict.is_some() {
         return (verdict, recentred);
@@ -74,7 +72,7 @@ fn run(
         let mut dual = dual.borrow_mut();
         visit(&mut dual, basin::State::param(stepper.state()));
         *iterations += 1;
-        verdict = settings.verdict(&dual, *iterations, MAX_ITERATIONS);
+        verdict = settings.verdict(&dual, *iterations, settings.iteration_limit());
         recentred = verdict.is_none() && dual.recentre();
         let may_go_on =
             has_fallen && *iterations < last && matches!(outcome, Ok(StepOutcome::Continue));

@@ -4,19 +4,18 @@ mod dual;
 mod lbfgsb;
 mod newton;
 mod presolve;
+mod runs;
 mod settings;
 mod system;
 
 use std::time::Instant;
 
-use self::dual::Dual;
-use self::presolve::Presolved;
+use self::runs::Runs;
 pub use self::settings::{Method, Solver};
-use crate::error::{check, check_length};
-use crate::{Error, Network, Objective, Solution, Status, Summary};
-
-/// How far past the tolerance a solve that stops early still counts as nearly optimal.
-const NEARLY: f64 = 100.0;
+use crate::error::{Error, check, check_length};
+use crate::network::Network;
+use crate::objective::Objective;
+use crate::solution::Solution;
 
 impl Solver {
     /// Finds the best trades.
@@ -42,28 +41,7 @@ impl Solver {
                 "0 or more",
             )?;
         }
-        let presolved = Presolved::new(network, objective, prices)?;
-        let mut dual = Dual::new(network, objective, &presolved);
-        let (mut status, iterations) = match self.method {
-            Method::Newton => newton::minimise(&mut dual, self, !prices.is_empty()),
-            Method::Lbfgsb => lbfgsb::minimise(&mut dual, self),
-        };
-        let gap = dual.full_gap();
-        if status != Status::Optimal && gap <= NEARLY * self.allowed_gap(&dual) {
-            status = Status::NearlyOptimal;
-        }
-
-        let upper_bound = if dual.bound().is_nan() { f64::INFINITY } else { dual.bound() };
-        let idle = if objective.is_linear() { 0.0 } else { f64::NEG_INFINITY };
-        let objective = if status.converged() { (upper_bound - gap).max(idle) } else { idle };
-        let summary = Summary { status, objective, upper_bound, iterations, seconds: 0.0 };
-        let mut solution = Solution::idle(network, summary, dual.prices());
-        presolved.price_dead_ends(network, &mut solution.prices);
-        if status.converged() {
-            dual.write_trades(&mut solution);
-        }
-        drop(dual);
-        solution.kept = presolved.markets;
+        let mut solution = Runs::new(self, network, objective).solve(prices)?;
         solution.summary.seconds = began.elapsed().as_secs_f64();
         Ok(solution)
     }

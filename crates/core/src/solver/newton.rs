@@ -4,12 +4,10 @@
 //! cut it short would hold up every other token, so the dual may rise, by an allowance that shrinks
 //! each time that it is used. The allowances have a finite sum, which keeps the method convergent.
 
-use super::Solver;
 use super::dual::Dual;
+use super::settings::Solver;
 use super::system::System;
-use crate::Status;
-
-const MAX_ITERATIONS: u32 = 500;
+use crate::solution::Status;
 
 /// The share of the decrease that the slope promises which a step must deliver.
 const SUFFICIENT: f64 = 1e-4;
@@ -21,7 +19,12 @@ const ALLOWANCE_DECAY: f64 = 0.8;
 /// The least smoothing width of any market, at a cold start and at a warm one. It falls tenfold a step.
 const FIRST_WIDTH: [f64; 2] = [1e-2, 1e-3];
 
-pub(super) fn minimise(dual: &mut Dual, settings: &Solver, is_warm: bool) -> (Status, u32) {
+pub(super) fn minimise(
+    dual: &mut Dual,
+    settings: &Solver,
+    is_warm: bool,
+    limit: u32,
+) -> (Status, u32) {
     let mut width = FIRST_WIDTH[usize::from(is_warm)];
     dual.evaluate(width);
     let mut system = System::new(dual);
@@ -29,7 +32,7 @@ pub(super) fn minimise(dual: &mut Dual, settings: &Solver, is_warm: bool) -> (St
     let (mut allowance, mut least) = (ALLOWANCE, f64::INFINITY);
     let mut iterations = 0;
     loop {
-        if let Some(status) = settings.verdict(dual, iterations, MAX_ITERATIONS) {
+        if let Some(status) = settings.verdict(dual, iterations, limit) {
             return (status, iterations);
         }
         iterations += 1;

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use super::dual::Dual;
-use crate::Status;
+use crate::solution::Status;
 
 /// The settings of a solve.
 ///
@@ -31,8 +31,7 @@ pub struct Solver {
     /// The gap between objective and bound that counts as optimal, as a share of the bound; 1e-7
     /// by default.
     pub tolerance: f64,
-    /// A gap, in the objective's units, that always counts as optimal; 0 by default. Rounding in
-    /// the deepest markets that trade is allowed for besides.
+    /// A gap, in the objective's units, that always counts as optimal; 0 by default.
     pub absolute_tolerance: f64,
     /// By default 500 for Newton's method and 15,000 for L-BFGS-B.
     pub max_iterations: Option<u32>,
@@ -73,25 +72,26 @@ impl Solver {
             || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
     }
 
-    pub(super) fn allowed_gap(&self, dual: &Dual) -> f64 {
-        let allowed = self.tolerance * dual.bound().abs() + self.absolute_tolerance + dual.noise();
+    /// The steps that a solve may take in all.
+    pub(super) fn iteration_limit(&self) -> u32 {
+        self.max_iterations.unwrap_or(if self.method == Method::Newton { 500 } else { 15_000 })
+    }
+
+    /// The gap that counts as optimal under this bound.
+    pub(super) fn allowed_gap(&self, bound: f64) -> f64 {
+        let allowed = self.tolerance * bound.abs() + self.absolute_tolerance;
         if allowed.is_finite() { allowed } else { f64::NEG_INFINITY }
     }
 
     /// Why to stop at the dual's current prices, if there is a reason. The test is on the flows:
     /// the dual value is flat long before they balance.
-    pub(super) fn verdict(
-        &self,
-        dual: &Dual,
-        iterations: u32,
-        default_limit: u32,
-    ) -> Option<Status> {
-        let allowed = self.allowed_gap(dual);
+    pub(super) fn verdict(&self, dual: &Dual, iterations: u32, limit: u32) -> Option<Status> {
+        let allowed = self.allowed_gap(dual.bound()) + dual.noise();
         if !dual.value().is_finite() {
             Some(Status::Stalled)
         } else if dual.gap() <= allowed && dual.full_gap() <= allowed {
             Some(Status::Optimal)
-        } else if iterations >= self.max_iterations.unwrap_or(default_limit) {
+        } else if iterations >= limit {
             Some(Status::OutOfIterations)
         } else {
             self.is_out_of_time().then_some(Status::OutOfTime)

@@ -5,6 +5,7 @@
 mod bad_input;
 mod generic;
 mod in_place;
+mod precision;
 mod published;
 mod real_data;
 

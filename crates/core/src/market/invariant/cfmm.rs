@@ -2,9 +2,8 @@
 
 use std::fmt::Debug;
 
-use crate::Error;
-use crate::error::{check, check_amounts, check_assets, check_gamma, check_positive};
-use crate::market::PerAsset;
+use crate::error::{Error, check, check_amounts, check_assets, check_gamma, check_positive};
+use crate::market::interface::PerAsset;
 use crate::market::reserves::deposit;
 use crate::market::scalar::{bracket, newton};
 

@@ -8,8 +8,8 @@ use faer::linalg::solvers::Solve;
 use faer::{Col, Mat, Side};
 use smallvec::SmallVec;
 
-use super::{Cfmm, TradingFunction};
-use crate::market::PerAsset;
+use super::cfmm::{Cfmm, TradingFunction};
+use crate::market::interface::PerAsset;
 
 /// A marginal gain below this share of the price is rounding.
 const INDIFFERENCE: f64 = 1e-14;

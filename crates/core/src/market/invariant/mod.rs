@@ -6,9 +6,9 @@ mod descent;
 use self::cfmm::check_reserves;
 pub use self::cfmm::{Cfmm, TradingFunction};
 use self::descent::Descent;
+use super::interface::{Market, Spot};
 use super::reserves::after_trade;
-use super::{Market, Spot};
-use crate::Error;
+use crate::error::Error;
 
 impl<F: TradingFunction> Market for Cfmm<F> {
     fn assets(&self) -> usize {

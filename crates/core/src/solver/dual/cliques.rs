@@ -4,9 +4,7 @@ use smallvec::SmallVec;
 
 use super::flat::Ramp;
 use super::tokens::{LogPrice, Total};
-use crate::Market;
-use crate::market::PerAsset;
-use crate::market::{AnyMarket, LastStep, MarketKind, Weighted};
+use crate::market::{AnyMarket, LastStep, Market, MarketKind, PerAsset, Weighted};
 
 pub(super) struct Clique<'a> {
     pub(super) ends: SmallVec<[u32; 8]>,
@@ -14,6 +12,15 @@ pub(super) struct Clique<'a> {
     form: Form<'a>,
     /// For each asset, with its weight as a share of its depth.
     last_steps: SmallVec<[LastStep; 8]>,
+}
+
+pub(super) struct Evaluated {
+    pub(super) edges: usize,
+    /// The rounding to expect in the trade, beyond that of the prices.
+    pub(super) noise: f64,
+    /// The Lagrangian's term for how far rounding leaves the trade off the invariant. Without it,
+    /// the trade's value is off by 1e-16 of a deep market, and no longer a bound.
+    pub(super) penalty: f64,
 }
 
 enum Form<'a> {
@@ -42,18 +49,17 @@ impl<'a> Clique<'a> {
         clique(self.ends.len())
     }
 
-    /// Adds the best trade to `totals` and writes the weights of its edges. Returns how many those
-    /// are, and the rounding to expect in the trade beyond that of the prices.
+    /// Adds the best trade to `totals` and writes the weights of its edges.
     pub(super) fn evaluate(
         &mut self,
         prices: &[LogPrice],
         width: f64,
         totals: &mut [Total],
         weights: &mut [f64],
-    ) -> (usize, f64) {
+    ) -> Evaluated {
         let prices = self.prices(prices);
         let weights = &mut weights[..prices.len() * (prices.len() - 1) / 2];
-        let mut noise = 0.0;
+        let (mut noise, mut penalty) = (0.0, 0.0);
         let width = match self.form {
             Form::Weighted { .. } => width,
             _ => follow(&mut self.last_steps, &prices, &self.flows, width),
@@ -66,22 +72,29 @@ impl<'a> Clique<'a> {
                     .map(|(level, price)| level + (price.offset - prices[0].offset))
                     .collect();
                 let pivot = market.pivot(&levels);
-                let mut shares = PerAsset::new();
+                let (mut shares, mut excess) = (PerAsset::new(), 0.0);
                 for (asset, &level) in levels.iter().enumerate() {
-                    let (position, growth) = (level - pivot, market.growth(pivot, level));
+                    let (position, growth) = (level - pivot, market.growth(asset, pivot, level));
                     self.flows[asset] = start[asset] * market.received(asset, growth);
-                    let (smoothing, is_smoothed) =
-                        (self.last_steps[asset].smoothing(position, width), growth == 0.0);
-                    let [above, below] =
-                        [0.0, market.band].map(|band| smoothing.weigh(1.0, -position - band));
-                    let weight = if is_smoothed { above.max(below) } else { 1.0 };
+                    excess += market.weights[asset] * growth;
+                    let smoothing = self.last_steps[asset].smoothing(position, width);
+                    let beyond = |band: f64| smoothing.weigh(1.0, -position - band);
+                    let limit = market.limits[asset];
+                    let is_smoothed = growth == 0.0 || growth == limit;
+                    let weight = match is_smoothed {
+                        true if growth == 0.0 => beyond(0.0).max(beyond(market.band)),
+                        true => beyond(market.band + limit),
+                        false => 1.0,
+                    };
                     self.last_steps[asset] =
                         LastStep { position, width: smoothing.width, weight, is_smoothed };
                     shares.push(market.weights[asset] * weight);
                 }
                 // Every asset that moves ends at the same value for each unit of its weight.
                 let first = prices[0].scale * start[0] * market.reserves[0] / market.weights[0];
-                let depth = first * pivot.exp() / shares.iter().sum::<f64>();
+                let multiplier = first * pivot.exp();
+                penalty = multiplier * excess;
+                let depth = multiplier / shares.iter().sum::<f64>();
                 for ([a, b], weight) in clique(prices.len()).zip(&mut *weights) {
                     *weight = depth * shares[a] * shares[b];
                 }
@@ -109,7 +122,7 @@ impl<'a> Clique<'a> {
             edge.into_iter()
                 .for_each(|asset| totals[self.ends[asset] as usize].curvature += weight);
         }
-        (weights.len(), noise)
+        Evaluated { edges: weights.len(), noise, penalty }
     }
 
     pub(super) fn ramps(&self) -> &[Ramp] {

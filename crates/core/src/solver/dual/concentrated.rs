@@ -15,21 +15,29 @@ pub(super) struct ConcentratedTerm<'a> {
     start: [f64; 2],
     markup: f64,
     band: f64,
-    /// `ln(ν₀/ν₁)` at the starting prices, less the log of the market's own price.
-    tilt: f64,
+    /// By the asset taken: the log of its starting price over the market's own.
+    tilts: [f64; 2],
     pub(super) flows: [f64; 2],
     last_step: LastStep,
 }
 
 impl<'a> ConcentratedTerm<'a> {
     pub(super) fn new(market: &'a Concentrated, ends: [u32; 2], start: [f64; 2]) -> Self {
+        let mut ahead = [market.ahead(0), market.ahead(1)];
+        let tilts = if ahead.iter().any(RangesAhead::is_in_gap) {
+            ahead = ahead.map(RangesAhead::past_gap);
+            [0, 1].map(|taken| ahead[taken].tilt(start[taken] / start[1 - taken]))
+        } else {
+            let tilt = ahead[0].tilt(start[0] / start[1]);
+            [tilt, -tilt]
+        };
         Self {
             ends,
-            ahead: [market.ahead(0), market.ahead(1)],
+            ahead,
             start,
             markup: 1.0 / market.gamma,
             band: -market.gamma.ln(),
-            tilt: market.mispricing(start).clamp(1e-300, 1e300).ln(),
+            tilts,
             flows: [0.0; 2],
             last_step: LastStep::default(),
         }
@@ -39,10 +47,11 @@ impl<'a> ConcentratedTerm<'a> {
     fn respond(&mut self, prices: &[LogPrice], width: f64) -> f64 {
         let prices = self.ends.map(|end| prices[end as usize]);
         let position = prices[0].offset - prices[1].offset;
-        let (tilt, smoothing) = (self.tilt + position, self.last_step.smoothing(position, width));
+        let tilts = [self.tilts[0] + position, self.tilts[1] - position];
+        let smoothing = self.last_step.smoothing(position, width);
         let fill = |taken: usize| {
             let (sign, unit) = ([1.0, -1.0][taken], self.start[taken] * prices[taken].scale);
-            let half = 0.5 * (sign * tilt - self.band);
+            let half = 0.5 * (tilts[taken] - self.band);
             // Short of trading, only the rough distance matters.
             let rise = if half > 0.0 {
                 half.min(300.0).exp_m1()
@@ -52,7 +61,7 @@ impl<'a> ConcentratedTerm<'a> {
             let fill = self.ahead[taken].fill(rise, smoothing.scaled(sign * unit));
             (fill, fill.slope * unit)
         };
-        let taken = usize::from(tilt <= 0.0);
+        let taken = usize::from(tilts[0] <= tilts[1]);
         let (best, mut weight) = fill(taken);
         if best.paid == 0.0 {
             weight = weight.max(fill(1 - taken).1);

@@ -14,14 +14,16 @@ mod utility;
 
 use std::cell::OnceCell;
 
-use self::cliques::Clique;
+use self::cliques::{Clique, Evaluated};
 use self::concentrated::ConcentratedTerm;
 use self::pairs::Pairs;
 use self::tokens::{LogPrice, Total};
 use self::utility::Utility;
 use super::presolve::Presolved;
 use crate::market::MarketKind;
-use crate::{Network, Objective, Solution};
+use crate::network::{Entry, Network};
+use crate::objective::Objective;
+use crate::solution::Solution;
 
 /// Offsets stay in a range where no value overflows.
 const OFFSETS: [f64; 2] = [-200.0, 100.0];
@@ -43,6 +45,8 @@ pub(super) struct Dual<'a> {
     scale_bounds: Vec<[f64; 2]>,
     /// The tokens at the ends of each edge, in the order of the markets.
     pub(super) edges: Vec<[u32; 2]>,
+    /// Whether any market was scaled down.
+    pub(super) is_scaled: bool,
 
     // The rest describes the last evaluation.
     pub(super) prices: Vec<LogPrice>,
@@ -53,6 +57,7 @@ pub(super) struct Dual<'a> {
     worth: f64,
     imbalance: f64,
     noise: f64,
+    worthless: f64,
     /// What the ramps of flat markets charge, and what they forgo.
     charge: f64,
     regret: f64,
@@ -60,10 +65,12 @@ pub(super) struct Dual<'a> {
 }
 
 impl<'a> Dual<'a> {
+    /// Markets that hold more than `depth` in value are scaled down to it.
     pub(super) fn new(
         network: &'a Network,
         objective: &'a dyn Objective,
         presolved: &'a Presolved,
+        depth: f64,
     ) -> Self {
         let start = &presolved.prices;
         let tokens: Vec<_> =
@@ -78,10 +85,15 @@ impl<'a> Dual<'a> {
             (Pairs::with_capacity(count), Vec::new(), Vec::new());
         let (mut markets, mut edges) = (Vec::with_capacity(count), Vec::with_capacity(count));
         let (mut with_ranges, mut with_cliques) = (Vec::new(), Vec::new());
+        let mut is_scaled = false;
         for &market in &presolved.markets {
             let entry = &network.entries[market as usize];
             let both = [entry.tokens[0] as usize, entry.tokens[1] as usize];
-            let (ends, prices) = (both.map(|token| numbers[token]), both.map(|token| start[token]));
+            // Lower prices for all of a market's assets make it smaller, and change nothing else.
+            let size = if depth.is_finite() { share_within(entry, start, depth) } else { 1.0 };
+            is_scaled |= size < 1.0;
+            let ends = both.map(|token| numbers[token]);
+            let prices = both.map(|token| size * start[token]);
             match &entry.market.0 {
                 MarketKind::Pair(pair) => {
                     pairs.push(pair, ends, prices);
@@ -94,7 +106,7 @@ impl<'a> Dual<'a> {
                 }
                 _ => {
                     let ends = entry.tokens().map(|token| numbers[token]).collect();
-                    let prices = entry.tokens().map(|token| start[token]).collect();
+                    let prices = entry.tokens().map(|token| size * start[token]).collect();
                     cliques.push(Clique::new(&entry.market, ends, prices));
                     with_cliques.push(market);
                 }
@@ -131,11 +143,13 @@ impl<'a> Dual<'a> {
             totals: vec![Total::default(); tokens.len()],
             weights: vec![0.0; edges.len()],
             edges,
+            is_scaled,
             tokens,
             width: 0.0,
             worth: 0.0,
             imbalance: 0.0,
             noise: 0.0,
+            worthless: 0.0,
             charge: 0.0,
             regret: 0.0,
             at_risk: OnceCell::new(),
@@ -165,8 +179,10 @@ impl<'a> Dual<'a> {
         self.pairs.evaluate(prices, width, totals, of_pairs);
         concentrated::evaluate(&mut self.concentrated, prices, width, totals, of_ranges);
         (self.width, self.noise, self.charge, self.regret) = (width, 0.0, 0.0, 0.0);
+        self.worth = 0.0;
         for clique in &mut self.cliques {
-            let (edges, noise) = clique.evaluate(prices, width, totals, rest);
+            let Evaluated { edges, noise, penalty } = clique.evaluate(prices, width, totals, rest);
+            self.worth += penalty;
             rest = &mut rest[edges..];
             self.noise += noise;
             for ramp in clique.ramps() {
@@ -174,11 +190,11 @@ impl<'a> Dual<'a> {
                 self.regret += ramp.regret();
             }
         }
-        self.worth =
-            prices.iter().zip(&*totals).map(|(price, total)| price.scale * total.flow).sum();
+        self.worth +=
+            prices.iter().zip(&*totals).map(|(price, total)| price.scale * total.flow).sum::<f64>();
         self.worth += self.utility.evaluate(prices, &self.upper, totals);
 
-        self.imbalance = 0.0;
+        (self.imbalance, self.worthless) = (0.0, 0.0);
         for ((price, total), [lower, upper]) in prices.iter().zip(totals).zip(&self.scale_bounds) {
             // A surplus is still worth the lowest price. A shortfall is bought at the current one,
             // unless the objective sells it at its highest.
@@ -186,6 +202,9 @@ impl<'a> Dual<'a> {
             let short = -price.scale.min(upper - price.scale) * total.flow;
             self.imbalance += if total.flow > 0.0 { over } else { short }.abs();
             total.flow *= price.scale;
+            if price.offset <= OFFSETS[0] {
+                self.worthless += total.flow.max(0.0);
+            }
             if lower < upper {
                 self.noise += 1e-15 * total.curvature * (price.offset.abs() + 1e-3);
             }
@@ -211,7 +230,27 @@ impl<'a> Dual<'a> {
 
     /// The imbalance that rounding alone can cause.
     pub(super) fn noise(&self) -> f64 {
-        self.noise
+        self.noise + self.worthless()
+    }
+
+    /// The value of what is left over of tokens whose price can fall no further. Nothing buys
+    /// them, so their true price is zero, which has no logarithm.
+    pub(super) fn worthless(&self) -> f64 {
+        self.worthless
+    }
+
+    /// The value of the largest trade that stands out from rounding, or else the bound.
+    pub(super) fn largest_trade(&self) -> f64 {
+        let mut largest = self.bound().abs();
+        self.for_each_trade(|_, ends, flows| {
+            for (&end, flow) in ends.iter().zip(flows) {
+                let value = flow.abs() * self.prices[end as usize].scale;
+                if value > 1e-11 * self.totals[end as usize].curvature {
+                    largest = largest.max(value);
+                }
+            }
+        });
+        if largest > 0.0 { largest } else { f64::INFINITY }
     }
 
     /// How far below the bound the trades are, to first order.
@@ -297,4 +336,15 @@ impl<'a> Dual<'a> {
             visit(market, &clique.ends, &clique.flows);
         }
     }
+}
+
+/// The share of a market that holds at most `depth` in value of each asset.
+fn share_within(entry: &Entry, prices: &[f64], depth: f64) -> f64 {
+    let value = |(asset, token): (usize, usize)| {
+        entry.market.spot(asset).map_or(0.0, |spot| spot.reserve * prices[token])
+    };
+    // Trading toward the prices drains the dear side, so the cheap side sets the depth.
+    let values = entry.tokens().enumerate().map(value).filter(|&value| value > 0.0);
+    let least = values.reduce(f64::min).unwrap_or(0.0);
+    (depth / least).clamp(1e-40, 1.0)
 }

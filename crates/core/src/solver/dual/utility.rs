@@ -1,13 +1,21 @@
 //! The objective's part of the dual.
 
 use super::tokens::{LogPrice, Total};
-use crate::Objective;
+use crate::objective::Objective;
 
 pub(super) enum Utility<'a> {
-    /// `Ū` at the starting prices, and each holding's value at them.
-    Linear { base: f64, holdings: Vec<f64> },
+    /// `Ū` at the lowest prices, so that nothing cancels where a price falls far below its start.
+    Linear { base: f64, holdings: Vec<Holding> },
     /// Every token is solved for, so the dual's numbering is the objective's.
     General { objective: &'a dyn Objective, start: Vec<f64> },
+}
+
+pub(super) struct Holding {
+    token: usize,
+    /// At the starting price.
+    value: f64,
+    /// The lowest price over that one.
+    floor: f64,
 }
 
 impl<'a> Utility<'a> {
@@ -17,8 +25,15 @@ impl<'a> Utility<'a> {
         }
         let mut gradient = vec![0.0; start.len()];
         objective.gradient(start, &mut gradient);
-        let holdings = tokens.iter().map(|&token| gradient[token as usize] * start[token as usize]);
-        Self::Linear { base: objective.conjugate(start), holdings: holdings.collect() }
+        let (mut lowest, mut holdings) = (start.to_vec(), Vec::new());
+        for (number, token) in tokens.iter().map(|&token| token as usize).enumerate() {
+            if gradient[token] != 0.0 {
+                lowest[token] = objective.bounds(token)[0];
+                let (value, floor) = (gradient[token] * start[token], lowest[token] / start[token]);
+                holdings.push(Holding { token: number, value, floor });
+            }
+        }
+        Self::Linear { base: objective.conjugate(&lowest), holdings }
     }
 
     /// Adds `∇Ū` and its curvature to `totals`, and returns `Ū`.
@@ -26,9 +41,9 @@ impl<'a> Utility<'a> {
         match self {
             Self::Linear { base, holdings } => {
                 let mut value = *base;
-                for ((total, price), holding) in totals.iter_mut().zip(prices).zip(holdings) {
-                    total.flow += holding;
-                    value += (price.scale - 1.0) * holding;
+                for holding in holdings {
+                    totals[holding.token].flow += holding.value;
+                    value += (prices[holding.token].scale - holding.floor) * holding.value;
                 }
                 value
             }

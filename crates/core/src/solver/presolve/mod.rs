@@ -2,8 +2,9 @@
 
 mod start;
 
-use crate::error::{check, check_amounts};
-use crate::{Error, Network, Objective};
+use crate::error::{Error, check, check_amounts};
+use crate::network::Network;
+use crate::objective::Objective;
 
 pub(super) struct Presolved {
     /// The markets to solve: open, connected to a token of value, and not on the way to a dead end.

@@ -1,7 +1,7 @@
 //! Prices to start from, read off the markets.
 
-use crate::Network;
 use crate::market::AnyMarket;
+use crate::network::Network;
 
 /// Prices stay in a range where neither a reserve nor a step of the solver can make them overflow.
 const EXTREME: f64 = 1e140;
