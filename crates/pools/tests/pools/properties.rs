@@ -50,6 +50,25 @@ proptest! {
     }
 
     #[test]
+    fn the_input_for_an_output_buys_it_and_less_does_not(
+        pool in pool(),
+        from in 0..2_usize,
+        offered in amount(112),
+        thousandths in 1..=1000_u32,
+    ) {
+        let bought = |amount| pool.quote(from, 1 - from, amount).map(|quote| quote.amount_out);
+        if let PoolState::UniswapV3(state) = &pool.state
+            && let Ok(most) = bought(U256::from(offered))
+            && !most.is_zero()
+        {
+            let wanted = (most * U256::from(thousandths)).div_ceil(U256::from(1000));
+            let least = state.input_for(from == 0, U256::from(offered), wanted).unwrap();
+            prop_assert!(bought(least).unwrap() >= wanted);
+            prop_assert!(bought(least - U256::ONE - (least >> 39)).unwrap() < wanted);
+        }
+    }
+
+    #[test]
     fn a_burn_undoes_its_mint(
         state in uniswap_v3(),
         offset in -600..600,

@@ -43,6 +43,24 @@ impl PriceRange {
         Some(self.with_fee(self.net_input(target)?)?.saturating_sub(U256::ONE))
     }
 
+    /// The least input of a step that buys `needed`, to 12 digits, given a step that does.
+    pub(super) fn input_for(&self, target: U256, enough: &SwapStep, needed: U256) -> Option<U256> {
+        let buys = |amount| Some(self.step(target, amount)?.amount_out >= needed);
+        // The last units are the dearest, but seldom twice as dear as the average.
+        let spare = (enough.amount_out - needed + U256::ONE).saturating_mul(U256::from(2));
+        let mut high = enough.amount_in;
+        let mut low =
+            high.saturating_sub(high.saturating_mul(spare).checked_div(enough.amount_out)?);
+        if buys(low)? {
+            (low, high) = (U256::ZERO, low);
+        }
+        while high - low > U256::ONE.max(low >> 40) {
+            let middle = low + ((high - low) >> 1);
+            *(if buys(middle)? { &mut high } else { &mut low }) = middle;
+        }
+        Some(high)
+    }
+
     fn net_input(&self, target: U256) -> Option<U256> {
         self.amount(self.down, target, true)
     }

@@ -25,7 +25,7 @@ impl UniswapV3 {
         zero_for_one: bool,
         amount_in: U256,
     ) -> Result<Quote, SwapError> {
-        Ok(self.walk(zero_for_one, amount_in)?.quote)
+        Ok(self.walk(zero_for_one, amount_in, U256::MAX)?.quote)
     }
 
     pub(super) fn swap_toward(
@@ -33,14 +33,23 @@ impl UniswapV3 {
         zero_for_one: bool,
         amount_in: U256,
     ) -> Result<Quote, SwapError> {
-        let end = self.walk(zero_for_one, amount_in)?;
+        let end = self.walk(zero_for_one, amount_in, U256::MAX)?;
         let tick = end.tick.or_else(|| tick_at_sqrt_price(end.price));
         self.tick = tick.ok_or(SwapError::ImpossibleState)?;
         (self.sqrt_price_x96, self.liquidity) = (end.price, end.liquidity);
         Ok(end.quote)
     }
 
-    fn walk(&self, down: bool, amount_in: U256) -> Result<SwapState, SwapError> {
+    /// The least input that buys `amount_out`, to 12 digits, if `most` does. It takes one walk over
+    /// the ticks, where a search by quotes would take dozens.
+    #[doc(hidden)]
+    pub fn input_for(&self, zero_for_one: bool, most: U256, amount_out: U256) -> Option<U256> {
+        let quote = self.walk(zero_for_one, most, amount_out).ok()?.quote;
+        (quote.amount_out >= amount_out).then_some(quote.amount_in)
+    }
+
+    /// Swaps `amount_in`, or as little of it as buys `wanted`.
+    fn walk(&self, down: bool, amount_in: U256, wanted: U256) -> Result<SwapState, SwapError> {
         if self.sqrt_price_x96.is_zero() || !self.knows(self.tick) {
             return Err(SwapError::NoLiquidity);
         }
@@ -49,10 +58,16 @@ impl UniswapV3 {
             return Err(SwapError::TooLarge);
         }
         let kept_ppm = U256::from(kept_ppm(self.fee_ppm)?);
-        self.try_walk(down, amount_in, kept_ppm).ok_or(SwapError::ImpossibleState)
+        self.try_walk(down, amount_in, wanted, kept_ppm).ok_or(SwapError::ImpossibleState)
     }
 
-    fn try_walk(&self, down: bool, amount_in: U256, kept_ppm: U256) -> Option<SwapState> {
+    fn try_walk(
+        &self,
+        down: bool,
+        amount_in: U256,
+        wanted: U256,
+        kept_ppm: U256,
+    ) -> Option<SwapState> {
         let edge = self.tick_range.map(|[low, high]| if down { low } else { high });
         let edge = edge.filter(|edge| (MIN_TICK + 1..MAX_TICK).contains(edge));
         let (below, above) = self.split_ticks(self.tick);
@@ -69,6 +84,7 @@ impl UniswapV3 {
 
         while let Some(tick) = walk.tick
             && walk.quote.amount_in < amount_in
+            && walk.quote.amount_out < wanted
             && (walk.liquidity > 0 || !ahead.is_empty())
         {
             let boundary = word_boundary(tick, self.tick_spacing, down)?;
@@ -77,6 +93,12 @@ impl UniswapV3 {
             let stop = next.map_or(boundary, |(next, _)| next.index);
             let edge = edge.filter(|&edge| reaches(stop, edge, down));
 
+            // Nothing trades in an empty word, so the price need not be known before the next tick.
+            if walk.liquidity == 0 && next.is_none() && edge.is_none() && stop.abs() < MAX_TICK {
+                walk.tick = Some(stop - i32::from(down));
+                walk.quote.words_crossed += 1;
+                continue;
+            }
             let stop_price = sqrt_price_at_tick(edge.unwrap_or(stop))?;
             let limited = stop_price.clamp(MIN_SQRT_RATIO + U256::ONE, MAX_SQRT_RATIO - U256::ONE);
             let target = if down { limited.min(walk.price) } else { limited.max(walk.price) };
@@ -92,7 +114,11 @@ impl UniswapV3 {
                 offered = offered.min(range.most_before(target)?);
             }
 
-            let step = range.step(target, offered)?;
+            let mut step = range.step(target, offered)?;
+            let needed = wanted - walk.quote.amount_out;
+            if step.amount_out >= needed {
+                step = range.step(target, range.input_for(target, &step, needed)?)?;
+            }
             walk.quote.amount_in += step.amount_in;
             walk.quote.amount_out += step.amount_out;
             walk.price = step.price;
