@@ -9,6 +9,13 @@ pub(crate) fn serialize<S: Serializer>(value: &impl Display, to: S) -> Result<S:
     to.collect_str(value)
 }
 
+pub(crate) fn serialize_some<S: Serializer>(
+    value: &Option<U256>,
+    to: S,
+) -> Result<S::Ok, S::Error> {
+    to.collect_str(&value.unwrap_or_default())
+}
+
 pub(crate) fn serialize_map<S: Serializer>(
     amounts: &[(Address, U256)],
     to: S,

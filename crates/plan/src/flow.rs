@@ -1,9 +1,13 @@
 //! Swaps as the solver proposes them, in floating point.
 
+use std::hash::{Hash, Hasher};
+
 use alloy_primitives::map::HashMap;
 use smallvec::SmallVec;
 
 use crate::goal::Goal;
+use crate::graph::Graph;
+use crate::swap::Swap;
 
 /// One token paid to a market for another.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -14,10 +18,12 @@ pub(crate) struct Flow {
     pub(crate) amounts: [f64; 2],
     /// The tokens' dual prices in the solve that proposed it.
     pub(crate) prices: [f64; 2],
+    /// The most that it may pay, where more would take more gas.
+    pub(crate) limit: f64,
 }
 
 /// A swap without its amounts.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Leg {
     pub(crate) market: u32,
     pub(crate) tokens: [u32; 2],
@@ -31,7 +37,28 @@ pub(crate) enum Resource {
     Token(u32),
 }
 
+/// One word hashes several times faster than an array with its length.
+impl Hash for Leg {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let [from, to] = self.tokens.map(u128::from);
+        state.write_u128(u128::from(self.market) << 64 | from << 32 | to);
+    }
+}
+
 impl Leg {
+    pub(crate) fn of(graph: &Graph, swap: &Swap) -> Option<Self> {
+        let tokens = [graph.token_number(&swap.token_in)?, graph.token_number(&swap.token_out)?];
+        Some(Self { market: graph.pool_number(&swap.pool)?, tokens })
+    }
+
+    /// One for each two of a market's tokens.
+    pub(crate) fn all(graph: &Graph, market: u32) -> impl Iterator<Item = Self> {
+        let tokens = graph.tokens(market);
+        let pairs =
+            (0..tokens.len()).flat_map(|later| (0..later).map(move |earlier| [earlier, later]));
+        pairs.map(move |pair| Self { market, tokens: pair.map(|asset| tokens[asset]) })
+    }
+
     pub(crate) fn undirected(mut self) -> Self {
         self.tokens.sort_unstable();
         self
@@ -44,18 +71,42 @@ impl Leg {
 }
 
 impl Flow {
-    /// Cuts a market's trade into at most one swap fewer than it has tokens. Inputs are shared among
-    /// outputs in proportion to their value.
+    /// Cuts a market's trade into at most one swap fewer than it has tokens. Inputs are matched
+    /// with outputs by how far each moves the trading function, and the amounts are those shares of
+    /// the trade. Matching by value would be right only for small trades.
     pub(crate) fn split(
+        graph: &Graph,
         market: u32,
         tokens: &[u32],
         trade: &[f64],
         prices: &[f64],
         mut emit: impl FnMut(Self),
     ) {
+        let flow = |assets: [usize; 2], parts: [f64; 2]| Self {
+            market,
+            tokens: assets.map(|asset| tokens[asset]),
+            amounts: [-trade[assets[0]] * parts[0], trade[assets[1]] * parts[1]],
+            prices: assets.map(|asset| prices[asset]),
+            limit: f64::INFINITY,
+        };
+        if let &[first, second] = trade {
+            let given = usize::from(second < first);
+            if trade[given] < 0.0 && trade[1 - given] > 0.0 {
+                emit(flow([given, 1 - given], [1.0; 2]));
+            }
+            return;
+        }
+        let many = graph.venue(market);
+        let measure = |asset: usize| {
+            let own = many.and_then(|(pool, _, venue)| {
+                venue.measure(graph.position(pool, tokens[asset]), trade[asset])
+            });
+            own.unwrap_or(trade[asset].abs() * prices[asset])
+        };
         let side = |sign: f64| {
             let mut assets: SmallVec<[(usize, f64); 8]> = (0..tokens.len())
-                .map(|asset| (asset, sign * trade[asset] * prices[asset]))
+                .filter(|&asset| sign * trade[asset] > 0.0)
+                .map(|asset| (asset, measure(asset)))
                 .filter(|&(_, value)| value > 0.0)
                 .collect();
             let total: f64 = assets.iter().map(|(_, value)| value).sum();
@@ -70,12 +121,7 @@ impl Flow {
         {
             let share = offered.min(wanted);
             let parts = [share / inputs[left[0].len() - 1].1, share / outputs[left[1].len() - 1].1];
-            emit(Self {
-                market,
-                tokens: [tokens[given], tokens[taken]],
-                amounts: [-trade[given] * parts[0], trade[taken] * parts[1]],
-                prices: [prices[given], prices[taken]],
-            });
+            emit(flow([given, taken], parts));
             for side in &mut left {
                 if let Some((asset, rest)) = side.pop().filter(|&(_, rest)| rest > share) {
                     side.push((asset, rest - share));
@@ -92,6 +138,15 @@ impl Flow {
     pub(crate) fn gain(&self) -> f64 {
         let [paid, taken] = self.values();
         taken - paid
+    }
+
+    /// What the market gives for one more unit, unless it can give no more.
+    pub(crate) fn last_rate(&self) -> f64 {
+        self.prices[0] / self.prices[1]
+    }
+
+    pub(crate) fn is_at_limit(&self) -> bool {
+        self.amounts[0] >= (1.0 - 1e-9) * self.limit
     }
 
     /// The value that one more unit of log price would move, were the market a constant product.
@@ -117,13 +172,21 @@ pub(crate) fn independent<T>(items: Vec<T>, leg: impl Fn(&T) -> Leg, goal: &Goal
 
     let mut leaders: Vec<_> = (0..items.len()).collect();
     let mut first_users =
-        HashMap::<Resource, usize>::with_capacity_and_hasher(2 * items.len(), Default::default());
+        HashMap::<u32, u32>::with_capacity_and_hasher(2 * items.len(), Default::default());
     for (item, leg) in items.iter().map(leg).enumerate() {
-        for shared in leg.shared(goal) {
-            let pair = [*first_users.entry(shared).or_insert(item), item]
-                .map(|item| leader(&mut leaders, item));
-            leaders[pair[0].max(pair[1])] = pair[0].min(pair[1]);
-        }
+        let mut join = |key: u32| {
+            let first = *first_users.entry(key).or_insert(item as u32) as usize;
+            if first != item {
+                let pair = [first, item].map(|item| leader(&mut leaders, item));
+                leaders[pair[0].max(pair[1])] = pair[0].min(pair[1]);
+            }
+        };
+        // Markets are counted down from the top, where no token's number is.
+        join(!leg.market);
+        leg.tokens.into_iter().filter(|&token| !goal.is_ground(token)).for_each(join);
+    }
+    if (0..items.len()).all(|item| leader(&mut leaders, item) == 0) && !items.is_empty() {
+        return vec![items];
     }
     let mut groups = Vec::<Vec<T>>::new();
     let mut places = vec![0; items.len()];

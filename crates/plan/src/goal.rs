@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use alloy_primitives::U256;
 use walras_core::Linear;
 
-use crate::PlanError;
+use crate::error::PlanError;
 
 /// The values `c` and holdings `h` of a linear objective, by token number.
 #[derive(Debug, Clone, PartialEq)]
@@ -15,15 +15,29 @@ pub(crate) struct Goal {
     /// `None` when only the profit token has value.
     pub(crate) values: Option<BTreeMap<u32, f64>>,
     pub(crate) holdings: BTreeMap<u32, U256>,
+    /// Whether the swaps must form no cycle, so that they only sell the holdings.
+    pub(crate) is_acyclic: bool,
 }
 
 impl Goal {
     pub(crate) fn arbitrage(root: u32) -> Self {
-        Self { root, values: None, holdings: BTreeMap::new() }
+        Self { root, values: None, holdings: BTreeMap::new(), is_acyclic: false }
+    }
+
+    /// The same goal with a tenth of each holding.
+    pub(crate) fn tenth(&self) -> Self {
+        let tenths = self.holdings.iter().map(|(&token, &held)| (token, held / U256::from(10)));
+        Self { holdings: tenths.filter(|(_, held)| !held.is_zero()).collect(), ..self.clone() }
+    }
+
+    /// The least that one raw unit of a token of value is worth.
+    pub(crate) fn unit(&self) -> f64 {
+        let values = self.values.iter().flat_map(|values| values.values().copied());
+        values.filter(|&value| value > 0.0).reduce(f64::min).unwrap_or(1.0)
     }
 
     pub(crate) fn is_plain(&self) -> bool {
-        self.values.is_none() && self.holdings.is_empty()
+        self.values.is_none() && self.holdings.is_empty() && !self.is_acyclic
     }
 
     pub(crate) fn value(&self, token: u32) -> f64 {

@@ -1,17 +1,19 @@
 //! A market of pools as a numbered network, kept up to date in place.
 
 use std::collections::hash_map::Entry;
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use alloy_primitives::map::{AddressSet, FbBuildHasher};
+use alloy_primitives::map::{AddressSet, DefaultHashBuilder};
 use alloy_primitives::{Address, U256};
 use smallvec::SmallVec;
 use walras_core::Network;
 use walras_core::market::{AnyMarket, Product};
 use walras_pools::Pool;
 
-use crate::venues::{self, Model};
-use crate::{PlanError, Protocol, Swap, convex_model};
+use crate::error::PlanError;
+use crate::swap::Swap;
+use crate::venues::{self, Model, Protocol, convex_model};
 
 /// Tokens and pools keep their numbers for good. A pool that is gone or excluded is an empty market.
 #[derive(Debug, Default)]
@@ -27,7 +29,20 @@ pub(crate) struct Graph {
     excluded: AddressSet,
 }
 
-type Numbers = std::collections::HashMap<Address, u32, FbBuildHasher<20>>;
+type Numbers = std::collections::HashMap<Key, u32, DefaultHashBuilder>;
+
+/// An address that hashes as two words, which is several times faster than as bytes.
+#[derive(Debug, PartialEq, Eq)]
+struct Key(Address);
+
+impl Hash for Key {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let [high @ .., a, b, c, d] = self.0.into_array();
+        state.write_u128(u128::from_ne_bytes(high));
+        state.write_u32(u32::from_ne_bytes([a, b, c, d]));
+    }
+}
 
 pub(crate) type Tokens = SmallVec<[u32; 8]>;
 
@@ -48,7 +63,7 @@ impl Graph {
     }
 
     pub(crate) fn add_token(&mut self, address: Address) -> u32 {
-        *self.token_numbers.entry(address).or_insert_with(|| {
+        *self.token_numbers.entry(Key(address)).or_insert_with(|| {
             self.tokens.push(address);
             self.touching.push(SmallVec::new());
             self.network.add_token()
@@ -56,7 +71,11 @@ impl Graph {
     }
 
     pub(crate) fn token_number(&self, address: &Address) -> Option<u32> {
-        self.token_numbers.get(address).copied()
+        self.token_numbers.get(&Key(*address)).copied()
+    }
+
+    pub(crate) fn pool_number(&self, address: &Address) -> Option<u32> {
+        self.pool_numbers.get(&Key(*address)).copied()
     }
 
     pub(crate) fn address(&self, token: u32) -> Address {
@@ -98,21 +117,29 @@ impl Graph {
         if tokens.len() == self.tokens(market).len() {
             return Some(self.model(market).clone());
         }
-        let (pool, _, venue) = self.venue(market)?;
+        self.model_of(self.pool(market)?, tokens)
+    }
+
+    /// The same for any state of a pool.
+    pub(crate) fn model_of(&self, pool: &Pool, tokens: &[u32]) -> Option<AnyMarket> {
+        let (_, venue) = venues::of(pool)?;
+        if tokens.len() == pool.tokens.len() {
+            return venue.convex();
+        }
         let positions = tokens.iter().map(|&token| self.position(pool, token));
         venue.convex_over(&positions.collect::<SmallVec<[_; 8]>>())
     }
 
-    /// The market that gives most of one token for all of `amount` of another.
-    pub(crate) fn best_swap(&self, tokens: [u32; 2], amount: U256) -> Option<(u32, Swap)> {
+    /// The one swap that gives most of one token for all of `amount` of another.
+    pub(crate) fn best_swap(&self, tokens: [u32; 2], amount: U256) -> Option<Swap> {
         let [sold, bought] = tokens.map(|token| self.address(token));
         let swap = |&market: &u32| {
             let is_direct = tokens.iter().all(|token| self.tokens(market).contains(token));
             let mut pool = self.pool(market).filter(|_| is_direct)?.clone();
             let swap = Swap::make(&mut pool, sold, bought, amount).ok()?;
-            (swap.amount_in == amount && !swap.amount_out.is_zero()).then_some((market, swap))
+            (swap.amount_in == amount && !swap.amount_out.is_zero()).then_some(swap)
         };
-        self.touching(tokens[0]).iter().filter_map(swap).max_by_key(|(_, swap)| swap.amount_out)
+        self.touching(tokens[0]).iter().filter_map(swap).max_by_key(|swap| swap.amount_out)
     }
 
     #[inline]
@@ -122,7 +149,7 @@ impl Graph {
 
     /// Adds a pool, or replaces the one at its address. One of under two tokens is left out.
     pub(crate) fn set(&mut self, pool: &Arc<Pool>) -> Result<Option<Change>, PlanError> {
-        let known = self.pool_numbers.get(&pool.address).copied();
+        let known = self.pool_numbers.get(&Key(pool.address)).copied();
         let earlier = known.and_then(|market| Some((market, self.pools[market as usize].clone()?)));
         if let Some((market, earlier)) = &earlier
             && earlier.tokens == pool.tokens
@@ -144,7 +171,7 @@ impl Graph {
             Some(part) => part,
             None => (Tokens::from_slice(&all[..2]), empty()?),
         };
-        let (market, is_new_link) = match self.pool_numbers.entry(pool.address) {
+        let (market, is_new_link) = match self.pool_numbers.entry(Key(pool.address)) {
             Entry::Vacant(entry) => {
                 self.pools.push(Some(pool.clone()));
                 (*entry.insert(self.network.add(&tokens, model)? as u32), true)
@@ -169,7 +196,7 @@ impl Graph {
     }
 
     pub(crate) fn remove(&mut self, address: &Address) -> Result<Option<Change>, PlanError> {
-        let Some(&market) = self.pool_numbers.get(address) else { return Ok(None) };
+        let Some(&market) = self.pool_numbers.get(&Key(*address)) else { return Ok(None) };
         let tokens = Tokens::from_slice(&self.tokens(market)[..2]);
         self.network.replace(market as usize, &tokens, empty()?)?;
         self.pools[market as usize] = None;
@@ -180,7 +207,7 @@ impl Graph {
     pub(crate) fn exclude(&mut self, excluded: &AddressSet) -> Result<Vec<Change>, PlanError> {
         let mut markets = Vec::<u32>::new();
         for address in excluded.symmetric_difference(&self.excluded) {
-            markets.extend(self.pool_numbers.get(address));
+            markets.extend(self.pool_numbers.get(&Key(*address)));
             markets
                 .extend(self.token_number(address).map_or(&[][..], |token| self.touching(token)));
         }

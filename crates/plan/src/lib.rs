@@ -4,7 +4,8 @@
 //!
 //! 1. solves the gas-free convex problem, again only where a block has changed it;
 //! 2. with a gas price, searches for the set of swaps that nets most under the gas cap;
-//! 3. settles the floating-point flows into a [`Plan`] of exact [`Swap`]s that leaves no token short.
+//! 3. settles the floating-point flows into a [`Plan`] of exact [`Swap`]s that leaves no token short;
+//! 4. returns an obvious plan instead, if one nets more.
 //!
 //! ```
 //! use std::sync::Arc;
@@ -30,24 +31,33 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod acyclic;
 mod decimal;
+mod decision;
 mod error;
 pub mod execution;
+mod explanation;
 mod flow;
 mod goal;
 mod graph;
+mod obvious;
 mod optimum;
 mod plan;
 mod planner;
+mod quoter;
+mod relaxation;
 mod report;
 mod request;
 mod search;
 mod settle;
 mod subproblem;
 mod swap;
+mod task;
 mod venues;
+mod wallet;
 
 pub use error::PlanError;
+pub use explanation::{Fallback, Shortfall};
 pub use plan::Plan;
 pub use planner::Planner;
 pub use report::SolverReport;

@@ -5,7 +5,10 @@ use std::collections::BTreeMap;
 use alloy_primitives::{Address, I256, U256};
 use serde::Serialize;
 
-use crate::{SolverReport, Swap, decimal};
+use crate::decimal;
+use crate::explanation::{Fallback, Shortfall};
+use crate::report::SolverReport;
+use crate::swap::Swap;
 
 /// Exact swaps that leave no token short, and what they earn.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -32,6 +35,16 @@ pub struct Plan {
     /// What is left over of other tokens: rounding, or gains in tokens that were given a value.
     #[serde(serialize_with = "decimal::serialize_map", skip_serializing_if = "Vec::is_empty")]
     pub surplus: Vec<(Address, U256)>,
+    /// For a route, the part of the gross profit that the same pools would have given with no order.
+    /// The rest is what the order bought.
+    #[serde(serialize_with = "decimal::serialize_some", skip_serializing_if = "Option::is_none")]
+    pub arbitrage: Option<U256>,
+    /// Why the plan keeps under 99% of what the solver found, or sells nothing of an order.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub shortfall: Option<Shortfall>,
+    /// The last resort that made the plan, if the solver's own netted less.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fallback: Option<Fallback>,
     /// The gas-free convex solve.
     pub solver: SolverReport,
     /// The time from pools in memory to this plan.

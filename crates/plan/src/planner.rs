@@ -7,11 +7,15 @@ use alloy_primitives::{Address, I256, U256};
 use walras_core::{Method, Status};
 use walras_pools::{Market, MarketUpdate};
 
+use crate::decision::{Decider, arbitrage_within};
+use crate::error::PlanError;
 use crate::goal::Goal;
 use crate::graph::{Change, Graph};
 use crate::optimum::Optimum;
-use crate::settle::{Settled, settle};
-use crate::{Plan, PlanError, Request, Swap, search};
+use crate::plan::Plan;
+use crate::request::Request;
+use crate::swap::Swap;
+use crate::task::{Candidate, Task, gas_cost};
 
 /// Makes plans for one market. Keep it from block to block: its work then follows what changed.
 #[derive(Debug)]
@@ -106,7 +110,39 @@ impl Planner {
         basket: &[(Address, U256)],
         request: &Request,
     ) -> Result<Plan, PlanError> {
-        let mut goal = Goal::arbitrage(self.root);
+        self.sell(basket, false, request)
+    }
+
+    /// Sells a basket and does nothing else: the swaps form no cycle, and all carry what was sold.
+    pub fn route_without_arbitrage(
+        &mut self,
+        basket: &[(Address, U256)],
+        request: &Request,
+    ) -> Result<Plan, PlanError> {
+        self.sell(basket, true, request)
+    }
+
+    /// The one swap that gives most of the profit token for all of `amount`, if any takes it all.
+    pub fn best_single_pool(&self, token: Address, amount: U256) -> Option<Swap> {
+        let tokens = [self.graph.token_number(&token)?, self.root];
+        self.graph.best_swap(tokens, amount)
+    }
+
+    /// What gas costs in the profit token. Unless that is the wrapped native token, it is converted
+    /// at the prices of the last plan, and is `None` before one or where no pools connect the two.
+    pub fn gas_cost(&self, gas: u64, gas_price: u128) -> Option<U256> {
+        let is_free = gas == 0 || gas_price == 0;
+        let rate = if self.root == self.native || is_free { 1.0 } else { self.wei_price? };
+        Some(gas_cost(gas, gas_price, rate))
+    }
+
+    fn sell(
+        &mut self,
+        basket: &[(Address, U256)],
+        is_acyclic: bool,
+        request: &Request,
+    ) -> Result<Plan, PlanError> {
+        let mut goal = Goal { is_acyclic, ..Goal::arbitrage(self.root) };
         for &(address, amount) in basket {
             let token = self.token(address)?;
             let total = goal.holding(token).saturating_add(amount);
@@ -119,22 +155,6 @@ impl Planner {
             }
         }
         self.plan(goal, request)
-    }
-
-    /// The one swap that gives most of the profit token for all of `amount`, if any takes it all.
-    pub fn best_single_pool(&self, token: Address, amount: U256) -> Option<Swap> {
-        let tokens = [self.graph.token_number(&token)?, self.root];
-        self.graph.best_swap(tokens, amount).map(|(_, swap)| swap)
-    }
-
-    /// What gas costs in the profit token. Unless that is the wrapped native token, it is converted
-    /// at the prices of the last plan, and is `None` before one or where no pools connect the two.
-    pub fn gas_cost(&self, gas: u64, gas_price: u128) -> Option<U256> {
-        let wei = U256::from(gas) * U256::from(gas_price);
-        if self.root == self.native || wei.is_zero() {
-            return Some(wei);
-        }
-        Some(U256::saturating_from((f64::from(wei) * self.wei_price?).min(1e70).ceil()))
     }
 
     fn token(&mut self, address: Address) -> Result<u32, PlanError> {
@@ -150,39 +170,59 @@ impl Planner {
         self.changes.extend(self.graph.exclude(&request.excluded)?);
         let (mut optimum, all_prices) = self.optimise(&goal, request)?;
         optimum.report.seconds = (spent + began.elapsed()).as_secs_f64();
-        let price = |token: u32| {
-            all_prices.as_ref().map_or(optimum.price(token), |all| all[token as usize])
-        };
-        let (wei_value, root_value) = (price(self.native), price(self.root));
-        self.wei_price = (wei_value > 0.0 && root_value > 0.0).then(|| wei_value / root_value);
+        let plan = self.decide(&goal, &mut optimum, all_prices, request);
+        self.solved = Some((goal, optimum));
+        plan.map(|plan| Plan { seconds: (spent + began.elapsed()).as_secs_f64(), ..plan })
+    }
 
-        let settled = self.swaps(&goal, &mut optimum, wei_value, request);
-        let report = optimum.report;
-        self.solved = Some((goal.clone(), optimum));
-        let Settled { swaps, mut balances } = settled?;
+    fn decide(
+        &mut self,
+        goal: &Goal,
+        optimum: &mut Optimum,
+        all_prices: Option<Vec<f64>>,
+        request: &Request,
+    ) -> Result<Plan, PlanError> {
+        if let Some(&token) = goal.holdings.keys().find(|&&token| optimum.price(token) == 0.0) {
+            return Err(PlanError::Unreachable(self.graph.address(token)));
+        }
+        // Gas is priced before the order moves the market, so that it is the same for every size.
+        let mut resting = Vec::new();
+        if !goal.holdings.is_empty() && request.gas_price > 0 {
+            let solver = request.main_solver(goal.unit());
+            resting = Optimum::solve(&self.graph, &Goal::arbitrage(self.root), &solver, None)?.1;
+        }
+        let prices = Some(&resting).filter(|prices| !prices.is_empty()).or(all_prices.as_ref());
+        let price = |token| prices.map_or(optimum.price(token), |all| all[token as usize]);
+        let (wei, root_value) = (price(self.native), price(self.root));
+        self.wei_price = (wei > 0.0 && root_value > 0.0).then(|| wei / root_value);
+        if request.gas_price > 0 && wei <= 0.0 {
+            return Err(self.unpriced_gas());
+        }
 
-        let profit_token = self.graph.address(self.root);
-        let gross_profit = balances.remove(&self.root).unwrap_or_default();
-        let gas = request.gas_model.estimate(&swaps, profit_token);
+        let task = Task { graph: &self.graph, goal, request, wei };
+        let decision = Decider::new(&resting).decide(task, optimum)?;
+        let is_route = !goal.holdings.is_empty();
+        let arbitrage = is_route.then(|| arbitrage_within(task, optimum, &decision));
+        let Candidate { settled, gas } = decision.plan;
+        let gross_profit = settled.gain(self.root);
         let cost = self.gas_cost(gas, request.gas_price).ok_or_else(|| self.unpriced_gas())?;
-        let unsold = goal
-            .holdings
-            .iter()
-            .map(|(&token, &held)| (token, balances.remove(&token).unwrap_or(held)));
-        let unsold = self.by_address(unsold);
-        let prices =
-            all_prices.filter(|_| request.certificate).map(|prices| self.certificate(prices));
+        let unsold = goal.holdings.keys().map(|&token| (token, settled.unsold(goal, token)));
+        let is_other = |&token: &u32| token != self.root && !goal.holdings.contains_key(&token);
+        let others = settled.changes.keys().copied().filter(is_other);
         Ok(Plan {
-            profit_token,
+            profit_token: self.graph.address(self.root),
             gross_profit,
             gas,
             net_profit: I256::from_raw(gross_profit) - I256::from_raw(cost),
-            swaps,
-            prices,
-            unsold,
-            surplus: self.by_address(balances.into_iter()),
-            solver: report,
-            seconds: (spent + began.elapsed()).as_secs_f64(),
+            prices: all_prices.filter(|_| request.certificate).map(|all| self.certificate(all)),
+            unsold: self.by_address(unsold),
+            surplus: self.by_address(others.map(|token| (token, settled.gain(token)))),
+            arbitrage,
+            shortfall: decision.shortfall,
+            fallback: decision.fallback,
+            solver: optimum.report.judged(goal.unit(), settled.worth(goal)),
+            swaps: settled.swaps,
+            seconds: 0.0,
         })
     }
 
@@ -193,10 +233,12 @@ impl Planner {
         request: &Request,
     ) -> Result<(Optimum, Option<Vec<f64>>), PlanError> {
         let changes = std::mem::take(&mut self.changes);
-        let mut solver = request.solver();
-        solver.method = request.method;
-        let mut earlier =
-            self.solved.take().filter(|(solved, _)| solved == goal).map(|(_, optimum)| optimum);
+        let solver = request.main_solver(goal.unit());
+        let mut earlier = self
+            .solved
+            .take()
+            .filter(|(solved, _)| solved == goal && goal.holdings.is_empty())
+            .map(|(_, optimum)| optimum);
         let may_mend = goal.is_plain() && request.method == Method::Newton && !request.certificate;
         let is_mendable = |optimum: &mut Optimum| {
             let status = optimum.report.status;
@@ -213,30 +255,6 @@ impl Planner {
         }
         let (optimum, prices) = Optimum::solve(&self.graph, goal, &solver, earlier.as_ref())?;
         Ok((optimum, Some(prices)))
-    }
-
-    fn swaps(
-        &self,
-        goal: &Goal,
-        optimum: &mut Optimum,
-        wei_value: f64,
-        request: &Request,
-    ) -> Result<Settled, PlanError> {
-        if let Some(&token) = goal.holdings.keys().find(|&&token| optimum.price(token) == 0.0) {
-            Err(PlanError::Unreachable(self.graph.address(token)))
-        } else if request.gas_price == 0 {
-            Ok(settle(&self.graph, goal, optimum.flows(), |_| 0.0))
-        } else if wei_value > 0.0 {
-            Ok(search::best(
-                &self.graph,
-                goal,
-                optimum,
-                wei_value * request.gas_price as f64,
-                request,
-            ))
-        } else {
-            Err(self.unpriced_gas())
-        }
     }
 
     fn unpriced_gas(&self) -> PlanError {

@@ -5,6 +5,9 @@ use walras_core::{Status, Summary};
 
 use crate::decimal;
 
+/// The widest gap that is called optimal, as a share of the bound.
+const NARROW: f64 = 1e-5;
+
 /// How the gas-free convex solve ended.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -28,8 +31,29 @@ pub struct SolverReport {
 impl From<Summary> for SolverReport {
     fn from(summary: Summary) -> Self {
         let Summary { status, objective, upper_bound, iterations, seconds, .. } = summary;
-        // JSON has no infinity.
-        let upper_bound = upper_bound.min(f64::MAX);
+        // The empty plan earns 0, and JSON has no infinity.
+        let upper_bound = upper_bound.max(0.0).min(f64::MAX);
         Self { status, objective, upper_bound, iterations, seconds, mended: false }
+    }
+}
+
+impl SolverReport {
+    /// The same with a status that is true of its gap. A raw unit is worth `unit`, and an exact plan
+    /// has earned `earned`.
+    pub(crate) fn judged(mut self, unit: f64, earned: f64) -> Self {
+        let is_narrow = |objective: f64| {
+            self.upper_bound - objective <= (NARROW * self.upper_bound).max(2.0 * unit)
+        };
+        match self.status {
+            Status::Optimal | Status::NearlyOptimal if is_narrow(self.objective) => {}
+            Status::WithinSlack | Status::OutOfTime => {}
+            _ if is_narrow(self.objective.max(earned)) => {
+                (self.status, self.objective) =
+                    (Status::Optimal, self.objective.max(earned).min(self.upper_bound));
+            }
+            Status::Optimal | Status::NearlyOptimal => self.status = Status::Imprecise,
+            _ => {}
+        }
+        self
     }
 }

@@ -58,6 +58,13 @@ impl Request {
         self.slack as f64 * self.gas_price as f64
     }
 
+    /// The solver of the whole market, when a raw unit is worth `unit`.
+    pub(crate) fn main_solver(&self, unit: f64) -> Solver {
+        let mut solver = self.solver();
+        (solver.method, solver.absolute_tolerance) = (self.method, 1e-6 * unit);
+        solver
+    }
+
     /// Newton's method, within this request's time.
     pub(crate) fn solver(&self) -> Solver {
         let mut solver = Solver::default();

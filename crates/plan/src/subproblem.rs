@@ -4,7 +4,7 @@ use alloy_primitives::map::HashMap;
 use walras_core::market::AnyMarket;
 use walras_core::{Network, Solution, Solver};
 
-use crate::PlanError;
+use crate::error::PlanError;
 use crate::goal::Goal;
 use crate::graph::Tokens;
 

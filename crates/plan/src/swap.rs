@@ -4,7 +4,8 @@ use alloy_primitives::{Address, U256};
 use serde::Serialize;
 use walras_pools::{Pool, SwapError};
 
-use crate::{Protocol, decimal, venues};
+use crate::decimal;
+use crate::venues::{self, Protocol};
 
 /// An exact-input swap with one pool, in raw token units.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]

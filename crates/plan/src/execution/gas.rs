@@ -4,14 +4,15 @@ use alloy_primitives::Address;
 
 use super::meter::{FILL_SLOT, Meter};
 use super::prices::{Prices, Work};
-use crate::{Protocol, Swap};
+use crate::swap::Swap;
+use crate::venues::{Effort, Protocol, Typical};
 
 /// Predicts the gas that a receipt will show. The default is fitted to receipts.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct GasModel {
     transaction: u64,
-    /// For each protocol, the gas of a swap and of each tick that it crosses.
-    swaps: [[u64; 2]; Protocol::ALL.len()],
+    /// For each protocol.
+    swaps: [Typical; Protocol::ALL.len()],
     /// With these, a finished plan is priced step by step, rather than by the figures above.
     prices: Option<Prices>,
 }
@@ -25,7 +26,12 @@ impl Default for GasModel {
 impl GasModel {
     /// A model that charges once for the transaction and once for each swap, by protocol.
     pub fn flat(transaction: u64, uniswap_v2: u64, uniswap_v3: u64, weighted: u64) -> Self {
-        let swaps = [uniswap_v2, uniswap_v3, weighted].map(|gas| [gas, 0]);
+        let swaps = [uniswap_v2, uniswap_v3, weighted].map(|swap| Typical {
+            swap,
+            repeat: swap,
+            tick: 0,
+            word: 0,
+        });
         Self { transaction, swaps, prices: None }
     }
 
@@ -45,8 +51,29 @@ impl GasModel {
 
     /// What one more swap typically adds, whatever else is in the plan.
     pub fn swap(&self, protocol: Protocol, ticks_crossed: u32) -> u64 {
-        let [swap, tick] = self.swaps[protocol as usize];
-        swap.saturating_add(tick * u64::from(ticks_crossed))
+        self.trade(protocol, Effort { ticks: ticks_crossed, ..Effort::default() })
+    }
+
+    /// What one more trade with a pool typically adds.
+    pub(crate) fn trade(&self, protocol: Protocol, effort: Effort) -> u64 {
+        let Typical { swap, repeat, tick, word } = self.swaps[protocol as usize];
+        let steps = [(repeat, effort.repeats), (tick, effort.ticks), (word, effort.words)];
+        let each = steps.into_iter().map(|(gas, count)| gas.saturating_mul(count.into()));
+        each.fold(swap, u64::saturating_add)
+    }
+
+    /// What these swaps typically add to a plan.
+    pub(crate) fn added(&self, swaps: &[Swap]) -> u64 {
+        let trade = |swaps: &[Swap]| {
+            let Swap { protocol, ticks_crossed: ticks, words_crossed: words, .. } = swaps[0];
+            self.trade(protocol, Effort { repeats: swaps.len() as u32 - 1, ticks, words })
+        };
+        swaps.chunk_by(|a, b| a.pool == b.pool).map(trade).fold(0, u64::saturating_add)
+    }
+
+    /// The gas of the cheapest swap, which is never counted as nothing.
+    pub(crate) fn least(&self) -> u64 {
+        self.swaps.iter().map(|typical| typical.swap).min().unwrap_or_default().max(1000)
     }
 
     /// The gas that a finished plan uses in an executor that holds nothing; 0 for no swaps.
@@ -83,7 +110,6 @@ impl GasModel {
     }
 
     fn sum(&self, swaps: &[Swap]) -> u64 {
-        let each = swaps.iter().map(|swap| self.swap(swap.protocol, swap.ticks_crossed));
-        if swaps.is_empty() { 0 } else { each.fold(self.transaction, u64::saturating_add) }
+        if swaps.is_empty() { 0 } else { self.added(swaps).saturating_add(self.transaction) }
     }
 }

@@ -4,9 +4,9 @@ use alloy_primitives::map::{AddressMap, AddressSet};
 use alloy_primitives::{Address, U256};
 
 use super::prices::{Counts, Prices, Work};
-use super::{Schedule, Step};
-use crate::venues::{Call, Funding, Usage};
-use crate::{Protocol, Swap};
+use super::schedule::{Schedule, Step};
+use crate::swap::Swap;
+use crate::venues::{Call, Funding, Protocol, Usage};
 
 // The EVM's own prices.
 const ZERO_BYTE: f64 = 4.0;

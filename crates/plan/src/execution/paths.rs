@@ -4,7 +4,7 @@ use alloy_primitives::Address;
 use alloy_primitives::map::{AddressMap, HashMap};
 use smallvec::{SmallVec, smallvec};
 
-use crate::Swap;
+use crate::swap::Swap;
 use crate::venues::Funding;
 
 /// A pool that cannot be paid ahead encloses all before it, so a long path would nest deeply.

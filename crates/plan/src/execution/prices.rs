@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 
-use crate::Protocol;
+use crate::venues::Protocol;
 
 /// A kind of the executor's own work, whose gas is measured rather than derived.
 #[derive(Debug, Clone, Copy)]

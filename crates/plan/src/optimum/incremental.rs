@@ -10,7 +10,7 @@ use walras_core::{Solver, Status};
 use super::waking::{ALLOWANCE, Awake};
 use super::watches::Watches;
 use super::{NOT_LIVE, Optimum};
-use crate::PlanError;
+use crate::error::PlanError;
 use crate::goal::Goal;
 use crate::graph::{Change, Graph};
 use crate::subproblem::Subproblem;

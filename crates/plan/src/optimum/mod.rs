@@ -10,10 +10,14 @@ use walras_core::Solver;
 
 use self::depths::Depths;
 use self::watches::Watches;
+use crate::error::PlanError;
 use crate::flow::Flow;
 use crate::goal::Goal;
 use crate::graph::Graph;
-use crate::{PlanError, SolverReport};
+use crate::report::SolverReport;
+use crate::subproblem::Subproblem;
+
+const SMALL: usize = 48;
 
 const NOT_LIVE: u32 = u32::MAX;
 
@@ -60,44 +64,102 @@ impl Optimum {
         let warm = earlier.filter(|earlier| earlier.report.status.converged());
         let solution =
             solver.solve_from(&graph.network, &objective, warm.map_or(&[], |warm| &warm.prices))?;
+        let trades = solution.kept.iter().map(|&market| (market, solution.trade(market as usize)));
+        let optimum = Self::new(graph, goal, solution.summary.into(), &solution.prices, trades);
+        Ok((optimum, solution.prices))
+    }
+
+    /// The optimum of the live markets other than these. Its bound holds only for those.
+    pub(crate) fn without(
+        &self,
+        graph: &Graph,
+        goal: &Goal,
+        solver: &Solver,
+        gone: &[u32],
+    ) -> Result<Self, PlanError> {
+        let markets: Vec<_> = self.live_markets().filter(|market| !gone.contains(market)).collect();
+        let mut problem = Subproblem::new(goal, markets.len());
+        for &market in &markets {
+            problem.add(graph.tokens(market), graph.model(market).clone())?;
+        }
+        // The prices with those markets are what misled, so none is taken as a start.
+        let solution = problem.solve(solver, goal, |_| 0.0, |_| 0.0)?;
+        let mut prices = vec![0.0; self.prices.len()];
+        for (&token, &price) in problem.tokens.iter().zip(&solution.prices) {
+            prices[token as usize] = price;
+        }
+        let kept = solution.kept.iter().map(|&kept| kept as usize);
+        let trades = kept.map(|kept| (markets[kept], solution.trade(kept)));
+        Ok(Self::new(graph, goal, solution.summary.into(), &prices, trades))
+    }
+
+    fn new<'a>(
+        graph: &Graph,
+        goal: &Goal,
+        report: SolverReport,
+        prices: &[f64],
+        trades: impl ExactSizeIterator<Item = (u32, &'a [f64])>,
+    ) -> Self {
+        let tokens = prices.len();
         let mut optimum = Self {
-            report: solution.summary.into(),
+            report,
             prices: vec![0.0; tokens],
             places: vec![NOT_LIVE; graph.network.markets()],
-            live: Vec::with_capacity(solution.kept.len()),
-            gains: Vec::with_capacity(solution.kept.len()),
+            live: Vec::with_capacity(trades.len()),
+            gains: Vec::with_capacity(trades.len()),
             depths: Depths::new(goal.root),
             watches: None,
             net: vec![(0.0, 0); tokens],
             imbalance: 0.0,
         };
-        optimum.prices[goal.root as usize] = solution.prices[goal.root as usize];
-        for &market in &solution.kept {
+        optimum.prices[goal.root as usize] = prices[goal.root as usize];
+        for (market, trade) in trades {
             for &token in graph.tokens(market) {
-                optimum.prices[token as usize] = solution.prices[token as usize];
+                optimum.prices[token as usize] = prices[token as usize];
             }
-            optimum.record(graph, market, solution.trade(market as usize));
+            optimum.record(graph, market, trade);
         }
         optimum.imbalance = (0..tokens as u32).map(|token| optimum.imbalance_of(goal, token)).sum();
-        Ok((optimum, solution.prices))
+        optimum
     }
 
     pub(crate) fn price(&self, token: u32) -> f64 {
         self.prices.get(token as usize).copied().unwrap_or(0.0)
     }
 
+    /// The markets that may lie on the way from one token of interest to another.
+    pub(crate) fn live_markets(&self) -> impl Iterator<Item = u32> {
+        self.live.iter().map(|live| live.market)
+    }
+
+    /// Whether the markets are so few that every cycle and every spare pool can be tried.
+    pub(crate) fn is_small(&self) -> bool {
+        self.live.len() <= SMALL
+    }
+
+    pub(crate) fn is_live(&self, market: u32) -> bool {
+        self.live(market).is_some()
+    }
+
     /// Every swap of the optimum.
-    pub(crate) fn flows(&self) -> Vec<Flow> {
+    pub(crate) fn flows(&self, graph: &Graph) -> Vec<Flow> {
         let mut flows = Vec::new();
         for live in self.live.iter().filter(|live| live.trade.iter().any(|&amount| amount != 0.0)) {
-            self.for_each_flow(live.market, |flow| flows.push(flow));
+            self.for_each_flow(graph, live.market, |flow| flows.push(flow));
         }
         flows
     }
 
-    pub(crate) fn for_each_flow(&self, market: u32, emit: impl FnMut(Flow)) {
+    pub(crate) fn for_each_flow(&self, graph: &Graph, market: u32, emit: impl FnMut(Flow)) {
         if let Some(live) = self.live(market) {
-            Flow::split(market, &live.tokens, &live.trade, &self.prices_of(&live.tokens), emit);
+            Flow::split(
+                graph,
+                market,
+                &live.tokens,
+                &live.trade,
+                &self.prices_of(&live.tokens),
+                emit,
+            );
         }
     }
 

@@ -5,7 +5,7 @@
 
 use smallvec::SmallVec;
 
-use super::moves::{Mobius, Move};
+use super::moves::{Action, Mobius, Move};
 use super::region::{Edge, Region};
 use super::sensitivity::{Sensitivity, ends};
 
@@ -26,6 +26,7 @@ pub(super) fn augmenting_paths(
     region: &Region,
     price: f64,
 ) -> Vec<Move> {
+    let edges = region.edges_after(sensitivity.flows.iter().map(|&(flow, _)| flow));
     let mut found = Vec::new();
     let mut consider = |path: &[&Edge]| found.extend(augmenting_path(sensitivity, path, price));
     // For each token outside, the boundary edges to it and from it.
@@ -33,9 +34,9 @@ pub(super) fn augmenting_paths(
     let mut middles = Vec::new();
     let inside = |&token: &u32| Some((sensitivity.price(token)?, sensitivity.to_ground(token)));
     let insiders: Vec<_> = region.tokens.iter().map(inside).collect();
-    for edge in &region.edges {
-        let [from, to] = edge.places.map(|place| insiders[place as usize]);
-        let (side, curve, resistance) = match (from, to) {
+    for edge in edges.iter() {
+        let [from, to] = [&insiders[edge.places[0] as usize], &insiders[edge.places[1] as usize]];
+        let (side, curve, resistance) = match (*from, *to) {
             (Some((paid, _)), Some((taken, _))) => {
                 if edge.curve.rate * taken > paid && !sensitivity.has(edge.leg) {
                     consider(&[edge]);
@@ -63,7 +64,8 @@ pub(super) fn augmenting_paths(
         }
     }
     for middle in middles {
-        let [[firsts, _], [_, lasts]] = middle.places.map(|place| &boundary[place as usize]);
+        let firsts = &boundary[middle.places[0] as usize][0];
+        let lasts = &boundary[middle.places[1] as usize][1];
         if let Some([first, last]) = best_pair(firsts, middle.curve, lasts, price) {
             consider(&[first, middle, last]);
         }
@@ -71,7 +73,7 @@ pub(super) fn augmenting_paths(
     found
 }
 
-/// Keeps only boundary edges that no other beats in every respect.
+/// Keeps only boundary edges that no other beats in every respect, the best rate first.
 fn offer<'a>(boundary: &mut BoundaryEdges<'a>, crossing: BoundaryEdge<'a>) {
     let beats = |a: &BoundaryEdge, b: &BoundaryEdge| {
         let is_cheaper = a.curve.rate >= b.curve.rate && a.edge.gas <= b.edge.gas;
@@ -79,7 +81,10 @@ fn offer<'a>(boundary: &mut BoundaryEdges<'a>, crossing: BoundaryEdge<'a>) {
     };
     if !boundary.iter().any(|held| beats(held, &crossing)) {
         boundary.retain(|held| !beats(&crossing, held));
-        boundary.push(crossing);
+        boundary.insert(
+            boundary.partition_point(|held| held.curve.rate >= crossing.curve.rate),
+            crossing,
+        );
     }
 }
 
@@ -90,9 +95,12 @@ fn best_pair<'a>(
     price: f64,
 ) -> Option<[&'a Edge; 2]> {
     let (mut best, mut most) = (None, 0.0);
-    for first in firsts {
-        let onward = first.curve.then(middle);
-        for last in lasts.iter().filter(|last| onward.rate * last.curve.rate > 1.0) {
+    let best_last = lasts.first()?.curve.rate;
+    for first in firsts.iter().take_while(|first| first.curve.rate * middle.rate * best_last > 1.0)
+    {
+        let rate = first.curve.rate * middle.rate;
+        for last in lasts.iter().take_while(|last| rate * last.curve.rate > 1.0) {
+            let onward = first.curve.then(middle);
             let cost = price * (first.edge.gas as f64 + last.edge.gas as f64);
             // A curve gains at most (rate − 1)² / (4 · slope), which needs no root or division.
             let Mobius { rate, slope } = onward.then(last.curve);
@@ -118,7 +126,9 @@ fn augmenting_path(sensitivity: &Sensitivity, path: &[&Edge], price: f64) -> Opt
     let curve = path.iter().fold(start, |curve, edge| curve.then(edge.curve));
     let curve = curve.then(Mobius::scale(sensitivity.price(tokens[1])?));
     let gas: f64 = path.iter().map(|edge| edge.gas as f64).sum();
-    if curve.gain() <= price * gas {
+    // Two swaps in a row with one market give less than one.
+    let turns_back = path.windows(2).any(|pair| pair[0].leg.market == pair[1].leg.market);
+    if curve.gain() <= price * gas || turns_back || !sensitivity.may_join(tokens) {
         return None;
     }
     let resistances = sensitivity.resistances(tokens);
@@ -127,7 +137,7 @@ fn augmenting_path(sensitivity: &Sensitivity, path: &[&Edge], price: f64) -> Opt
         (path.iter().map(|edge| edge.leg).collect(), ends(tokens, whole.best(), resistances));
     (whole.gain() > price * gas).then(|| Move {
         legs,
-        is_drop: false,
+        action: Action::Add,
         gain: whole.gain(),
         gas,
         ends,

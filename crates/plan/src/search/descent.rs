@@ -1,13 +1,13 @@
 //! The local search: estimates propose moves, and a convex solve decides on them.
 
 use alloy_primitives::map::HashSet;
-use smallvec::SmallVec;
 use walras_core::Solver;
 
 use super::augmenting_paths::augmenting_paths;
 use super::drops::drops;
 use super::evaluator::Evaluator;
-use super::moves::{Batch, Move};
+use super::limits::Limits;
+use super::moves::{Batch, Move, MoveKey};
 use super::region::Region;
 use super::remote_cycles::remote_cycles;
 use super::selection::{Selection, Terms};
@@ -33,7 +33,7 @@ pub(super) struct LocalSearch<'a> {
 }
 
 /// Moves that a solve has turned down, or that would undo a forced one.
-type Barred = HashSet<SmallVec<[Leg; 3]>>;
+type Barred = HashSet<MoveKey>;
 
 impl<'a> LocalSearch<'a> {
     pub(super) fn new(
@@ -42,17 +42,21 @@ impl<'a> LocalSearch<'a> {
         price: f64,
         clock: Solver,
     ) -> Self {
-        let cycles = augmenting_paths(
-            &Sensitivity::new(&Selection::default(), evaluator.goal),
-            region,
-            price,
-        );
-        let remote_cycles = remote_cycles(evaluator.goal, &region.edges, price);
+        let goal = evaluator.task.goal;
+        let cycles =
+            augmenting_paths(&Sensitivity::new(&Selection::default(), goal), region, price);
+        let edges = if goal.is_acyclic { &[] } else { &region.edges[..] };
+        let remote_cycles = remote_cycles(goal, edges, price);
         Self { evaluator, region, clock, cycles, remote_cycles }
     }
 
     pub(super) fn start(&mut self, legs: Vec<Leg>) -> Selection {
-        Selection::new(self.evaluator.solve(legs, |_| None), self.evaluator.goal)
+        Selection::new(self.evaluator.solve(legs, &[], |_| None), self.evaluator.task.goal)
+    }
+
+    /// Goes on as if a market did not trade a token.
+    pub(super) fn bar(&mut self, (market, token): (u32, u32)) {
+        self.evaluator.barred.insert((market, token));
     }
 
     /// Makes moves for as long as one pays. The first round is made even out of time, so that there
@@ -61,7 +65,7 @@ impl<'a> LocalSearch<'a> {
         self.descend_without(selection, terms, Barred::default());
     }
 
-    /// Drops what earns least for its gas until the budget holds, and then uses what is left of it.
+    /// Gives up what earns least for its gas until the budget holds, and then uses what is left of it.
     pub(super) fn fit(&mut self, selection: &mut Selection, terms: Terms) {
         let mut barred = Barred::default();
         for round in 1.. {
@@ -69,11 +73,14 @@ impl<'a> LocalSearch<'a> {
             if excess == 0.0 {
                 break;
             }
-            let mut moves = drops(selection, &Sensitivity::new(selection, self.evaluator.goal));
+            let sensitivity = Sensitivity::new(selection, self.evaluator.task.goal);
+            let mut moves = drops(selection, &sensitivity);
+            let limits = Limits::new(self.evaluator.task, &sensitivity);
+            moves.extend(limits.to_save(excess, &moves, terms.price));
             let is_forced =
-                round >= MAX_ROUNDS || moves.iter().all(|change| barred.contains(&change.legs));
-            moves.retain(|change| is_forced || !barred.contains(&change.legs));
-            moves.sort_by(|a, b| (a.gain / a.gas).total_cmp(&(b.gain / b.gas)));
+                round >= MAX_ROUNDS || moves.iter().all(|change| barred.contains(&change.key()));
+            moves.retain(|change| is_forced || !barred.contains(&change.key()));
+            moves.sort_by(|a, b| a.loss_per_gas(excess).total_cmp(&b.loss_per_gas(excess)));
             // Estimates go stale as moves are made, so only the cheapest are made at once.
             let mut allowance = 1.5 * excess;
             let mut batch = Batch::default();
@@ -88,7 +95,7 @@ impl<'a> LocalSearch<'a> {
             }
             if is_forced {
                 let trial = selection.try_moves(&batch.moves, &mut self.evaluator);
-                selection.commit(trial, self.evaluator.goal);
+                selection.commit(trial, self.evaluator.task.goal);
             } else {
                 // A drop that loses far more than its estimate is not made.
                 let prices = batch.moves.iter().map(|change| 1.5 * change.gain / change.gas);
@@ -108,16 +115,17 @@ impl<'a> LocalSearch<'a> {
         let end = self.evaluator.work + WORK_PER_EFFORT * u64::from(effort);
         let (mut tried, mut has_improved) = (Barred::default(), false);
         'anew: while self.evaluator.work < end {
-            let mut moves = self.moves(selection, PROMISING * terms.price);
-            moves.sort_by(|a, b| b.net(terms.price).total_cmp(&a.net(terms.price)));
-            for change in moves.into_iter().filter(|change| tried.insert(change.legs.clone())) {
+            let mut moves = self.moves(selection, PROMISING * terms.price, None);
+            let price = worth_of_gas(&moves, selection, terms);
+            moves.sort_by(|a, b| b.net(price).total_cmp(&a.net(price)));
+            for change in moves.into_iter().filter(|change| tried.insert(change.key())) {
                 if self.evaluator.work >= end || self.clock.is_out_of_time() {
                     break;
                 }
                 let mut forced = selection.clone();
                 let trial = forced.try_moves(std::slice::from_ref(&change), &mut self.evaluator);
-                forced.commit(trial, self.evaluator.goal);
-                self.descend_without(&mut forced, terms, Barred::from_iter([change.legs]));
+                forced.commit(trial, self.evaluator.task.goal);
+                self.descend_without(&mut forced, terms, Barred::from_iter([change.key()]));
                 if forced.gas > terms.budget {
                     self.fit(&mut forced, terms);
                 }
@@ -135,9 +143,9 @@ impl<'a> LocalSearch<'a> {
     fn descend_without(&mut self, selection: &mut Selection, terms: Terms, mut barred: Barred) {
         for _ in 0..MAX_ROUNDS {
             let mut room = terms.budget as f64 - selection.gas as f64;
-            let mut moves = self.moves(selection, terms.price);
+            let mut moves = self.moves(selection, terms.price, Some(room.max(0.0)));
             moves.retain(|change| {
-                change.net(terms.price) > self.evaluator.dust && !barred.contains(&change.legs)
+                change.net(terms.price) > self.evaluator.dust && !barred.contains(&change.key())
             });
             moves.sort_by(|a, b| b.net(terms.price).total_cmp(&a.net(terms.price)));
             let mut batch = Batch::default();
@@ -148,7 +156,8 @@ impl<'a> LocalSearch<'a> {
                 }
             }
 
-            let slot = |change: Move| (selection.main_slot(&change, self.evaluator.goal), change);
+            let slot =
+                |change: Move| (selection.main_slot(&change, self.evaluator.task.goal), change);
             let mut moves: Vec<_> = batch.moves.into_iter().map(slot).collect();
             moves.sort_by_key(|(slot, _)| *slot);
             for group in moves.chunk_by(|a, b| a.0.is_some() && a.0 == b.0) {
@@ -172,23 +181,30 @@ impl<'a> LocalSearch<'a> {
         let trial = selection.try_moves(moves, &mut self.evaluator);
         let net = trial.gain - terms.price * (trial.gas as f64 - selection.gas as f64);
         if net > 0.5 * self.evaluator.dust && trial.gas <= terms.budget.max(selection.gas) {
-            selection.commit(trial, self.evaluator.goal);
+            selection.commit(trial, self.evaluator.task.goal);
         } else if let [change] = moves {
-            barred.insert(change.legs.clone());
-        } else if !self.clock.is_out_of_time() {
+            barred.insert(change.key());
+        } else if !moves.is_empty() && !self.clock.is_out_of_time() {
             let (better, worse) = moves.split_at(moves.len() / 2);
             self.attempt(selection, better, terms, barred);
             self.attempt(selection, worse, terms, barred);
         }
     }
 
-    /// Every drop, and the additions that pay for their gas at `price`.
-    fn moves(&mut self, selection: &Selection, price: f64) -> Vec<Move> {
-        let sensitivity = Sensitivity::new(selection, self.evaluator.goal);
+    /// Every drop, and the additions that pay for their gas at `price`. Given the `room` that is
+    /// left under the budget, also the limits that do.
+    fn moves(&mut self, selection: &Selection, price: f64, room: Option<f64>) -> Vec<Move> {
+        let sensitivity = Sensitivity::new(selection, self.evaluator.task.goal);
         self.evaluator.work +=
             2 + (sensitivity.flows.len() / 4 + self.region.edges.len() / 32) as u64;
         let mut moves = drops(selection, &sensitivity);
         moves.extend(augmenting_paths(&sensitivity, self.region, price));
+        if let Some(room) = room {
+            moves.extend(Limits::new(self.evaluator.task, &sensitivity).moves(price, room));
+        }
+        if self.evaluator.task.goal.is_acyclic {
+            return moves;
+        }
         let is_hidden = |cycle: &&Move| {
             let crosses =
                 cycle.legs[1..].iter().any(|leg| sensitivity.price(leg.tokens[0]).is_some());
@@ -201,4 +217,12 @@ impl<'a> LocalSearch<'a> {
         moves.extend(self.remote_cycles.iter().filter(is_apart).cloned());
         moves
     }
+}
+
+/// Its price or, where the budget keeps a move out, what the weakest swaps earn with it.
+fn worth_of_gas(moves: &[Move], selection: &Selection, terms: Terms) -> f64 {
+    let room = terms.budget.saturating_sub(selection.gas) as f64;
+    let is_full = moves.iter().any(|change| change.gas > room && change.net(terms.price) > 0.0);
+    let drops = moves.iter().filter(|change| is_full && change.gas < 0.0);
+    drops.map(|drop| drop.gain / drop.gas).reduce(f64::min).unwrap_or(0.0).max(terms.price)
 }

@@ -3,7 +3,7 @@
 use alloy_primitives::map::HashMap;
 use smallvec::SmallVec;
 
-use super::moves::Move;
+use super::moves::{Action, Move};
 use super::selection::Selection;
 use super::sensitivity::{Sensitivity, ends};
 use crate::flow::Flow;
@@ -13,7 +13,7 @@ pub(super) fn drops(selection: &Selection, sensitivity: &Sensitivity) -> Vec<Mov
     let mut moves = chains(sensitivity);
     moves.extend(selection.parts().map(|part| Move {
         legs: part.flows.iter().map(|(flow, _)| flow.leg()).collect(),
-        is_drop: true,
+        action: Action::Drop,
         gain: -part.value,
         gas: -(part.gas as f64),
         ends: ends([sensitivity.goal.root; 2], [0.0; 2], [0.0; 2]),
@@ -54,13 +54,14 @@ fn chains(sensitivity: &Sensitivity) -> Vec<Move> {
             (tokens[1], volumes[1]) = (flow.tokens[1], flow.values()[1]);
         }
         // The chain is in parallel with the rest, which must carry its volume.
-        let with = sensitivity.resistances(tokens);
-        let without = with.map(|part| part / (1.0 - (with[0] + with[1]) / own).max(1e-12));
+        let without = sensitivity.resistances_without(tokens, own);
         let rerouting: f64 = (0..2).map(|side| 0.5 * volumes[side].powi(2) * without[side]).sum();
+        // What nothing else can carry of an order is left unsold.
+        let most = if goal.holdings.is_empty() { f64::INFINITY } else { volumes[1] };
         Move {
             legs,
-            is_drop: true,
-            gain: -gain - rerouting,
+            action: Action::Drop,
+            gain: -(gain + rerouting).min(most),
             gas: -gas,
             ends: ends(tokens, volumes, without),
         }

@@ -1,13 +1,14 @@
-//! Chooses the swaps that net most under the gas cap.
+//! Chooses the swaps that net most under the gas cap, or that route an order with no cycle.
 //!
 //! Gas is a fixed cost for each swap, so this is no convex problem. A local search drops and adds
-//! swaps, and solves the convex problem on each set that it tries. It starts once from no swaps, as
-//! a cycle bot would, and once from the gas-free optimum.
+//! swaps, and solves the convex problem on each set that it tries. It starts once from the obvious
+//! plan, which for arbitrage is no swaps, and once from the gas-free optimum.
 
 mod augmenting_paths;
 mod descent;
 mod drops;
 mod evaluator;
+mod limits;
 mod moves;
 mod region;
 mod remote_cycles;
@@ -20,54 +21,116 @@ use self::evaluator::Evaluator;
 use self::region::Region;
 use self::selection::{Selection, Terms};
 use crate::flow::Leg;
-use crate::goal::Goal;
-use crate::graph::Graph;
+use crate::obvious::best_paths;
 use crate::optimum::Optimum;
-use crate::settle::{Settled, settle};
-use crate::{Protocol, Request, Swap};
+use crate::settle::{Rounded, settle};
+use crate::task::{Candidate, Task};
+use crate::wallet::Wallet;
 
-/// The best plan found when a unit of gas costs `price` in the goal's value.
-pub(crate) fn best(
-    graph: &Graph,
-    goal: &Goal,
-    optimum: &mut Optimum,
-    price: f64,
-    request: &Request,
-) -> Settled {
-    let model = &request.gas_model;
-    let least_gas = Protocol::ALL.map(|protocol| model.swap(protocol, 0)).into_iter().min();
-    let least_gas = least_gas.unwrap_or_default().max(1000);
-    let mut terms = Terms { price, budget: request.gas_cap.saturating_sub(model.transaction()) };
-    let swap_cost = price * least_gas as f64;
-    let region = Region::new(graph, goal, optimum, model, swap_cost, terms.budget / least_gas);
-    let evaluator = Evaluator::new(graph, goal, optimum, price, swap_cost, request);
-    let mut search = LocalSearch::new(evaluator, &region, price, request.solver());
-    let mut selection = explore(&mut search, &region, terms, direct_legs(graph, goal));
+/// The most pools in a path that starts the search, with arbitrage and without.
+const HOPS: [usize; 2] = [3, 5];
 
-    let profit_token = graph.address(goal.root);
-    let cost = |swaps: &[Swap]| {
-        let gas = swaps.iter().map(|swap| model.swap(swap.protocol, swap.ticks_crossed) as f64);
-        price * gas.sum::<f64>()
-    };
-    let mut effort = request.effort;
-    loop {
-        let settled = settle(graph, goal, selection.flows().map(|(flow, _)| flow).collect(), cost);
-        let limit = model.limit(&settled.swaps, profit_token);
-        if limit > request.gas_cap {
-            // The cap is on the gas limit, which is known only of a finished plan.
-            let share = request.gas_cap as f64 / limit as f64;
-            terms.budget = (selection.gas as f64 * share) as u64;
-            search.fit(&mut selection, terms);
-        } else if !search.polish(&mut selection, terms, std::mem::take(&mut effort)) {
-            let gas = model.estimate(&settled.swaps, profit_token);
-            let pays = settled.worth(goal) > price * gas as f64 || !goal.holdings.is_empty();
-            return if pays { settled } else { Settled::default() };
-        }
-    }
+/// How many of the best paths start a search for a route with no arbitrage, in a small market.
+const STARTS: usize = 3;
+
+/// Without gas, a swap is charged this share of the best path, so that the search ends.
+const NOMINAL_COST: f64 = 1e-7;
+
+/// A selection that loses this share of its net to rounding is tried again without the market at
+/// fault, up to so many times. The first share is for a small market.
+const MUCH: [f64; 2] = [1e-3, 2e-2];
+const MAX_RETRIES: usize = 4;
+
+/// The best plan that the search found.
+#[derive(Default)]
+pub(crate) struct Found {
+    pub(crate) plan: Candidate,
+    /// What its swaps would gain if amounts were real numbers.
+    pub(crate) value: f64,
+    /// How much of that was lost to whole amounts.
+    pub(crate) loss: f64,
+    /// What the holdings are worth at its marginal prices.
+    pub(crate) holdings_value: f64,
+    pub(crate) is_capped: bool,
 }
 
-/// Descends from both sides, and then from what both found together.
-fn explore(search: &mut LocalSearch, region: &Region, terms: Terms, direct: Vec<Leg>) -> Selection {
+pub(crate) fn best(task: Task, optimum: &mut Optimum) -> Found {
+    let Task { goal, request, .. } = task;
+    let starts = obvious_starts(task, optimum);
+    let least_gas = request.gas_model.least();
+    let budget = request.gas_cap.saturating_sub(request.gas_model.transaction());
+    let most_swaps = budget / least_gas;
+    let terms = if task.counts_gas() {
+        Terms { price: task.gas_price(), budget }
+    } else {
+        let price = NOMINAL_COST * route_value(task, optimum, &starts[0]) / least_gas as f64;
+        Terms { price, budget: u64::MAX }
+    };
+    let swap_cost = terms.price * least_gas as f64;
+    let routes = starts.iter().flatten().map(|leg| leg.market);
+    let region = Region::new(task, optimum, routes, swap_cost, most_swaps);
+    let evaluator = Evaluator::new(task, optimum, swap_cost);
+    let much = MUCH[usize::from(!optimum.is_small())];
+    let mut search = LocalSearch::new(evaluator, &region, terms.price, request.solver());
+
+    let (mut best, mut effort) = (None::<Found>, request.effort);
+    for _ in 0..=MAX_RETRIES {
+        let mut selection = explore(&mut search, &region, terms, &starts);
+        let (rounded, is_capped) = finish(task, &mut search, &mut selection, terms, effort);
+        let sold = |(&token, &held)| {
+            let selling = selection.flows().find(|(flow, _)| flow.tokens[0] == token);
+            selling.map_or(0.0, |(flow, _)| flow.prices[0] * f64::from(held))
+        };
+        let found = best.get_or_insert_with(|| Found {
+            plan: Candidate::default(),
+            value: selection.value,
+            loss: rounded.loss,
+            holdings_value: goal.holdings.iter().map(sold).sum(),
+            is_capped: is_capped || region.scarcity > 1.0,
+        });
+        if task.allows(&rounded.settled.swaps) {
+            task.keep_better(&mut found.plan, task.metered(rounded.settled));
+        }
+        let could_gain = selection.net(terms) - task.net(&found.plan) > much * selection.net(terms);
+        let is_worth_it = could_gain && rounded.loss > much * selection.net(terms);
+        match rounded.worst.filter(|_| is_worth_it && !request.solver().is_out_of_time()) {
+            Some(worst) => search.bar(worst),
+            None => break,
+        }
+        effort /= 2;
+    }
+    best.unwrap_or_default()
+}
+
+/// The best paths for all holdings together, then the next best.
+fn obvious_starts(task: Task, optimum: &Optimum) -> Vec<Vec<Leg>> {
+    let Task { graph, goal, .. } = task;
+    let mut starts =
+        vec![Vec::new(); if goal.is_acyclic && optimum.is_small() { STARTS } else { 1 }];
+    for &token in goal.holdings.keys() {
+        let hops = HOPS[usize::from(goal.is_acyclic)];
+        let paths = best_paths(task, optimum, &Wallet::new(graph, goal), token, hops);
+        starts.iter_mut().zip(paths.iter().cycle()).for_each(|(legs, path)| legs.extend(path));
+    }
+    starts.dedup();
+    starts
+}
+
+/// About what an order buys along these legs or, where they buy nothing, at the optimum.
+fn route_value(task: Task, optimum: &Optimum, legs: &[Leg]) -> f64 {
+    let mut evaluator = Evaluator::new(task, optimum, 1.0);
+    let parts = evaluator.solve(legs.to_vec(), &[], |_| None);
+    let value: f64 = parts.iter().map(|part| part.value).sum();
+    if value > 0.0 { value } else { optimum.report.objective.max(1.0) }
+}
+
+/// Descends from each start and from the optimum, and then from what they found together.
+fn explore(
+    search: &mut LocalSearch,
+    region: &Region,
+    terms: Terms,
+    starts: &[Vec<Leg>],
+) -> Selection {
     // Where the cap binds, gas is worth more than it costs.
     let scarce = Terms { price: terms.price * region.scarcity, budget: u64::MAX };
     let mut descend = |legs: Vec<Leg>| {
@@ -75,10 +138,11 @@ fn explore(search: &mut LocalSearch, region: &Region, terms: Terms, direct: Vec<
         search.descend(&mut selection, scarce);
         selection
     };
-    let mut ends = vec![descend(direct), descend(region.traded.clone())];
-    let [below, above] = [0, 1].map(|side| ends[side].legs());
-    if below != above {
-        ends.push(descend([below, above].concat()));
+    let mut ends: Vec<_> =
+        starts.iter().chain([&region.traded]).cloned().map(&mut descend).collect();
+    let legs: Vec<_> = ends.iter().map(Selection::legs).collect();
+    if legs.iter().any(|other| *other != legs[0]) {
+        ends.push(descend(legs.concat()));
     }
     let mut best =
         ends.into_iter().max_by(|a, b| a.net(scarce).total_cmp(&b.net(scarce))).unwrap_or_default();
@@ -88,11 +152,24 @@ fn explore(search: &mut LocalSearch, region: &Region, terms: Terms, direct: Vec<
     best
 }
 
-/// For each token of a basket, the one pool that gives most for it.
-fn direct_legs(graph: &Graph, goal: &Goal) -> Vec<Leg> {
-    let leg = |(&token, &amount)| {
-        let tokens = [token, goal.root];
-        graph.best_swap(tokens, amount).map(|(market, _)| Leg { market, tokens })
-    };
-    goal.holdings.iter().filter_map(leg).collect()
+/// Polishes a selection and settles it under the gas cap. Also says whether the cap took anything.
+fn finish(
+    task: Task,
+    search: &mut LocalSearch,
+    selection: &mut Selection,
+    mut terms: Terms,
+    mut effort: u32,
+) -> (Rounded, bool) {
+    let mut is_capped = selection.gas > terms.budget / 10 * 9;
+    loop {
+        let rounded = settle(task, selection.flows().map(|(flow, _)| flow).collect(), &[]);
+        let load = task.load(&rounded.settled.swaps);
+        if load > 1.0 {
+            // The cap is on the gas limit, which is known only of a finished plan.
+            (terms.budget, is_capped) = ((selection.gas as f64 / load) as u64, true);
+            search.fit(selection, terms);
+        } else if !search.polish(selection, terms, std::mem::take(&mut effort)) {
+            return (rounded, is_capped);
+        }
+    }
 }

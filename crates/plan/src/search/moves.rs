@@ -5,17 +5,31 @@ use smallvec::SmallVec;
 
 use crate::flow::Leg;
 
-/// Swaps to add, or to drop.
+const REUSABLE_GAS: f64 = 500_000.0;
+
+/// Swaps to add, to drop or to limit.
 #[derive(Clone)]
 pub(super) struct Move {
     pub(super) legs: SmallVec<[Leg; 3]>,
-    pub(super) is_drop: bool,
+    pub(super) action: Action,
     /// The change in value, and in gas.
     pub(super) gain: f64,
     pub(super) gas: f64,
     /// The tokens at which the swaps meet the rest of the selection.
     pub(super) ends: [End; 2],
 }
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Action {
+    Add,
+    Drop,
+    /// To this many steps of effort.
+    Limit(u32),
+}
+
+/// What a move is known by. Adding and dropping the same swaps count as one, since each undoes the
+/// other.
+pub(super) type MoveKey = (SmallVec<[Leg; 3]>, Option<u32>);
 
 #[derive(Clone, Copy)]
 pub(super) struct End {
@@ -35,8 +49,19 @@ pub(super) struct Mobius {
 }
 
 impl Move {
+    pub(super) fn key(&self) -> MoveKey {
+        let steps = if let Action::Limit(steps) = self.action { Some(steps) } else { None };
+        (self.legs.clone(), steps)
+    }
+
     pub(super) fn net(&self, price: f64) -> f64 {
         self.gain - price * self.gas
+    }
+
+    /// What it loses for each unit of gas that it saves, where `excess` must be saved. Room for a
+    /// few more swaps can be used again, but to save far more is worth nothing.
+    pub(super) fn loss_per_gas(&self, excess: f64) -> f64 {
+        self.gain / self.gas.max(-excess - REUSABLE_GAS)
     }
 }
 

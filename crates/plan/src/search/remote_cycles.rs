@@ -3,7 +3,7 @@
 use alloy_primitives::map::HashMap;
 use smallvec::SmallVec;
 
-use super::moves::{Mobius, Move};
+use super::moves::{Action, Mobius, Move};
 use super::region::Edge;
 use super::sensitivity::ends;
 use crate::goal::Goal;
@@ -59,7 +59,7 @@ fn with_exit(goal: &Goal, cycle: &[&Edge], start: usize, exit: &Edge) -> Move {
     let gained = path().fold(Mobius::scale(1.0), |curve, edge| curve.then(edge.curve)).gain();
     Move {
         legs: path().chain([exit]).map(|edge| edge.leg).collect(),
-        is_drop: false,
+        action: Action::Add,
         gain: goal.value(goal.root) * exit.curve.output(gained),
         gas: path().chain([exit]).map(|edge| edge.gas as f64).sum(),
         ends: ends([goal.root; 2], [0.0; 2], [0.0; 2]),

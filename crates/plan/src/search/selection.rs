@@ -4,8 +4,8 @@ use std::rc::Rc;
 
 use alloy_primitives::map::{HashMap, HashSet};
 
-use super::evaluator::{Evaluator, Part};
-use super::moves::Move;
+use super::evaluator::{Evaluator, Limit, Part};
+use super::moves::{Action, Move};
 use crate::flow::{Flow, Leg, Resource, canonical};
 use crate::goal::Goal;
 
@@ -68,21 +68,33 @@ impl Selection {
     /// Solves the parts that these moves touch, as the moves leave them.
     pub(super) fn try_moves(&self, moves: &[Move], evaluator: &mut Evaluator) -> Trial {
         let mut replaced: Vec<_> =
-            moves.iter().flat_map(|change| self.touched(change, evaluator.goal)).collect();
+            moves.iter().flat_map(|change| self.touched(change, evaluator.task.goal)).collect();
         replaced.sort_unstable();
         replaced.dedup();
-        let legs_of = |is_drop| {
+        let legs_of = |action| {
             moves
                 .iter()
-                .filter(move |change| change.is_drop == is_drop)
+                .filter(move |change| change.action == action)
                 .flat_map(|change| &change.legs)
         };
-        let dropped: HashSet<_> = legs_of(true).map(|leg| leg.undirected()).collect();
+        let dropped: HashSet<_> = legs_of(Action::Drop).map(|leg| leg.undirected()).collect();
         let held = replaced.iter().flat_map(|&slot| &self.slots[slot]).flat_map(|part| &part.flows);
         let kept =
             held.map(|(flow, _)| flow.leg().undirected()).filter(|leg| !dropped.contains(leg));
         let price = |token| self.owners.get(&Resource::Token(token)).map(|&(_, price)| price);
-        let parts = evaluator.solve(kept.chain(legs_of(false).copied()).collect(), price);
+        let limit = |change: &Move| match change.action {
+            Action::Limit(steps) => Some((change.legs[0], steps)),
+            Action::Add | Action::Drop => None,
+        };
+        let parts = replaced.iter().flat_map(|&slot| &self.slots[slot]);
+        let mut limits: Vec<_> = moves.iter().filter_map(limit).collect();
+        for &(leg, steps) in parts.flat_map(|part| &part.limits) {
+            let is_same =
+                |(new, _): &Limit| (new.market, new.tokens[0]) == (leg.market, leg.tokens[0]);
+            limits.extend((!limits.iter().any(is_same)).then_some((leg, steps)));
+        }
+        let legs = kept.chain(legs_of(Action::Add).copied()).collect();
+        let parts = evaluator.solve(legs, &limits, price);
         self.trial(replaced, parts)
     }
 

@@ -5,6 +5,7 @@ use alloy_primitives::map::{HashMap, HashSet};
 use super::moves::End;
 use super::resistance::{GROUND, Resistances};
 use super::selection::Selection;
+use crate::acyclic::Digraph;
 use crate::flow::{Flow, Leg};
 use crate::goal::Goal;
 
@@ -15,6 +16,8 @@ pub(super) struct Sensitivity<'a> {
     tokens: HashMap<u32, (usize, f64)>,
     legs: HashSet<Leg>,
     resistances: Resistances,
+    /// The swaps, where they must form no cycle.
+    arcs: Option<Digraph>,
 }
 
 impl<'a> Sensitivity<'a> {
@@ -36,7 +39,13 @@ impl<'a> Sensitivity<'a> {
         };
         let edges: Vec<_> = flows.iter().map(edge).collect();
         let legs = flows.iter().map(|(flow, _)| flow.leg().undirected()).collect();
-        Self { goal, flows, tokens, legs, resistances: Resistances::new(nodes, edges.into_iter()) }
+        let arcs = goal.is_acyclic.then(|| {
+            let mut arcs = Digraph::default();
+            flows.iter().for_each(|(flow, _)| _ = arcs.insert(flow.tokens));
+            arcs
+        });
+        let resistances = Resistances::new(nodes, edges.into_iter());
+        Self { goal, flows, tokens, legs, resistances, arcs }
     }
 
     /// `None` for a token that the selection neither trades nor values.
@@ -59,6 +68,17 @@ impl<'a> Sensitivity<'a> {
         let first = 0.5 * (total + self.to_ground(tokens[0]) - self.to_ground(tokens[1]));
         let first = first.max(0.0).min(total);
         [first, total - first]
+    }
+
+    /// The same for the rest of the selection, once a path of resistance `own` is taken out.
+    pub(super) fn resistances_without(&self, tokens: [u32; 2], own: f64) -> [f64; 2] {
+        let with = self.resistances(tokens);
+        with.map(|part| part / (1.0 - (with[0] + with[1]) / own).max(1e-12))
+    }
+
+    /// Whether the goal allows a new path from one token to the other.
+    pub(super) fn may_join(&self, [from, to]: [u32; 2]) -> bool {
+        self.arcs.as_ref().is_none_or(|arcs| !arcs.leads(to, from))
     }
 
     fn node(&self, token: u32) -> usize {

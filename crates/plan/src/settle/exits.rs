@@ -5,15 +5,20 @@ use std::collections::BinaryHeap;
 use alloy_primitives::map::HashMap;
 
 use crate::flow::Flow;
-use crate::goal::Goal;
 use crate::graph::Graph;
+use crate::task::Task;
 
 /// The flows in the order in which to settle them, each with whether it is an exit.
 ///
 /// Exits lie on the widest paths to the tokens in which gains are kept. They come last and from the
-/// far end inward, so that each knows all that has reached its token. Flows that lead nowhere are
-/// left out.
-pub(super) fn order(graph: &Graph, goal: &Goal, flows: &[Flow]) -> Vec<(Flow, bool)> {
+/// far end inward, so that each knows all that has reached its token. Flows that lead neither there
+/// nor to a token that is `owed` are left out.
+pub(super) fn order(
+    task: Task,
+    flows: &[Flow],
+    owed: impl Iterator<Item = u32>,
+) -> Vec<(Flow, bool)> {
+    let Task { graph, goal, .. } = task;
     let mut arriving = HashMap::<u32, Vec<usize>>::default();
     let mut gains = HashMap::<u32, f64>::default();
     for (index, flow) in flows.iter().enumerate() {
@@ -23,7 +28,7 @@ pub(super) fn order(graph: &Graph, goal: &Goal, flows: &[Flow]) -> Vec<(Flow, bo
     }
 
     // A positive float's bits sort as it does. An entry is a width, a token and its exit.
-    let mut frontier = BinaryHeap::new();
+    let mut frontier: BinaryHeap<_> = owed.map(|token| (0, token, None)).collect();
     for flow in flows.iter().filter(|flow| goal.keeps(flow.tokens[1], flow.prices[1])) {
         let token = flow.tokens[1];
         let width = if goal.is_ground(token) { f64::INFINITY } else { gains[&token].max(0.0) };
@@ -56,10 +61,12 @@ pub(super) fn order(graph: &Graph, goal: &Goal, flows: &[Flow]) -> Vec<(Flow, bo
     fixed.chain(exits.into_iter().rev().map(|index| (flows[index], true))).collect()
 }
 
-/// How well a flow bears being changed: its value, unless it has run out of liquidity.
+/// How well a flow bears being changed: its value, unless it is at its limit or out of liquidity.
 fn room(graph: &Graph, flow: &Flow) -> f64 {
     let value = flow.values()[0];
-    if !graph.venue(flow.market).is_some_and(|(_, _, venue)| venue.can_run_dry()) {
+    if flow.is_at_limit() {
+        return 1e-12 * value;
+    } else if !graph.venue(flow.market).is_some_and(|(_, _, venue)| venue.can_run_dry()) {
         return value;
     }
     let given = usize::from(graph.tokens(flow.market)[1] == flow.tokens[0]);

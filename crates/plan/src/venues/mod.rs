@@ -10,9 +10,9 @@ mod uniswap_v3;
 use walras_core::market::AnyMarket;
 use walras_pools::{Pool, PoolState};
 
-pub(crate) use self::model::Model;
+pub(crate) use self::model::{Breakpoint, Effort, Model};
 pub use self::tariff::Funding;
-pub(crate) use self::tariff::{Call, Tariff, Usage};
+pub(crate) use self::tariff::{Call, Tariff, Typical, Usage};
 
 /// The family of contracts that a pool belongs to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

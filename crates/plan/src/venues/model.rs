@@ -4,6 +4,9 @@ use alloy_primitives::U256;
 use walras_core::market::AnyMarket;
 use walras_pools::PoolState;
 
+/// The share of an input that stays short of a breakpoint, however the contract rounds.
+pub(super) const SHORT_OF: f64 = 1.0 - 1e-9;
+
 /// An exact pool as the solver sees it. Tokens are given by their position in the pool.
 pub(crate) trait Model {
     /// The convex market over all of its tokens, in raw units.
@@ -19,10 +22,44 @@ pub(crate) trait Model {
         None
     }
 
+    /// How far an amount received, or paid if negative, moves the trading function. A trade of many
+    /// tokens is cut into swaps by this measure; without one, by value.
+    fn measure(&self, _position: usize, _received: f64) -> Option<f64> {
+        None
+    }
+
+    /// How much of `paid` it takes to move the trading function by this share of the whole.
+    fn portion(&self, _position: usize, paid: f64, share: f64) -> f64 {
+        paid * share
+    }
+
     /// What it takes to pay in `paid` of a token, which leaves the pool giving `last_rate` for one
     /// more unit.
     fn effort(&self, _position: usize, _paid: f64, _last_rate: f64) -> Effort {
-        Effort { swaps: 1, ticks: 0 }
+        Effort::default()
+    }
+
+    /// What it takes to buy anything at all with a token.
+    fn least_effort(&self, _position: usize) -> Effort {
+        Effort::default()
+    }
+
+    /// The points, of at most this many steps of effort, at which a growing trade is about to take
+    /// one more.
+    fn breakpoints(&self, _positions: [usize; 2], _steps: u32) -> Vec<Breakpoint> {
+        Vec::new()
+    }
+
+    /// Very nearly the least input that buys `wanted`, given that `most` does, if there is a quicker
+    /// way to it than by trying quotes.
+    fn least_input(&self, _positions: [usize; 2], _most: U256, _wanted: U256) -> Option<U256> {
+        None
+    }
+
+    /// The inputs on either side of `paid` on which the fee is not rounded up, if it is a whole
+    /// number of the input's units.
+    fn fee_grid(&self, _paid: f64) -> Option<[f64; 2]> {
+        None
     }
 
     /// The most of a token that one swap may pay in, where further swaps may pay in more.
@@ -36,12 +73,28 @@ pub(crate) trait Model {
     }
 }
 
-/// The parts of a trade that cost gas.
-#[derive(Debug, Clone, Copy)]
+/// The steps of a trade that cost gas, beyond its first swap.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct Effort {
-    pub(crate) swaps: u64,
-    /// Initialised ticks crossed.
+    /// Further swaps with the same pool.
+    pub(crate) repeats: u32,
+    /// Initialised ticks crossed, and ends of words of the tick bitmap.
     pub(crate) ticks: u32,
+    pub(crate) words: u32,
+}
+
+/// The largest trade that takes a given effort.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Breakpoint {
+    /// What is paid, and what is taken.
+    pub(crate) amounts: [f64; 2],
+    pub(crate) effort: Effort,
+}
+
+impl Effort {
+    pub(crate) fn steps(self) -> u32 {
+        self.repeats + self.ticks + self.words
+    }
 }
 
 /// The share of an input that is left after a fee in parts per million.

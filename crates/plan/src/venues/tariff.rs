@@ -27,9 +27,9 @@ pub(crate) trait Tariff {
     /// Each kind of work and its price, as the command in `docs/executor.md` prints them.
     fn prices(&self) -> &'static [(&'static str, u64)];
 
-    /// What one more swap typically adds at these prices, and what each tick that it crosses does.
-    /// `payment` is the executor's typical share for paying a pool itself.
-    fn typical(&self, prices: &[u64], payment: u64) -> [u64; 2];
+    /// What one more swap typically adds at these prices. `payment` is the executor's usual share
+    /// for paying a pool itself.
+    fn typical(&self, prices: &[u64], payment: u64) -> Typical;
 
     /// What one swap uses.
     fn swap(&self, call: Call) -> Usage;
@@ -38,6 +38,15 @@ pub(crate) trait Tariff {
     fn batch(&self, _inputs: usize, _outputs: usize) -> Usage {
         Usage::default()
     }
+}
+
+/// The gas of a swap, and of each step of [`Effort`](super::Effort), wherever they stand in a plan.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Typical {
+    pub(crate) swap: u64,
+    pub(crate) repeat: u64,
+    pub(crate) tick: u64,
+    pub(crate) word: u64,
 }
 
 /// One swap in its place in a schedule.

@@ -12,7 +12,7 @@ use alloy_primitives::map::{AddressMap, AddressSet};
 use alloy_primitives::{Address, U256};
 
 use super::paths::{Path, paths, sizes};
-use crate::Swap;
+use crate::swap::Swap;
 use crate::venues::Funding;
 
 /// With this many loans open, a second call to a vault is better than a further loan.

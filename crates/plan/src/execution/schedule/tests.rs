@@ -6,7 +6,7 @@ use super::*;
 use crate::Protocol;
 use crate::execution::GasModel;
 
-const PROTOCOLS: [Protocol; 3] = [Protocol::UniswapV2, Protocol::UniswapV3, Protocol::Balancer];
+const PROTOCOLS: [Protocol; 3] = Protocol::ALL;
 
 fn token(index: usize) -> Address {
     Address::left_padding_from(&index.to_be_bytes())
@@ -46,7 +46,7 @@ fn tangle(random: &mut StdRng) -> Vec<Swap> {
                     old.amount_out += new.amount_out;
                 }
                 None => {
-                    if protocol == Protocol::Balancer {
+                    if protocol.funding() == Funding::Vault {
                         new.pool = token(random.random_range(100..103));
                     }
                     swaps.push(new);

@@ -1,0 +1,134 @@
+//! One request on one market, and how plans for it are compared.
+
+use alloy_primitives::{I256, U256};
+use walras_pools::Pool;
+
+use crate::acyclic::Digraph;
+use crate::flow::{Flow, Leg};
+use crate::goal::Goal;
+use crate::graph::Graph;
+use crate::quoter::Sale;
+use crate::request::Request;
+use crate::swap::Swap;
+use crate::venues::{Effort, Protocol};
+use crate::wallet::{Settled, float};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Task<'a> {
+    pub(crate) graph: &'a Graph,
+    pub(crate) goal: &'a Goal,
+    pub(crate) request: &'a Request,
+    /// A wei in the goal's value.
+    pub(crate) wei: f64,
+}
+
+/// A plan with its gas.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Candidate {
+    pub(crate) settled: Settled,
+    pub(crate) gas: u64,
+}
+
+impl Task<'_> {
+    pub(crate) fn counts_gas(&self) -> bool {
+        self.request.gas_price > 0
+    }
+
+    /// A unit of gas in the goal's value.
+    pub(crate) fn gas_price(&self) -> f64 {
+        if self.counts_gas() { self.wei * self.request.gas_price as f64 } else { 0.0 }
+    }
+
+    /// What the cheapest swap costs.
+    pub(crate) fn swap_cost(&self) -> f64 {
+        self.gas_price() * self.request.gas_model.least() as f64
+    }
+
+    /// What these swaps typically add to the cost of a plan.
+    pub(crate) fn cost(&self, swaps: &[Swap]) -> f64 {
+        if self.counts_gas() {
+            self.gas_price() * self.request.gas_model.added(swaps) as f64
+        } else {
+            0.0
+        }
+    }
+
+    /// What a flow takes of its pool, unless it is at a limit.
+    pub(crate) fn effort(&self, flow: &Flow) -> Effort {
+        self.graph.venue(flow.market).map_or_else(Effort::default, |(pool, _, venue)| {
+            let given = self.graph.position(pool, flow.tokens[0]);
+            venue.effort(given, flow.amounts[0], flow.last_rate())
+        })
+    }
+
+    /// The gas that a sale typically adds to a plan, or none if gas is free.
+    pub(crate) fn sale_gas(&self, pool: &Pool, sale: &Sale) -> u64 {
+        let protocol = Protocol::of(pool).filter(|_| self.counts_gas());
+        protocol.map_or(0, |protocol| self.request.gas_model.trade(protocol, sale.effort()))
+    }
+
+    /// The gas limit that these swaps need, as a share of the cap.
+    pub(crate) fn load(&self, swaps: &[Swap]) -> f64 {
+        if !self.counts_gas() || swaps.is_empty() {
+            return 0.0;
+        }
+        let limit = self.request.gas_model.limit(swaps, self.graph.address(self.goal.root));
+        limit as f64 / self.request.gas_cap as f64
+    }
+
+    /// Whether the swaps have a shape that the goal allows. Those of a route with no arbitrage form
+    /// no cycle, and all lead to the token bought.
+    pub(crate) fn allows(&self, swaps: &[Swap]) -> bool {
+        let legs = || swaps.iter().filter_map(|swap| Leg::of(self.graph, swap));
+        let mut arcs = Digraph::default();
+        !self.goal.is_acyclic
+            || (legs().all(|leg| arcs.insert(leg.tokens))
+                && legs().all(|leg| arcs.leads(leg.tokens[1], self.goal.root)))
+    }
+
+    /// A plan that is known to fit under the gas cap.
+    pub(crate) fn metered(&self, settled: Settled) -> Candidate {
+        let gas =
+            self.request.gas_model.estimate(&settled.swaps, self.graph.address(self.goal.root));
+        Candidate { settled, gas }
+    }
+
+    /// `None` for a plan that breaks the request's terms.
+    pub(crate) fn admitted(&self, settled: Settled) -> Option<Candidate> {
+        (self.allows(&settled.swaps) && self.load(&settled.swaps) <= 1.0)
+            .then(|| self.metered(settled))
+    }
+
+    pub(crate) fn net(&self, plan: &Candidate) -> f64 {
+        match self.goal.values {
+            None => float(self.exact_net(plan)),
+            Some(_) => plan.settled.worth(self.goal) - self.gas_price() * plan.gas as f64,
+        }
+    }
+
+    /// Puts `other` in the place of `best` if it nets more, to the raw unit, and says so.
+    pub(crate) fn keep_better(&self, best: &mut Candidate, other: Candidate) -> bool {
+        let is_better = match self.goal.values {
+            None => self.exact_net(&other) > self.exact_net(best),
+            Some(_) => self.net(&other) > self.net(best),
+        };
+        if is_better {
+            *best = other;
+        }
+        is_better
+    }
+
+    fn exact_net(&self, plan: &Candidate) -> I256 {
+        let cost = gas_cost(plan.gas, self.request.gas_price, self.wei);
+        I256::from_raw(plan.settled.gain(self.goal.root)) - I256::from_raw(cost)
+    }
+}
+
+/// What gas costs in a token of which a wei buys `rate`, rounded up.
+pub(crate) fn gas_cost(gas: u64, gas_price: u128, rate: f64) -> U256 {
+    let wei = U256::from(gas) * U256::from(gas_price);
+    if rate == 1.0 || wei.is_zero() {
+        return wei;
+    }
+    U256::saturating_from((f64::from(wei) * rate).min(1e70).ceil())
+}
