@@ -6,7 +6,7 @@ use walras_plan::Swap;
 use walras_pools::Market;
 
 use super::amounts::{label, number};
-use super::{Align, Table};
+use super::table::{Align, Table};
 
 /// One row a swap, in the plan's order.
 pub(crate) fn swaps_table(swaps: &[Swap], market: &Market) -> impl Display + use<> {

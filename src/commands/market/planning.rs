@@ -111,10 +111,18 @@ pub(super) fn solver(plan: &Plan) -> String {
     )
 }
 
+/// Adds a line if the plan keeps much less than the solver found.
+pub(super) fn shortfall(lines: &mut Table<2>, plan: &Plan) {
+    if let Some(why) = plan.shortfall.filter(|_| !plan.swaps.is_empty()) {
+        lines.row(["Short of the bound", &why.to_string()]);
+    }
+}
+
 /// The headline of a plan with no swaps. A solver that gave up has not shown that nothing pays.
 pub(super) fn no_swaps(plan: &Plan, verdict: String) -> String {
-    if plan.solver.status.converged() {
-        return verdict;
+    match plan.shortfall {
+        _ if !plan.solver.status.converged() => "No plan: the solver did not converge".to_owned(),
+        Some(why) => format!("{verdict}: {why}"),
+        None => verdict,
     }
-    "No plan: the solver did not converge".to_owned()
 }

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use alloy::primitives::{Address, U256};
 use anyhow::Result;
 use clap::Args;
-use serde::Serialize;
-use walras_plan::{Plan, Planner, Swap};
+use serde::{Serialize, Serializer};
+use walras_plan::{Plan, Planner, Shortfall, Swap};
 use walras_pools::Market;
 
 use super::planning::{self, PlanningArgs, amounts, explain, find_token};
@@ -17,6 +17,7 @@ use crate::output::{self, amount, label, swaps_table};
 #[derive(Debug, Args)]
 #[command(after_help = "Examples:
   walras route market.json --sell WETH=100 --buy USDC
+  walras route market.json --sell WETH=1 --buy USDC --no-arbitrage
   walras route market.json --sell DAI=50_000 --sell WBTC=1.5 --buy WETH --gas-price 2")]
 pub(crate) struct Route {
     /// The market, as `walras snapshot` saves it
@@ -27,6 +28,9 @@ pub(crate) struct Route {
     /// The token to buy, by address or symbol
     #[arg(long, value_name = "TOKEN")]
     buy: String,
+    /// Route the order alone: the swaps form no cycle, and all carry what was sold
+    #[arg(long)]
+    no_arbitrage: bool,
     #[command(flatten)]
     planning: PlanningArgs,
 }
@@ -36,6 +40,9 @@ pub(crate) struct Route {
 struct Routing {
     #[serde(flatten)]
     plan: Plan,
+    /// What the order bought: the gross profit less the arbitrage.
+    #[serde(serialize_with = "decimal")]
+    proceeds: U256,
     /// For each token sold, the best swap with one pool, if any pool takes it all.
     best_single_pool: Vec<Swap>,
 }
@@ -47,12 +54,15 @@ impl Route {
         let basket = self.basket(&market, bought)?;
 
         let mut planner = Planner::new(market, bought)?;
-        let plan = planner.route(&basket, &self.planning.request());
+        let route =
+            if self.no_arbitrage { Planner::route_without_arbitrage } else { Planner::route };
+        let plan = route(&mut planner, &basket, &self.planning.request());
         let plan = plan.map_err(|error| explain(error, planner.market(), bought))?;
         let singles = basket.iter().filter_map(|&(token, raw)| {
             planner.best_single_pool(token, raw).filter(|swap| swap.amount_in == raw)
         });
-        let routing = Routing { plan, best_single_pool: singles.collect() };
+        let proceeds = plan.gross_profit - plan.arbitrage.unwrap_or_default();
+        let routing = Routing { plan, proceeds, best_single_pool: singles.collect() };
         if self.planning.json {
             Ok(output::json(&routing)?)
         } else {
@@ -83,13 +93,23 @@ impl Route {
     }
 
     fn describe(&self, routing: &Routing, basket: &[(Address, U256)], market: &Market) -> String {
-        let Routing { plan, best_single_pool } = routing;
+        let Routing { plan, proceeds, best_single_pool } = routing;
         let mut lines = self.planning.earnings("Bought", plan, market);
-        if !plan.unsold.is_empty() && plan.solver.status.converged() {
-            let why = if self.planning.counts_gas() {
-                "the pools cannot absorb it, or it would not pay its gas"
-            } else {
-                "the pools cannot absorb it"
+        if let Some(arbitrage) = plan.arbitrage.filter(|arbitrage| !arbitrage.is_zero()) {
+            let [proceeds, arbitrage] =
+                [*proceeds, arbitrage].map(|raw| amount(market, plan.profit_token, raw));
+            lines.row(["For the order", &proceeds]);
+            let hint = "which these pools give with no order; --no-arbitrage leaves it alone";
+            lines.row(["From arbitrage", &format!("{arbitrage}, {hint}")]);
+        }
+        if !plan.unsold.is_empty() && !plan.swaps.is_empty() {
+            let why = match plan.shortfall {
+                Some(Shortfall::GasCap) => "more would not fit under the gas cap",
+                Some(Shortfall::Rounding) => "it would buy no further whole unit",
+                _ if self.planning.counts_gas() => {
+                    "the pools cannot absorb it, or it would not pay its gas"
+                }
+                _ => "the pools cannot absorb it",
             };
             lines.row(["Not sold", &format!("{}: {why}", amounts(market, &plan.unsold))]);
         }
@@ -107,14 +127,13 @@ impl Route {
             lines.row(["Best single pool", &text]);
         }
         let alone: f64 = best_single_pool.iter().map(|swap| f64::from(swap.amount_out)).sum();
-        if best_single_pool.len() == basket.len() && alone > 0.0 {
+        if best_single_pool.len() == basket.len() && alone > 0.0 && !plan.swaps.is_empty() {
             let percent = (f64::from(plan.gross_profit) / alone - 1.0) * 100.0;
-            lines.row([
-                "Gain from routing",
-                &format!("{percent:+.3}% before gas, with any arbitrage on the way"),
-            ]);
+            let with = if *proceeds < plan.gross_profit { ", with the arbitrage" } else { "" };
+            lines.row(["Gain from routing", &format!("{percent:+.3}% before gas{with}")]);
         }
         lines.row(["Bound", &planning::bound(plan, market)]);
+        planning::shortfall(&mut lines, plan);
         lines.row(["Solver", &planning::solver(plan)]);
 
         let order = format!("{} for {}", amounts(market, basket), label(market, plan.profit_token));
@@ -126,4 +145,8 @@ impl Route {
         let swaps = output::count(plan.swaps.len(), "swap");
         format!("{swaps} to sell {order}\n\n{}\n\n{lines}", swaps_table(&plan.swaps, market))
     }
+}
+
+fn decimal<S: Serializer>(amount: &U256, to: S) -> Result<S::Ok, S::Error> {
+    to.collect_str(amount)
 }

@@ -92,6 +92,7 @@ impl Solve {
             let (value, bound) = (plan.solver.objective, plan.solver.upper_bound);
             lines.row(["Value", &format!("{value:.7e} before gas; no plan can pass {bound:.7e}")]);
         }
+        planning::shortfall(&mut lines, plan);
         lines.row(["Solver", &planning::solver(plan)]);
         if plan.swaps.is_empty() {
             let verdict = planning::no_swaps(plan, format!("No trade pays among {pools}{block}"));

@@ -1,5 +1,6 @@
 //! `solve` and `route`, and the files that they read.
 
+mod cases;
 mod input;
 mod manual;
 mod real_data;

@@ -28,6 +28,31 @@ fn a_split_sells_the_exact_amount_and_beats_the_best_single_pool() {
 }
 
 #[test]
+fn the_proceeds_are_shown_apart_from_the_arbitrage() {
+    let plan = route(example(), "WETH=0.01", "USDC").arg("--json").json_lines().remove(0);
+    let [gross, proceeds, arbitrage] =
+        ["gross_profit", "proceeds", "arbitrage"].map(|field| integer(&plan[field]));
+    assert_eq!(proceeds + arbitrage, gross);
+    // The pools price an ether at about 3,000 USDC.
+    assert!((29_000_000..31_000_000).contains(&proceeds) && arbitrage > proceeds, "{plan}");
+    let text = route(example(), "WETH=0.01", "USDC").succeeds();
+    assert!(text.contains("For the order") && text.contains("From arbitrage"), "{text}");
+}
+
+#[test]
+fn with_no_arbitrage_the_swaps_only_carry_the_order() {
+    let mut command = route(example(), "WETH=0.01", "USDC");
+    let plan = command.args(["--no-arbitrage", "--json"]).json_lines().remove(0);
+    assert_eq!(gain(&example(), &plan, WETH), -(10_i128.pow(16)));
+    for swap in plan["swaps"].as_array().unwrap() {
+        assert!(swap["token_out"] != WETH && swap["token_in"] != USDC, "{swap}");
+    }
+    assert_eq!([&plan["arbitrage"], &plan["proceeds"]], [&json!("0"), &plan["gross_profit"]]);
+    let single = integer(&plan["best_single_pool"][0]["amount_out"]);
+    assert!((single..31_000_000).contains(&integer(&plan["gross_profit"])), "{plan}");
+}
+
+#[test]
 fn a_basket_is_sold_whole() {
     let mut command = route(example(), "DAI=5000", "WETH");
     let plan = command.args(["--sell", "USDC=2500.5", "--json"]).json_lines().remove(0);
