@@ -41,3 +41,24 @@ pub fn net_profit(plan: &Plan) -> f64 {
     let size = f64::from(plan.net_profit.unsigned_abs());
     if plan.net_profit.is_negative() { -size } else { size }
 }
+
+/// Fails unless a route's swaps form no cycle, and each lies on a way from the basket to the token
+/// bought.
+pub fn check_route(plan: &Plan, basket: &[(Address, U256)]) -> anyhow::Result<()> {
+    let mut left: Vec<_> = plan.swaps.iter().collect();
+    // A swap whose input no remaining swap brings is in no cycle.
+    while let Some(place) =
+        left.iter().position(|swap| left.iter().all(|other| other.token_out != swap.token_in))
+    {
+        left.swap_remove(place);
+    }
+    ensure!(left.is_empty(), "{} swaps are in or behind a cycle", left.len());
+    for swap in &plan.swaps {
+        let is_sold = basket.iter().any(|&(token, _)| token == swap.token_in);
+        let is_fed = plan.swaps.iter().any(|other| other.token_out == swap.token_in);
+        let feeds = plan.swaps.iter().any(|other| other.token_in == swap.token_out);
+        ensure!(is_sold || is_fed, "nothing sold reaches {}", swap.pool);
+        ensure!(feeds || swap.token_out == plan.profit_token, "{} leads nowhere", swap.pool);
+    }
+    Ok(())
+}

@@ -3,4 +3,5 @@
 pub mod conic;
 pub mod cycles;
 pub mod exhaustive;
+pub mod paths;
 pub mod published;

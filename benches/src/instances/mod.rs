@@ -1,11 +1,13 @@
 //! Problems to solve. Each is the same for the same seed.
 
 mod mainnet;
+mod messy;
 mod problem;
 mod real;
 mod trading;
 
 pub use mainnet::{mainnet_shaped, small_market};
+pub use messy::Messy;
 pub use problem::{Problem, Shape};
 pub use real::{
     GAS_CAP, GAS_PRICES, REAL_MARKETS, RealMarket, data_folder, flat_gas, flat_request,

@@ -5,6 +5,8 @@
 mod conic;
 mod gas;
 mod markets;
+mod messy;
+mod routes;
 mod streams;
 
 use walras_bench::judge;
