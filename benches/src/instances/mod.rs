@@ -1,11 +1,13 @@
 //! Problems to solve. Each is the same for the same seed.
 
+mod drained;
 mod mainnet;
 mod messy;
 mod problem;
 mod real;
 mod trading;
 
+pub use drained::with_drained_pool;
 pub use mainnet::{mainnet_shaped, small_market};
 pub use messy::Messy;
 pub use problem::{Problem, Shape};

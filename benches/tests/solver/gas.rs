@@ -4,6 +4,7 @@ use rayon::prelude::*;
 use walras_bench::baselines::{cycles, exhaustive};
 use walras_bench::instances::{
     GAS_CAP, GAS_PRICES, REAL_MARKETS, flat_request, mainnet_shaped, shaken, small_market,
+    with_drained_pool,
 };
 use walras_bench::judge::net_profit;
 use walras_plan::Request;
@@ -52,6 +53,19 @@ fn small_markets_net_within_a_percent_of_the_best_subset() {
             let net = net_profit(&plan(&market, request));
             assert!(net >= 0.99 * best, "seed {seed} at {} wei: {net} < {best}", request.gas_price);
         }
+    });
+}
+
+#[test]
+fn a_drained_pool_hides_none_of_a_large_markets_arbitrage() {
+    let mut request = Request::default();
+    (request.gas_price, request.gas_cap) = (1_000_000_000, 8_000_000);
+    (0..40).into_par_iter().for_each(|seed| {
+        let market = shaken(&mainnet_shaped(300, seed), seed);
+        let [without, with] = [&market, &with_drained_pool(&market, seed)]
+            .map(|market| net_profit(&plan(market, &request)));
+
+        assert!(without > 0.0 && with >= 0.999 * without, "seed {seed}: {with} < {without}");
     });
 }
 

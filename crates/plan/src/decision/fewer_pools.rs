@@ -15,6 +15,9 @@ use crate::task::Task;
 /// Up to this many live markets, each is taken out in turn.
 const TINY: usize = 12;
 
+/// Past this many, to solve the market again would undo what mending it saves on each block.
+const LARGE: usize = 2000;
+
 /// The most times that pools are taken out, each on top of the last.
 const MAX_ROUNDS: usize = 3;
 
@@ -63,10 +66,6 @@ pub(super) fn try_without(
     Ok(())
 }
 
-fn is_hurt_by_rounding(task: Task, found: &Found) -> bool {
-    found.loss > WORTHWHILE * task.net(&found.plan)
-}
-
 /// Sets of markets to take out, the likeliest first.
 fn suspects(task: Task, optimum: &Optimum, found: &Found, decision: &Decision) -> Vec<Vec<u32>> {
     let Task { graph, .. } = task;
@@ -74,15 +73,17 @@ fn suspects(task: Task, optimum: &Optimum, found: &Found, decision: &Decision) -
     let is_used = |market| {
         swaps.iter().filter_map(|swap| Leg::of(graph, swap)).any(|leg| leg.market == market)
     };
-    let least = WORTHWHILE * task.net(&decision.plan);
-    if optimum.live_markets().count() <= TINY {
-        let is_inexact = is_hurt_by_rounding(task, found) || found.is_capped;
-        let is_suspect = |&market: &u32| {
-            optimum.volume(market) > least.max(task.swap_cost()) && !is_used(market) || is_inexact
-        };
-        let mut markets: Vec<_> = optimum.live_markets().filter(is_suspect).collect();
+    let least = (WORTHWHILE * task.net(&decision.plan)).max(task.swap_cost());
+    let live = optimum.live_markets().len();
+    if live <= TINY {
+        let is_inexact = found.is_capped || found.loss > WORTHWHILE * task.net(&found.plan);
+        let is_left_out = |market| optimum.volume(market) > least && !is_used(market);
+        let mut markets: Vec<_> =
+            optimum.live_markets().filter(|&market| is_inexact || is_left_out(market)).collect();
         markets.sort_by_key(|&market| is_used(market));
         return markets.into_iter().map(|market| vec![market]).collect();
+    } else if live > LARGE && optimum.report.mended {
+        return Vec::new();
     }
     let is_unreal = |flow: Flow| {
         let is_drained = graph.venue(flow.market).is_some_and(|(pool, _, venue)| {
@@ -96,7 +97,7 @@ fn suspects(task: Task, optimum: &Optimum, found: &Found, decision: &Decision) -
         optimum.for_each_flow(graph, market, |flow| is_suspect |= is_unreal(flow));
         is_suspect && !is_used(market)
     };
-    let hot = optimum.gaining(least.max(task.swap_cost())).map(|(market, _)| market);
+    let hot = optimum.gaining(least).map(|(market, _)| market);
     let markets: Vec<_> = hot.filter(is_suspect).collect();
     Vec::from_iter((!markets.is_empty()).then_some(markets))
 }

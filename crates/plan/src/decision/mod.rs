@@ -41,11 +41,14 @@ impl<'a> Decider<'a> {
         task: Task,
         optimum: &mut Optimum,
     ) -> Result<Decision, PlanError> {
-        let (found, is_searched) = match self.is_worth_a_swap(task) {
-            true => (solvers_plan(task, optimum), true),
-            false => (Found { plan: self.without_order(task)?.plan, ..Found::default() }, false),
+        let is_searched = self.is_worth_a_swap(task);
+        let (found, fallback) = if is_searched {
+            (solvers_plan(task, optimum), None)
+        } else {
+            let Decision { plan, fallback, .. } = self.without_order(task)?;
+            (Found { plan, ..Found::default() }, fallback)
         };
-        let mut decision = Decision { plan: found.plan.clone(), ..Decision::default() };
+        let mut decision = Decision { plan: found.plan.clone(), fallback, shortfall: None };
         if may_fall_back(task, optimum) {
             // Beside far more arbitrage, the plan with no order has had the dear last resorts.
             let is_minor = !is_searched || self.is_minor(task, optimum, &found)?;
@@ -138,6 +141,5 @@ fn solve(task: Task) -> Result<Optimum, PlanError> {
 /// A deadline is kept, and the paper's method is shown as it is.
 fn may_fall_back(task: Task, optimum: &Optimum) -> bool {
     let is_fair = task.request.method == Method::Newton || optimum.report.status.converged();
-
     is_fair && task.goal.values.is_none() && !task.request.solver().is_out_of_time()
 }

@@ -63,7 +63,7 @@ pub(crate) fn extend(task: Task, optimum: &Optimum, scope: Scope, plan: &mut Can
         }
         let before = task.net(plan);
         found.into_iter().for_each(|other| _ = task.keep_better(plan, other));
-        if task.net(plan) <= (1.0 + 1e-9) * before {
+        if task.net(plan) <= (1.0 + 1e-9) * before || task.request.solver().is_out_of_time() {
             return;
         }
     }

@@ -84,7 +84,7 @@ impl Optimum {
         }
         // The prices with those markets are what misled, so none is taken as a start.
         let solution = problem.solve(solver, goal, |_| 0.0, |_| 0.0)?;
-        let mut prices = vec![0.0; self.prices.len()];
+        let mut prices = vec![0.0; graph.network.tokens()];
         for (&token, &price) in problem.tokens.iter().zip(&solution.prices) {
             prices[token as usize] = price;
         }
@@ -128,7 +128,7 @@ impl Optimum {
     }
 
     /// The markets that may lie on the way from one token of interest to another.
-    pub(crate) fn live_markets(&self) -> impl Iterator<Item = u32> {
+    pub(crate) fn live_markets(&self) -> impl ExactSizeIterator<Item = u32> {
         self.live.iter().map(|live| live.market)
     }
 
