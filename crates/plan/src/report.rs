@@ -32,7 +32,7 @@ impl From<Summary> for SolverReport {
     fn from(summary: Summary) -> Self {
         let Summary { status, objective, upper_bound, iterations, seconds, .. } = summary;
         // The empty plan earns 0, and JSON has no infinity.
-        let upper_bound = upper_bound.max(0.0).min(f64::MAX);
+        let upper_bound = upper_bound.clamp(0.0, f64::MAX);
         Self { status, objective, upper_bound, iterations, seconds, mended: false }
     }
 }

@@ -6,7 +6,7 @@ use walras_core::{Linear, Network, Solver, Status};
 use crate::{assert_close, optimum};
 
 fn one_market(market: impl Into<AnyMarket>, tokens: &[u32]) -> Network {
-    let mut network = Network::new(tokens.len());
+    let mut network = Network::new(tokens.len() as u32);
     network.add(tokens, market.into()).unwrap();
     network
 }

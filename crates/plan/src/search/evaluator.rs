@@ -17,6 +17,9 @@ const OVERHEAD: u64 = 10;
 /// One direction of a market, and the most steps of effort that it may take.
 pub(super) type Limit = (Leg, u32);
 
+/// Canonical legs, and the limits on them.
+type Problem = (Vec<Leg>, Vec<Limit>);
+
 /// Flows that balance, each with its gas.
 pub(super) struct Part {
     pub(super) flows: Vec<(Flow, u64)>,
@@ -33,7 +36,7 @@ pub(super) struct Evaluator<'a> {
     pub(super) dust: f64,
     /// Markets, each with a token that it is not to trade.
     pub(super) barred: HashSet<(u32, u32)>,
-    known: HashMap<(Vec<Leg>, Vec<Limit>), Vec<Rc<Part>>>,
+    known: HashMap<Problem, Vec<Rc<Part>>>,
     /// Markets solved so far. It stands in for time, which would differ between machines.
     pub(super) work: u64,
 }
