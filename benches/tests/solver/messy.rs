@@ -207,7 +207,7 @@ fn markets_that_mislead_the_solver_keep_the_promises() {
     let drained_or_capped = [332, 974, 1144];
     let coarse = [323, 759, 994];
     let far_start_or_deep = [827, 1032, 1042];
-    let others = [273, 751, 1098];
+    let others = [273, 751, 1834];
     assert_promises([drained_or_capped, coarse, far_start_or_deep, others].concat());
 }
 

@@ -19,6 +19,9 @@ const WORK: [usize; 2] = [1500, 4000];
 /// The work of a solve beyond that of its legs.
 const OVERHEAD: usize = 10;
 
+/// How many swaps on from a trickle its value is looked for.
+const FED_SWAPS: usize = 2;
+
 pub(crate) struct Grid<'a> {
     task: Task<'a>,
     relaxation: Relaxation<'a>,
@@ -132,6 +135,9 @@ impl<'a> Grid<'a> {
 /// The flow that loses most to rounding, and the side on which its amount is smaller.
 pub(super) fn coarsest<'f>(wallet: &Wallet, flows: &'f [Flow]) -> Option<(&'f Flow, usize)> {
     let loss = |flow: &Flow| {
+        if flow.amounts[0] < 1.0 {
+            return value_fed(flows, flow, FED_SWAPS);
+        }
         let is_alone = flows.iter().filter(|other| other.market == flow.market).count() == 1;
         let exact = wallet
             .quoter(flow.leg())
@@ -145,6 +151,15 @@ pub(super) fn coarsest<'f>(wallet: &Wallet, flows: &'f [Flow]) -> Option<(&'f Fl
     let losses = flows.iter().map(|flow| (loss(flow), flow));
     let (_, flow) = losses.max_by(|a, b| a.0.total_cmp(&b.0))?;
     Some((flow, usize::from(flow.amounts[1] < flow.amounts[0].min(COARSE as f64))))
+}
+
+/// The value that hangs on a flow. A trickle can drain a dust pool, which leaves the trickle's own
+/// output with no price.
+fn value_fed(flows: &[Flow], flow: &Flow, swaps: usize) -> f64 {
+    let side = |side: usize| flows.iter().filter(move |other| other.tokens[side] == flow.tokens[1]);
+    let share = flow.amounts[1] / side(1).map(|other| other.amounts[1]).sum::<f64>();
+    let onward = side(0).filter(|_| swaps > 0).map(|next| value_fed(flows, next, swaps - 1));
+    flow.values()[1].max(share * onward.sum::<f64>())
 }
 
 /// No swap, and the swaps whose amount on one side is the whole number on either side of `amount`,
