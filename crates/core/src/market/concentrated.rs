@@ -91,7 +91,8 @@ impl Concentrated {
             |start, end, liquidity| TickRange { start, end, liquidity, paid: 0.0, left: 0.0 };
         let up = filled().map(|range| ahead(range.start(), range.end(), range.liquidity));
         let down = filled().rev().map(|r| ahead(1.0 / r.end(), 1.0 / r.start(), r.liquidity));
-        let mut table: Vec<_> = up.chain(down).collect();
+        let mut table = Vec::with_capacity(2 * ranges.len());
+        up.chain(down).for_each(|range| table.push(range));
         let half = table.len() / 2;
         let (up, down) = table.split_at_mut(half);
         sum_up(up);

@@ -98,13 +98,17 @@ fn best_pair<'a>(
     let best_last = lasts.first()?.curve.rate;
     for first in firsts.iter().take_while(|first| first.curve.rate * middle.rate * best_last > 1.0)
     {
-        let rate = first.curve.rate * middle.rate;
-        for last in lasts.iter().take_while(|last| rate * last.curve.rate > 1.0) {
-            let onward = first.curve.then(middle);
+        // A curve gains at most (rate − 1)² / (4 · slope), which needs no root or division.
+        let gains_under =
+            |Mobius { rate, slope }, gain: f64| (rate - 1.0).powi(2) <= 4.0 * slope * gain;
+        let onward = first.curve.then(middle);
+        if gains_under(onward.then(Mobius::scale(best_last)), price * first.edge.gas as f64 + most)
+        {
+            continue;
+        }
+        for last in lasts.iter().take_while(|last| onward.rate * last.curve.rate > 1.0) {
             let cost = price * (first.edge.gas as f64 + last.edge.gas as f64);
-            // A curve gains at most (rate − 1)² / (4 · slope), which needs no root or division.
-            let Mobius { rate, slope } = onward.then(last.curve);
-            if (rate - 1.0).powi(2) <= 4.0 * slope * (cost + most) {
+            if gains_under(onward.then(last.curve), cost + most) {
                 continue;
             }
             let through = |end: &BoundaryEdge| {

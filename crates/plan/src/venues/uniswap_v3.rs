@@ -4,7 +4,7 @@ use std::any::Any;
 use std::sync::Arc;
 
 use alloy_primitives::U256;
-use smallvec::SmallVec;
+
 use walras_core::market::{AnyMarket, Concentrated, Range};
 use walras_pools::{MAX_TICK, MIN_TICK, PoolState, Tick, UniswapV3};
 
@@ -181,7 +181,7 @@ fn concentrated(state: &UniswapV3) -> Option<Concentrated> {
         range
     };
     let ends = known.iter().map(|tick| (tick.index, tick.net)).chain([(high, 0)]);
-    let ranges: SmallVec<[Range; 16]> = ends.map(range).collect();
+    let ranges: Vec<_> = ends.map(range).collect();
     Concentrated::new(&ranges, sqrt_price(state), gamma(state.fee_ppm))
         .ok()
         .filter(|_| is_known(state))
