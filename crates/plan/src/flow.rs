@@ -160,6 +160,20 @@ impl Flow {
     }
 }
 
+/// A token's price in the first of these flows that trades it.
+pub(crate) fn price_among(flows: &[Flow], token: u32) -> Option<f64> {
+    let mut sides = flows.iter().flat_map(|flow| flow.tokens.into_iter().zip(flow.prices));
+    sides.find(|&(own, _)| own == token).map(|(_, price)| price)
+}
+
+/// What each holding is worth at the price at which these flows sell it.
+pub(crate) fn holding_values(goal: &Goal, flows: &[Flow]) -> impl Iterator<Item = f64> {
+    goal.holdings.iter().map(|(&token, &held)| {
+        let selling = flows.iter().find(|flow| flow.tokens[0] == token);
+        selling.map_or(0.0, |flow| flow.prices[0] * f64::from(held))
+    })
+}
+
 /// Sorts items into groups whose legs share nothing.
 pub(crate) fn independent<T>(items: Vec<T>, leg: impl Fn(&T) -> Leg, goal: &Goal) -> Vec<Vec<T>> {
     fn leader(leaders: &mut [usize], mut item: usize) -> usize {

@@ -149,7 +149,7 @@ impl Graph {
 
     /// Adds a pool, or replaces the one at its address. One of under two tokens is left out.
     pub(crate) fn set(&mut self, pool: &Arc<Pool>) -> Result<Option<Change>, PlanError> {
-        let known = self.pool_numbers.get(&Key(pool.address)).copied();
+        let known = self.pool_number(&pool.address);
         let earlier = known.and_then(|market| Some((market, self.pools[market as usize].clone()?)));
         if let Some((market, earlier)) = &earlier
             && earlier.tokens == pool.tokens
@@ -196,7 +196,7 @@ impl Graph {
     }
 
     pub(crate) fn remove(&mut self, address: &Address) -> Result<Option<Change>, PlanError> {
-        let Some(&market) = self.pool_numbers.get(&Key(*address)) else { return Ok(None) };
+        let Some(market) = self.pool_number(address) else { return Ok(None) };
         let tokens = Tokens::from_slice(&self.tokens(market)[..2]);
         self.network.replace(market as usize, &tokens, empty()?)?;
         self.pools[market as usize] = None;
@@ -207,7 +207,7 @@ impl Graph {
     pub(crate) fn exclude(&mut self, excluded: &AddressSet) -> Result<Vec<Change>, PlanError> {
         let mut markets = Vec::<u32>::new();
         for address in excluded.symmetric_difference(&self.excluded) {
-            markets.extend(self.pool_numbers.get(&Key(*address)));
+            markets.extend(self.pool_number(address));
             markets
                 .extend(self.token_number(address).map_or(&[][..], |token| self.touching(token)));
         }

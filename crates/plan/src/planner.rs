@@ -186,12 +186,13 @@ impl Planner {
             return Err(PlanError::Unreachable(self.graph.address(token)));
         }
         // Gas is priced before the order moves the market, so that it is the same for every size.
-        let mut resting = Vec::new();
+        let (mut resting, mut resting_prices) = (None, Vec::new());
         if !goal.holdings.is_empty() && request.gas_price > 0 {
             let solver = request.main_solver(goal.unit());
-            resting = Optimum::solve(&self.graph, &Goal::arbitrage(self.root), &solver, None)?.1;
+            let solved = Optimum::solve(&self.graph, &Goal::arbitrage(self.root), &solver, None)?;
+            (resting, resting_prices) = (Some(solved.0), solved.1);
         }
-        let prices = Some(&resting).filter(|prices| !prices.is_empty()).or(all_prices.as_ref());
+        let prices = resting.is_some().then_some(&resting_prices).or(all_prices.as_ref());
         let price = |token| prices.map_or(optimum.price(token), |all| all[token as usize]);
         let (wei, root_value) = (price(self.native), price(self.root));
         self.wei_price = (wei > 0.0 && root_value > 0.0).then(|| wei / root_value);
@@ -200,7 +201,7 @@ impl Planner {
         }
 
         let task = Task { graph: &self.graph, goal, request, wei };
-        let decision = Decider::new(&resting).decide(task, optimum)?;
+        let decision = Decider::new(&resting_prices, resting).decide(task, optimum)?;
         let is_route = !goal.holdings.is_empty();
         let arbitrage = is_route.then(|| arbitrage_within(task, optimum, &decision));
         let Candidate { settled, gas } = decision.plan;

@@ -14,6 +14,9 @@ const MAX_SWAPS: usize = 320;
 /// An output of fewer raw units than this is *coarse*: what rounding takes of it can matter.
 pub(crate) const COARSE: u64 = 1 << 20;
 
+/// To buy this share more of a token than is used, or to pay that much more than needed, is waste.
+pub(crate) const WASTE: f64 = 1e-4;
+
 /// One direction of one pool.
 #[derive(Clone, Copy)]
 pub(crate) struct Quoter<'a> {

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use walras_core::Solver;
 
 use crate::acyclic::break_cycles;
-use crate::flow::{Flow, Leg, canonical};
+use crate::flow::{Flow, Leg, canonical, price_among};
 use crate::goal::Goal;
 use crate::graph::{Graph, Tokens};
 use crate::subproblem::Subproblem;
@@ -56,10 +56,7 @@ impl<'a> Relaxation<'a> {
 
     /// What the wallet is worth once these flows have been added to it.
     pub(crate) fn value(&self, flows: &[Flow], wallet: &Wallet) -> f64 {
-        let price = |token: u32| {
-            let mut sides = flows.iter().flat_map(|flow| flow.tokens.into_iter().zip(flow.prices));
-            sides.find(|&(own, _)| own == token).map_or(self.goal.value(token), |(_, price)| price)
-        };
+        let price = |token| price_among(flows, token).unwrap_or_else(|| self.goal.value(token));
         let untouched =
             self.goal.holdings.keys().filter(|token| !wallet.changes.contains_key(token));
         let held = wallet.changes.keys().chain(untouched);

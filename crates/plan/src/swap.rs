@@ -2,7 +2,7 @@
 
 use alloy_primitives::{Address, U256};
 use serde::Serialize;
-use walras_pools::{Pool, SwapError};
+use walras_pools::{Pool, Quote, SwapError};
 
 use crate::decimal;
 use crate::venues::{self, Protocol};
@@ -46,8 +46,17 @@ impl Swap {
         let sides = pool.position(&token_in).zip(pool.position(&token_out));
         let (from, to) = sides.ok_or(SwapError::UnknownPair)?;
         let quote = pool.swap(from, to, amount_in)?;
-        Ok(Self {
-            pool: pool.address,
+        Ok(Self::quoted(pool.address, protocol, [token_in, token_out], &quote))
+    }
+
+    pub(crate) fn quoted(
+        pool: Address,
+        protocol: Protocol,
+        [token_in, token_out]: [Address; 2],
+        quote: &Quote,
+    ) -> Self {
+        Self {
+            pool,
             token_in,
             token_out,
             amount_in: quote.amount_in,
@@ -55,6 +64,6 @@ impl Swap {
             protocol,
             ticks_crossed: quote.ticks_crossed,
             words_crossed: quote.words_crossed,
-        })
+        }
     }
 }

@@ -111,6 +111,13 @@ impl<'a> Wallet<'a> {
         self.record(leg, sale, |protocol| protocol.funding() == Funding::Vault);
     }
 
+    /// A copy that has made one sale on each leg, as its last.
+    pub(crate) fn after(&self, legs: &[Leg], sales: &[Sale]) -> Self {
+        let mut after = self.clone();
+        legs.iter().zip(sales).for_each(|(leg, sale)| after.make_last(*leg, sale));
+        after
+    }
+
     /// `None` while a token is short.
     pub(crate) fn settled(self) -> Option<Settled> {
         let is_whole = self.debts().next().is_none();
@@ -119,7 +126,7 @@ impl<'a> Wallet<'a> {
 
     fn record(&mut self, leg: Leg, sale: &Sale, is_tracked: impl Fn(Protocol) -> bool) {
         let Some((first, protocol, _)) = self.graph.venue(leg.market) else { return };
-        let [token_in, token_out] = leg.tokens.map(|token| self.graph.address(token));
+        let tokens = leg.tokens.map(|token| self.graph.address(token));
         let [given, taken] = leg.tokens.map(|token| self.graph.position(first, token));
         for quote in &sale.quotes {
             if is_tracked(protocol) {
@@ -130,16 +137,7 @@ impl<'a> Wallet<'a> {
             }
             *self.changes.entry(leg.tokens[0]).or_default() -= I256::from_raw(quote.amount_in);
             *self.changes.entry(leg.tokens[1]).or_default() += I256::from_raw(quote.amount_out);
-            self.swaps.push(Swap {
-                pool: first.address,
-                token_in,
-                token_out,
-                amount_in: quote.amount_in,
-                amount_out: quote.amount_out,
-                protocol,
-                ticks_crossed: quote.ticks_crossed,
-                words_crossed: quote.words_crossed,
-            });
+            self.swaps.push(Swap::quoted(first.address, protocol, tokens, quote));
         }
     }
 }
@@ -154,6 +152,11 @@ impl Settled {
     pub(crate) fn unsold(&self, goal: &Goal, token: u32) -> U256 {
         let change = self.changes.get(&token).copied().unwrap_or_default();
         (I256::from_raw(goal.holding(token)) + change).into_raw()
+    }
+
+    /// Whether every holding is left whole.
+    pub(crate) fn sells_nothing(&self, goal: &Goal) -> bool {
+        goal.holdings.iter().all(|(&token, &held)| self.unsold(goal, token) >= held)
     }
 
     pub(crate) fn worth(&self, goal: &Goal) -> f64 {

@@ -20,12 +20,7 @@ pub(crate) fn arbitrage_within(task: Task, optimum: &Optimum, decision: &Decisio
     let legs = || settled.swaps.iter().filter_map(|swap| Some((Leg::of(task.graph, swap)?, swap)));
     if task.goal.is_acyclic {
         return U256::ZERO;
-    } else if task
-        .goal
-        .holdings
-        .iter()
-        .all(|(&token, &held)| settled.unsold(task.goal, token) >= held)
-    {
+    } else if settled.sells_nothing(task.goal) {
         return settled.gain(goal.root);
     }
     // Under the cap, no pool could have been paid more.

@@ -27,13 +27,15 @@ const MINOR: f64 = 2e-3;
 pub(crate) struct Decider<'a> {
     /// Each token's price with no order; empty unless there is an order and gas.
     prices: &'a [f64],
+    /// The optimum that those prices came from, until the plan with no order uses it.
+    resting: Option<Optimum>,
     /// The plan with no order, once it has been needed.
     without_order: Option<Decision>,
 }
 
 impl<'a> Decider<'a> {
-    pub(crate) fn new(prices: &'a [f64]) -> Self {
-        Self { prices, without_order: None }
+    pub(crate) fn new(prices: &'a [f64], resting: Option<Optimum>) -> Self {
+        Self { prices, resting, without_order: None }
     }
 
     pub(crate) fn decide(
@@ -89,7 +91,8 @@ impl<'a> Decider<'a> {
         } else if self.without_order.is_none() {
             let goal = Goal::arbitrage(task.goal.root);
             let task = Task { goal: &goal, ..task };
-            self.without_order = Some(self.decide(task, &mut solve(task)?)?);
+            let mut optimum = self.resting.take().map_or_else(|| solve(task), Ok)?;
+            self.without_order = Some(self.decide(task, &mut optimum)?);
         }
         Ok(self.without_order.clone().unwrap_or_default())
     }

@@ -66,15 +66,14 @@ pub(super) fn try_obvious(
         return;
     }
     let scope = Scope { hops: if is_small { 3 } else { 2 }, has_cycles };
-    let solvers = Some(found.plan.clone()).filter(|plan| !plan.settled.swaps.is_empty());
-    for (start, source) in
-        [(solvers, Fallback::Added), (Some(Candidate::default()), Fallback::Obvious)]
-    {
-        if let Some(mut plan) = start {
-            obvious::extend(task, optimum, scope, &mut plan);
-            decision.offer(task, plan, source);
-        }
+    let mut offer = |mut plan, source| {
+        obvious::extend(task, optimum, scope, &mut plan);
+        decision.offer(task, plan, source);
+    };
+    if !found.plan.settled.swaps.is_empty() {
+        offer(found.plan.clone(), Fallback::Added);
     }
+    offer(Candidate::default(), Fallback::Obvious);
 }
 
 /// No plan with swaps nets more. An order takes one swap at least, and arbitrage two.

@@ -1,6 +1,5 @@
 //! Why a plan is far below the solver's objective.
 
-use alloy_primitives::U256;
 use walras_core::Status;
 
 use crate::explanation::Shortfall;
@@ -21,8 +20,7 @@ pub(super) fn shortfall(
 ) -> Option<Shortfall> {
     let (goal, gross) = (task.goal, plan.settled.worth(task.goal));
     let report = optimum.report.judged(goal.unit(), gross);
-    let is_unsold = |(&token, &held): (&u32, &U256)| plan.settled.unsold(goal, token) >= held;
-    let sells_nothing = !goal.holdings.is_empty() && goal.holdings.iter().all(is_unsold);
+    let sells_nothing = !goal.holdings.is_empty() && plan.settled.sells_nothing(goal);
     let is_solved = report.status.converged() && report.status != Status::Imprecise;
     let reached = if is_solved { report.objective } else { report.upper_bound };
     if gross + goal.unit() >= MOST * reached && !sells_nothing {

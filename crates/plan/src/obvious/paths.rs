@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use super::sizing::{least_input, sell};
 use crate::flow::Leg;
 use crate::optimum::Optimum;
-use crate::quoter::Sale;
+use crate::quoter::{Sale, WASTE};
 use crate::task::Task;
 
 use crate::wallet::Wallet;
@@ -17,9 +17,6 @@ use crate::wallet::Wallet;
 const RIVALS: usize = 2;
 
 const MOST_PATHS: usize = 24;
-
-/// An input is lowered to what its output needs if that saves this share of it.
-const WASTE: f64 = 1e-4;
 
 /// Legs through different pools and tokens, each paid what the one before gives.
 pub(crate) type Path = SmallVec<[Leg; 4]>;
@@ -105,10 +102,6 @@ pub(super) fn follow<'a>(wallet: &Wallet<'a>, path: &Path) -> Vec<Wallet<'a>> {
     let needed = least_input(&quoters, &whole);
     let is_wasteful =
         whole.first().is_some_and(|sale| f64::from(needed) < (1.0 - WASTE) * f64::from(sale.paid));
-    let make = |sales: Vec<Sale>| {
-        let mut after = wallet.clone();
-        path.iter().zip(&sales).for_each(|(leg, sale)| after.make_last(*leg, sale));
-        after
-    };
+    let make = |sales: Vec<Sale>| wallet.after(path, &sales);
     is_wasteful.then(|| sell(&quoters, needed)).into_iter().chain([whole]).map(make).collect()
 }

@@ -36,9 +36,7 @@ pub(super) fn at_best_size<'a>(
             &quoters,
             sell(&quoters, U256::saturating_from(peak(net, size, sections))),
         );
-        let mut after = wallet.clone();
-        cycle.iter().zip(&sales).for_each(|(leg, sale)| after.make_last(*leg, sale));
-        found.push(after);
+        found.push(wallet.after(cycle, &sales));
         if sales.iter().all(|sale| sale.quotes.len() <= 1) {
             break;
         }

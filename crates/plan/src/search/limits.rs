@@ -32,7 +32,7 @@ impl Limits {
                 return None;
             }
             let positions = flow.tokens.map(|token| task.graph.position(pool, token));
-            let steps = venue.effort(positions[0], flow.amounts[0], flow.last_rate()).steps();
+            let steps = task.effort(&flow).steps();
             let points =
                 venue.breakpoints(positions, if is_limited { 2 * steps + 2 } else { steps });
             let with = sensitivity.resistances(flow.tokens);

@@ -20,7 +20,7 @@ use self::descent::LocalSearch;
 use self::evaluator::Evaluator;
 use self::region::Region;
 use self::selection::{Selection, Terms};
-use crate::flow::Leg;
+use crate::flow::{Leg, holding_values};
 use crate::obvious::best_paths;
 use crate::optimum::Optimum;
 use crate::settle::{Rounded, settle};
@@ -77,15 +77,12 @@ pub(crate) fn best(task: Task, optimum: &mut Optimum) -> Found {
     for _ in 0..=MAX_RETRIES {
         let mut selection = explore(&mut search, &region, terms, &starts);
         let (rounded, is_capped) = finish(task, &mut search, &mut selection, terms, effort);
-        let sold = |(&token, &held)| {
-            let selling = selection.flows().find(|(flow, _)| flow.tokens[0] == token);
-            selling.map_or(0.0, |(flow, _)| flow.prices[0] * f64::from(held))
-        };
+        let flows: Vec<_> = selection.flows().map(|(flow, _)| flow).collect();
         let found = best.get_or_insert_with(|| Found {
             plan: Candidate::default(),
             value: selection.value,
             loss: rounded.loss,
-            holdings_value: goal.holdings.iter().map(sold).sum(),
+            holdings_value: holding_values(goal, &flows).sum(),
             is_capped: is_capped || region.scarcity > 1.0,
         });
         if task.allows(&rounded.settled.swaps) {

@@ -7,7 +7,7 @@ use alloy_primitives::{I256, U256};
 
 use super::exits;
 use crate::flow::{Flow, Leg};
-use crate::quoter::{COARSE, Sale};
+use crate::quoter::{COARSE, Sale, WASTE};
 use crate::task::Task;
 use crate::venues;
 use crate::wallet::{Settled, Wallet, float};
@@ -20,9 +20,6 @@ const MAX_TRIMS: usize = 12;
 
 /// An input is cut to what its output needs if one unit of that is this share of all that is gained.
 const DEAR_UNIT: f64 = 1e-10;
-
-/// To buy this share more of a token than is used, or to pay that much more than needed, is waste.
-const WASTE: f64 = 1e-4;
 
 /// The flows as swaps after those of `start`. `None` if they leave a debt. Waste that is worth less
 /// than `notable` stays, unless it is of an order.

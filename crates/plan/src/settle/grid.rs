@@ -6,7 +6,7 @@
 use alloy_primitives::U256;
 
 use super::balance::balance;
-use crate::flow::{Flow, Leg, canonical};
+use crate::flow::{Flow, Leg, canonical, price_among};
 use crate::quoter::{COARSE, Quoter, Sale};
 use crate::relaxation::{Cap, Relaxation};
 use crate::task::Task;
@@ -110,11 +110,7 @@ impl<'a> Grid<'a> {
             .filter(|other| is_fixed(&other.leg()))
             .map(|other| other.amounts[side])
             .sum();
-        let price = |token| {
-            let mut sides =
-                branch.flows.iter().flat_map(|flow| flow.tokens.into_iter().zip(flow.prices));
-            sides.find(|&(own, _)| own == token).map_or(0.0, |(_, price)| price)
-        };
+        let price = |token| price_among(&branch.flows, token).unwrap_or(0.0);
         let child = |sale: Sale| {
             let mut fixed = branch.fixed.clone();
             fixed.make(flow.leg(), &sale);

@@ -8,7 +8,7 @@ use alloy_primitives::map::HashSet;
 
 use self::balance::balance;
 pub(crate) use self::grid::Grid;
-use crate::flow::{Flow, Leg, Resource, independent};
+use crate::flow::{Flow, Leg, Resource, holding_values, independent};
 use crate::task::Task;
 use crate::wallet::{Settled, Wallet};
 
@@ -34,11 +34,7 @@ pub(crate) fn settle(task: Task, flows: Vec<Flow>, spare: &[Leg]) -> Rounded {
     let Task { graph, goal, .. } = task;
     let start = Wallet::new(graph, goal);
     let value = |flows: &[Flow]| {
-        let sold = |(&token, &held)| {
-            let selling = flows.iter().find(|flow| flow.tokens[0] == token);
-            selling.map_or(0.0, |flow| flow.prices[0] * f64::from(held))
-        };
-        flows.iter().map(Flow::gain).chain(goal.holdings.iter().map(sold)).sum::<f64>()
+        flows.iter().map(Flow::gain).chain(holding_values(goal, flows)).sum::<f64>()
     };
     let notable = value(&flows) * NOTABLE[usize::from(flows.len() > FEW_FLOWS)];
     let mut grid = Grid::new(task, notable);
