@@ -32,7 +32,7 @@ async fn main() -> Result<()> {
     ensure!(pools >= 1000 && blocks >= 10, "ask for 1000 pools and 10 blocks at least");
     // This program is in the `deps` folder beside the binary.
     let walras = env::current_exe()?.with_file_name("../walras");
-    let (node, folder) = (Arc::new(MockNode::new(pools)), tempfile::tempdir()?);
+    let (node, folder) = (Arc::new(MockNode::new(pools, Duration::ZERO, 1)), tempfile::tempdir()?);
     let (first, url) = (node.head(), node.clone().serve().await?);
     fs::write(folder.path().join("walras.toml"), MockNode::settings(&url))?;
 

@@ -6,6 +6,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
 
 use alloy::primitives::{Address, B256, Bytes, I256, U64, U256, keccak256};
 use alloy::rpc::types::Header;
@@ -17,6 +18,7 @@ use axum::routing::post;
 use axum::{Json, Router};
 use serde_json::{Value, json};
 use tokio::net::TcpListener;
+use tokio::sync::Semaphore;
 use walras_pools::sqrt_price_at_tick;
 
 /// Pools made in each early block, and pools changed in each later one.
@@ -54,12 +56,16 @@ pub(crate) struct MockNode {
     /// The blocks in which pools are made, which is also how often each pool changes.
     period: u64,
     head: AtomicU64,
+    /// The time for which each answer is held back, and how many may be on their way at once.
+    latency: Duration,
+    lanes: Semaphore,
+    pub(crate) requests: AtomicU64,
 }
 
 impl MockNode {
-    pub(crate) fn new(pools: u64) -> Self {
-        let period = pools / PER_BLOCK;
-        Self { period, head: AtomicU64::new(period) }
+    pub(crate) fn new(pools: u64, latency: Duration, lanes: usize) -> Self {
+        let (period, lanes) = (pools / PER_BLOCK, Semaphore::new(lanes));
+        Self { period, head: AtomicU64::new(period), latency, lanes, requests: AtomicU64::new(0) }
     }
 
     pub(crate) fn settings(url: &str) -> String {
@@ -77,6 +83,7 @@ impl MockNode {
         self.head.load(Relaxed)
     }
 
+    #[allow(dead_code, reason = "one of the two benchmarks has no use for it")]
     pub(crate) fn mine(&self) {
         self.head.fetch_add(1, Relaxed);
     }
@@ -84,6 +91,11 @@ impl MockNode {
     /// Gives its URL.
     pub(crate) async fn serve(self: Arc<Self>) -> Result<String> {
         let reply = async |State(node): State<Arc<Self>>, Json(packet): Json<Value>| {
+            node.requests.fetch_add(1, Relaxed);
+            if !node.latency.is_zero() {
+                let _lane = node.lanes.acquire().await;
+                tokio::time::sleep(node.latency).await;
+            }
             Json(match &packet {
                 Value::Array(batch) => batch.iter().map(|request| node.reply(request)).collect(),
                 request => node.reply(request),

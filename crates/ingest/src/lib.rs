@@ -26,6 +26,7 @@ mod follow;
 mod meters;
 mod node;
 mod read;
+mod rollup;
 mod rpc;
 mod scope;
 mod settings;
@@ -43,6 +44,9 @@ pub use settings::{
     Allow, ChainSettings, Discovery, IngestSettings, RpcSettings, TickWindow, TokenSettings,
 };
 pub use venues::Venue;
+// For `walras-executor` only, and no part of the interface.
+#[doc(hidden)]
+pub use read::{Accesses, StateAnswer, StateQuery};
 // For the benchmarks only, and no part of the interface.
 #[doc(hidden)]
 pub use tracker::Tracker;

@@ -9,11 +9,12 @@ use tracing::{debug, info, warn};
 const REORGS: &str = "walras_reorgs_total";
 const RELOADS: &str = "walras_reloads_total";
 const RPC_ERRORS: &str = "walras_rpc_errors_total";
+const MENDED_POOLS: &str = "walras_mended_pools_total";
 const AUDIT_MISMATCHES: &str = "walras_audit_mismatches_total";
 
 /// Shows the counters of rare events at zero, so that an alert can see their first rise.
 pub(crate) fn register(error_kinds: &[&'static str]) {
-    for name in [REORGS, RELOADS, AUDIT_MISMATCHES] {
+    for name in [REORGS, RELOADS, AUDIT_MISMATCHES, MENDED_POOLS] {
         counter!(name).increment(0);
     }
     for &kind in error_kinds {
@@ -21,8 +22,13 @@ pub(crate) fn register(error_kinds: &[&'static str]) {
     }
 }
 
-pub(crate) fn rpc_request() {
+pub(crate) fn rpc_request(calls: usize) {
     counter!("walras_rpc_requests_total").increment(1);
+    counter!("walras_rpc_calls_total").increment(calls as u64);
+}
+
+pub(crate) fn paced(endpoint: &str, limit: usize) {
+    info!("{endpoint} refuses calls that come too fast: keeping to {limit} a second");
 }
 
 pub(crate) fn rpc_error(kind: &'static str, failure: &impl Display) {
@@ -48,6 +54,11 @@ pub(crate) fn audited(pools: usize) {
 pub(crate) fn audit_mismatch(pool: Address, block: u64) {
     warn!(%pool, block, "the audit found a pool that differs from the chain: reading it again");
     counter!(AUDIT_MISMATCHES).increment(1);
+}
+
+pub(crate) fn mended(pool: Address, block: u64) {
+    warn!(%pool, block, "our state of a pool was wrong, and has been read again");
+    counter!(MENDED_POOLS).increment(1);
 }
 
 pub(crate) fn pools(by_state: [(&'static str, usize); 4]) {

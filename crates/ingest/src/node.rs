@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use alloy::primitives::Address;
+use alloy::primitives::{Address, B256, Bytes};
 use alloy::providers::RootProvider;
 use alloy::rpc::client::RpcClient;
 use alloy::rpc::types::Header;
 
 use crate::error::IngestError;
-use crate::read::{Kept, Reader, Topics};
+use crate::read::{Accesses, Kept, Reader, StateAnswer, StateQuery, Topics};
 use crate::rpc::{Failure, Transport};
 use crate::scope::{NodeSettings, Scope};
 use crate::venues::{CREATION_TOPICS, TOPICS, Venue};
@@ -82,6 +82,28 @@ impl Node {
             return Err(IngestError::Future { block: to, head });
         }
         Ok(())
+    }
+
+    /// Raw state at the block with this hash, in as few calls as the node allows.
+    #[doc(hidden)]
+    pub async fn read_state(
+        &self,
+        block: B256,
+        query: &StateQuery,
+    ) -> Result<StateAnswer, IngestError> {
+        Ok(self.reader().state(block, query).await?)
+    }
+
+    /// Whether one more slot or code in a query is as good as free.
+    #[doc(hidden)]
+    pub fn reads_in_bulk(&self) -> bool {
+        self.reader().reads_in_bulk()
+    }
+
+    /// What a constructor would read at that block, if the node will tell.
+    #[doc(hidden)]
+    pub async fn accesses(&self, block: B256, constructor: &Bytes, gas: u64) -> Option<Accesses> {
+        self.reader().accesses(block, constructor, gas).await
     }
 
     /// The error for a node that cannot give something of a block, naming the first that it can.

@@ -74,7 +74,7 @@ async fn a_damaged_or_foreign_checkpoint_is_set_aside_whole() {
 #[tokio::test]
 async fn an_interrupted_load_goes_on_where_it_stopped() {
     let chain = Chain::with_market(3).await.unwrap();
-    mine(&chain, &mut Traffic::new(3).actions(0), 60).await;
+    mine(&chain, &mut Traffic::new(3).actions(0), 240).await;
     let (proxy, desk) = (Proxy::start(&chain, 0).await, Desk::new(""));
     proxy.script().provider = Provider::QuickNode;
     let scans = || proxy.script().requests.iter().filter(|asked| *asked == "eth_getLogs").count();
@@ -83,7 +83,8 @@ async fn an_interrupted_load_goes_on_where_it_stopped() {
     let mut options = LiveOptions::default();
     options.state = Some(state.clone());
     let interrupt = async {
-        while scans() < 14 {
+        // Each covers 5 blocks at most, and 16 of them can still be on their way.
+        while scans() < 40 {
             tokio::task::yield_now().await;
         }
     };
@@ -93,7 +94,7 @@ async fn an_interrupted_load_goes_on_where_it_stopped() {
     }
     let saved: Value = serde_json::from_slice(&fs::read(&state).unwrap()).unwrap();
     let left = saved["checkpoint"]["searches"][0]["to"].as_u64().unwrap();
-    assert!(left < 50, "{left} blocks are left to search");
+    assert!(left < 200, "{left} blocks are left to search");
 
     mine(&chain, &mut Traffic::new(3), 2).await;
     let mut watch = Watch::resume(settings, Some(&state)).await;

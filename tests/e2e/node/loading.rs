@@ -82,6 +82,13 @@ async fn the_mainnet_preset_needs_no_file_and_no_old_logs() {
     assert_eq!(snapshot.market().pools().len(), 0);
     let weth = "0xC02aaA39b223FE8D0A0e5C4F27eAD9083C756Cc2";
     assert_eq!(snapshot.market().wrapped_native().to_string(), weth);
+    let asked =
+        Vec::from_iter(proxy.take_calls().iter().map(|call| call.request.to_string())).concat();
+    for large in
+        ["5c6ee304399dbdb9c8ef030ab642b10820db8f56", "3de27efa2f1aa663ae5d458857e731c129069f29"]
+    {
+        assert!(asked.contains(large), "no factory was asked about {large}");
+    }
     let requests = proxy.take_requests();
     assert!(requests.contains(&"eth_call".into()) && !requests.contains(&"eth_getLogs".into()));
 }

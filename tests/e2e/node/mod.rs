@@ -6,6 +6,7 @@ mod endpoints;
 mod following;
 mod loading;
 mod pancake;
+mod providers;
 mod requests;
 mod rig;
 mod storm;

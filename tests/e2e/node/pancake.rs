@@ -90,11 +90,11 @@ async fn a_checkpoint_of_the_first_mainnet_preset_is_kept_and_gains_the_new_pool
     let state = desk.path("state.json");
     let watch = Watch::resume(first, Some(&state)).await;
     watch.feed.close().await.unwrap();
-    let saved: Value = serde_json::from_slice(&fs::read(&state).unwrap()).unwrap();
-    assert_eq!(
-        (&saved["checkpoint"]["settings"], &saved["pools"]),
-        (&json!(FINGERPRINT), &json!([]))
-    );
+    let mut saved: Value = serde_json::from_slice(&fs::read(&state).unwrap()).unwrap();
+    assert_eq!(saved["pools"], json!([]));
+    // That release also listed fewer pools, which no setting can bring back.
+    saved["checkpoint"]["settings"] = json!(FINGERPRINT);
+    fs::write(&state, saved.to_string()).unwrap();
 
     let watch = Watch::resume(preset, Some(&state)).await;
     assert_eq!(watch.market.pools().len(), 1);

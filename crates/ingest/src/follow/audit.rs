@@ -9,12 +9,15 @@ use tracing::debug;
 use walras_pools::Pool;
 
 use super::follower::Follower;
-use super::pools::read_pools;
+use super::pools::differing;
 use crate::meters;
 use crate::node::Node;
 use crate::rpc::Failure;
 use crate::tracker::Tracker;
-use crate::venues::{PoolKind, Reading, Ticks};
+use crate::venues;
+
+/// The bitmap words each side of the price that are compared in every pool.
+const NEAR_WORDS: u16 = 4;
 
 /// Runs beside the follower, so that it never delays a block.
 #[derive(Debug)]
@@ -43,11 +46,19 @@ impl Audit {
             self.waiting.extend(follower.tracker.traded().map(|pool| pool.address));
         }
         let turn = self.waiting.drain(self.waiting.len().saturating_sub(count)..);
-        let pools: Vec<_> = turn.filter_map(|pool| follower.tracker.pool(&pool).cloned()).collect();
+        let mut pools: Vec<_> =
+            turn.filter_map(|pool| follower.tracker.pool(&pool).cloned()).collect();
+        // All of a pool's ticks can take a request by themselves, so one pool gets that, by lot.
+        fastrand::shuffle(&mut pools);
+        let ticked = pools.iter_mut().filter(|pool| pool.state.concentrated().is_some());
+        for state in ticked.skip(1).filter_map(|pool| Arc::make_mut(pool).state.concentrated_mut())
+        {
+            venues::narrow(state, NEAR_WORDS);
+        }
         let node = self.node.clone();
         self.last_block = block;
         self.running.spawn(async move {
-            differing(&node, block, &pools).await.map_err(|failure| {
+            compare(&node, block, &pools).await.map_err(|failure| {
                 debug!("the audit of block {} failed: {failure}", block.number);
                 pools.iter().map(|pool| pool.address).collect()
             })
@@ -69,25 +80,14 @@ impl Audit {
     }
 }
 
-async fn differing(
+async fn compare(
     node: &Node,
     block: BlockNumHash,
     pools: &[Arc<Pool>],
 ) -> Result<Vec<Address>, Failure> {
-    let (pools, wanted): (Vec<_>, Vec<_>) = (pools.iter())
-        .filter_map(|pool| {
-            let range = pool.state.concentrated().and_then(|state| state.tick_range);
-            Some((pool, (pool.address, PoolKind::of(pool)?, Ticks::Exactly(range))))
-        })
-        .unzip();
-    let (readings, _) = read_pools(node, block, &wanted).await?;
+    let wrong: Vec<_> =
+        differing(node, block, pools).await?.into_iter().map(|(pool, _)| pool).collect();
     meters::audited(pools.len());
-    let mut differing = Vec::new();
-    for (ours, reading) in pools.into_iter().zip(readings) {
-        if !matches!(reading, Reading::Pool(theirs) if *theirs == **ours) {
-            meters::audit_mismatch(ours.address, block.number);
-            differing.push(ours.address);
-        }
-    }
-    Ok(differing)
+    wrong.iter().for_each(|&pool| meters::audit_mismatch(pool, block.number));
+    Ok(wrong)
 }

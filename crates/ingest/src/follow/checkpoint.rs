@@ -149,7 +149,7 @@ impl Follower {
         follower.searches = checkpoint.searches.clone().into();
         let scope = node.scope();
         let known = scope.venues_known_to(checkpoint.settings).unwrap_or(0);
-        if known < scope.venues.len() {
+        if checkpoint.settings != scope.fingerprint() {
             follower.searches.extend(PoolSearch::plan_after(known, scope, 0, saved.number));
         }
         checkpoint.idle.iter().for_each(|pool| follower.tracker.discover(pool.address, pool.kind));

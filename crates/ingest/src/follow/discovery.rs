@@ -7,15 +7,12 @@ use futures::future::join_all;
 use tracing::{info, warn};
 
 use super::follower::Follower;
-use super::search::PoolSearch;
+use super::search::{MOST_TOKENS_TO_PAIR, PoolSearch};
 use crate::read::Calls;
 use crate::rpc::Failure;
 use crate::scope::Scope;
-use crate::settings::Discovery;
 use crate::venues::Venue;
 
-/// A scan that would take more requests than this gives way to calls, if the settings allow.
-const MOST_SCAN_REQUESTS: u64 = 20_000;
 const LOOKUPS_AT_ONCE: usize = 10_000;
 
 impl Follower {
@@ -31,13 +28,7 @@ impl Follower {
                 self.look_up(scope.venues.get(venue), pairs(&tokens).collect()).await?;
             }
             PoolSearch::Neighbours { venue } => {
-                let with_native = |token: &Address| [scope.wrapped_native, *token];
-                let pools = self.tracker.known();
-                let near = pools.flat_map(|pool| {
-                    pairs(&pool.tokens).chain(pool.tokens.iter().map(with_native))
-                });
-                let near =
-                    near.filter(|[a, b]| a != b).map(|[a, b]| [a.min(b), a.max(b)]).collect();
+                let near = self.neighbours(scope.wrapped_native);
                 self.look_up(scope.venues.get(venue), near).await?;
             }
             PoolSearch::AllPairs { venue, next } => {
@@ -51,6 +42,18 @@ impl Follower {
         self.searches.pop_front();
         rest.into_iter().for_each(|search| self.searches.push_front(search));
         Ok(())
+    }
+
+    /// The pairs of tokens that are likeliest to have pools, going by the pools that are known.
+    fn neighbours(&self, native: Address) -> BTreeSet<[Address; 2]> {
+        let held = self.tracker.known().flat_map(|pool| &pool.tokens).copied();
+        let held = Vec::from_iter(BTreeSet::from_iter(held.chain([native])));
+        if held.len() <= MOST_TOKENS_TO_PAIR {
+            return pairs(&held).collect();
+        }
+        let pooled = self.tracker.known().flat_map(|pool| pairs(&pool.tokens));
+        let near = pooled.chain(held.iter().map(|&token| [native, token]));
+        near.filter(|[a, b]| a != b).map(|[a, b]| [a.min(b), a.max(b)]).collect()
     }
 
     async fn find_listed(&mut self, scope: &Scope) -> Result<(), Failure> {
@@ -113,49 +116,6 @@ impl Follower {
             info!("loading: listed {to} of the {count} pairs of {factory}");
         }
         Ok((to < count).then_some(to))
-    }
-
-    /// Gives the searches that take this one's place.
-    async fn scan(
-        &mut self,
-        scope: &Scope,
-        venues: Vec<usize>,
-        from: u64,
-        to: u64,
-    ) -> Result<Vec<PoolSearch>, Failure> {
-        let node = self.node.clone();
-        let to = to.min(self.tip.number);
-        let factories = venues.iter().filter_map(|&venue| scope.venues.get(venue));
-        let factories: Vec<_> = factories.map(Venue::factory).collect();
-        let instead = |cause: &dyn std::fmt::Display| {
-            warn!(
-                "cannot search the logs of block {to} and older ({cause}): asking the factories \
-                 instead, which can miss pools. List {}",
-                scope.what_to_list()
-            );
-            Ok(venues.iter().filter_map(|&venue| PoolSearch::by_calls(scope, venue)).collect())
-        };
-        let may_give_way = scope.discovery == Discovery::Auto;
-        let hash = self.on_trail(to).map(|block| block.hash);
-        let (first, logs) = match node.reader().creations(&factories, from.min(to), to, hash).await
-        {
-            Err(failure) if may_give_way && failure.is_refusal() => return instead(&failure),
-            found => found?,
-        };
-        for log in &logs {
-            if let Some((pool, kind)) = self.tracker.created(log) {
-                self.tracker.discover(pool, kind);
-            }
-        }
-        let (left, stride) = (first.saturating_sub(from), node.reader().scan_stride());
-        if may_give_way && left / stride > MOST_SCAN_REQUESTS {
-            return instead(&format_args!("the node gives only {stride} blocks at a time"));
-        }
-        if self.is_time_to_report() {
-            let pools = self.tracker.census().unread;
-            info!("loading: {pools} pools found, and the logs of {left} blocks still to search");
-        }
-        Ok(Vec::from_iter((left > 0).then(|| PoolSearch::Logs { venues, from, to: first - 1 })))
     }
 }
 

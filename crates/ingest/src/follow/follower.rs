@@ -13,6 +13,7 @@ use super::update::{ChainUpdate, Link};
 use crate::meters;
 use crate::node::Node;
 use crate::read::BlockLogs;
+use crate::rpc::Failure;
 use crate::tracker::{Census, Tracker};
 
 /// How many hashes are kept to find where a reorg forked, even if it is too deep to undo.
@@ -29,6 +30,8 @@ pub(super) struct Follower {
     pub(super) trail: VecDeque<BlockNumHash>,
     /// What is still to be done to find the pools that were made before the tip.
     pub(super) searches: VecDeque<PoolSearch>,
+    /// Whether the node has the oldest logs that the present search needs, once that is known.
+    pub(super) old_logs: Option<Result<(), Failure>>,
     /// The lowest block that has left the chain since the last update.
     pub(super) first_dropped: Option<u64>,
     last_progress: Instant,
@@ -56,6 +59,7 @@ impl Follower {
             trail: [BlockNumHash::new(tip.number, tip.hash)].into(),
             tip,
             searches: VecDeque::new(),
+            old_logs: None,
             first_dropped: None,
             last_progress: Instant::now(),
         }

@@ -10,6 +10,7 @@ mod pools;
 mod range;
 mod route;
 mod saver;
+mod scan;
 mod search;
 mod update;
 mod windows;

@@ -1,9 +1,11 @@
 //! Pools of any kind, read together.
 
+use std::sync::Arc;
+
 use alloy::eips::BlockNumHash;
 use alloy::primitives::Address;
 use futures::future::join_all;
-use walras_pools::Token;
+use walras_pools::{Pool, Token};
 
 use crate::node::Node;
 use crate::read::Calls;
@@ -37,4 +39,23 @@ pub(super) async fn read_pools(
         }
     }
     Ok((readings, tokens))
+}
+
+/// Those of our pools that are otherwise on the chain, each with what it is there.
+pub(super) async fn differing(
+    node: &Node,
+    block: BlockNumHash,
+    pools: &[Arc<Pool>],
+) -> Result<Vec<(Address, Reading)>, Failure> {
+    let (pools, wanted): (Vec<_>, Vec<_>) = (pools.iter())
+        .filter_map(|pool| {
+            let range = pool.state.concentrated().and_then(|state| state.tick_range);
+            Some((pool, (pool.address, PoolKind::of(pool)?, Ticks::Exactly(range))))
+        })
+        .unzip();
+    let (readings, _) = read_pools(node, block, &wanted).await?;
+    let compared = pools.into_iter().zip(readings);
+    let differ = compared
+        .filter(|(ours, reading)| !matches!(reading, Reading::Pool(theirs) if **theirs == ***ours));
+    Ok(differ.map(|(ours, reading)| (ours.address, reading)).collect())
 }

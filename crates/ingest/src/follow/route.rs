@@ -95,6 +95,7 @@ impl Follower {
         let searched = last_shared.filter(|_| self.searches.is_empty());
         self.searches =
             PoolSearch::plan(self.node.scope(), searched.map_or(0, |last| last + 1), head.number);
+        self.old_logs = None;
         self.tracker.withhold_all();
         self.trail.retain(|block| block.number < head.number);
         self.move_to(head.clone());

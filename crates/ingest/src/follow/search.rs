@@ -9,7 +9,7 @@ use crate::settings::Discovery;
 use crate::venues::PoolIndex;
 
 /// Up to this many allowed tokens, asking a factory about every two beats listing all its pools.
-const MOST_TOKENS_TO_PAIR: usize = 200;
+pub(super) const MOST_TOKENS_TO_PAIR: usize = 200;
 
 /// One way to look for pools. Venues are given by their place in the settings.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -23,8 +23,8 @@ pub(super) enum PoolSearch {
     AllPairs { venue: usize, next: u64 },
     /// Read the factories' logs in these blocks, the newest first.
     Logs { venues: Vec<usize>, from: u64, to: u64 },
-    /// Ask a factory about tokens that share another venue's pool, or about one and the wrapped
-    /// native token. This finds most pools where there are neither logs nor a list of tokens.
+    /// Ask a factory about the tokens of other venues' pools. This finds most pools where there are
+    /// neither logs nor a list of tokens.
     Neighbours { venue: usize },
 }
 

@@ -1,4 +1,4 @@
-//! More ticks for a pool, when a plan comes near the end of those that are loaded.
+//! Pools read anew for a plan: with more ticks, or because our state of them is in doubt.
 
 use std::sync::Arc;
 
@@ -8,21 +8,31 @@ use tokio::sync::mpsc;
 use tracing::warn;
 use walras_pools::{Market, MarketUpdate, Pool};
 
-use super::pools::read_pools;
+use super::pools::{differing, read_pools};
+use crate::error::IngestError;
+use crate::meters;
 use crate::node::Node;
 use crate::tracker::Tracker;
 use crate::venues::{self, PoolKind, Reading, Ticks};
 
-/// Widens the tick windows of a [`Feed`](crate::Feed)'s pools.
+/// Reads a [`Feed`](crate::Feed)'s pools anew, and has the feed do so too.
 #[derive(Debug, Clone)]
 pub struct TickWindows {
     node: Node,
-    stretches: mpsc::UnboundedSender<(Address, [i32; 2])>,
+    stretches: mpsc::UnboundedSender<(Address, Need)>,
 }
 
-/// The ranges that the follower must cover from its next block on.
+/// What the follower must read again at its next block.
 #[derive(Debug)]
-pub(crate) struct Stretches(mpsc::UnboundedReceiver<(Address, [i32; 2])>);
+pub(crate) struct Stretches(mpsc::UnboundedReceiver<(Address, Need)>);
+
+#[derive(Debug)]
+enum Need {
+    /// Ticks over this range.
+    Cover([i32; 2]),
+    /// All of the pool, which has been wrong.
+    Mend,
+}
 
 impl TickWindows {
     pub(crate) fn new(node: &Node) -> (Self, Stretches) {
@@ -46,7 +56,7 @@ impl TickWindows {
                 && let Some((range, kind)) =
                     wider(pool, token_in, amount_in).zip(PoolKind::of(pool))
             {
-                _ = self.stretches.send((address, range));
+                _ = self.stretches.send((address, Need::Cover(range)));
                 wanted.push((address, kind, Ticks::Around(window, Some(range))));
             }
         }
@@ -64,12 +74,38 @@ impl TickWindows {
             ..MarketUpdate::default()
         })
     }
+    /// Compares these pools with the chain at the market's block. Gives the update that mends those
+    /// that differ, if any do.
+    pub async fn mend(
+        &self,
+        market: &Market,
+        block_hash: B256,
+        pools: impl IntoIterator<Item = Address>,
+    ) -> Result<Option<MarketUpdate>, IngestError> {
+        let Some(number) = market.block() else { return Ok(None) };
+        let ours: Vec<_> =
+            pools.into_iter().filter_map(|pool| market.pool(&pool)).cloned().collect();
+        let wrong = differing(&self.node, BlockNumHash::new(number, block_hash), &ours).await?;
+        let mut update = MarketUpdate { block: number, ..MarketUpdate::default() };
+        for (address, reading) in wrong {
+            meters::mended(address, number);
+            _ = self.stretches.send((address, Need::Mend));
+            match reading {
+                Reading::Pool(pool) => update.pools.push(pool.into()),
+                _ => update.removed.push(address),
+            }
+        }
+        Ok((update.pools.len() + update.removed.len() > 0).then_some(update))
+    }
 }
 
 impl Stretches {
     pub(super) fn hand_to(&mut self, tracker: &mut Tracker) {
-        while let Ok((pool, range)) = self.0.try_recv() {
-            tracker.stretch(pool, range);
+        while let Ok((pool, need)) = self.0.try_recv() {
+            match need {
+                Need::Cover(range) => tracker.stretch(pool, range),
+                Need::Mend => tracker.withhold(pool),
+            }
         }
     }
 }

@@ -8,8 +8,9 @@ use super::search::PoolSearch;
 use crate::read::Kept;
 use crate::rpc::Failure;
 
-/// Enough to fill every request, and few enough that the calls for their bitmaps fit in memory.
-const POOLS_AT_ONCE: usize = 500;
+/// Enough to fill several requests side by side, and few enough that the calls for their bitmaps
+/// fit in memory.
+const POOLS_AT_ONCE: usize = 2000;
 
 impl Follower {
     /// Whether every pool has been found and read.

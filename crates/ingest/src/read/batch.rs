@@ -12,10 +12,12 @@ use serde_json::json;
 
 use super::call::{Answer, ContractCall};
 use super::capped;
-use super::reader::Reader;
+use super::pieces::REQUESTS_AT_ONCE;
+use super::reader::{MOST_MULTICALL_BYTES, Reader};
 use crate::rpc::{Failure, Limit};
 
-const REQUESTS_AT_ONCE: usize = 4;
+/// Besu and Chainstack take no request of over 1 MiB or 1 MB.
+const MOST_REQUEST_BYTES: u64 = 960_000;
 /// How long Multicall3 is taken to stay missing.
 const BLOCKS_WITHOUT_MULTICALL: u64 = 1000;
 
@@ -29,6 +31,15 @@ sol! {
 enum Via {
     Multicall,
     Capped,
+}
+
+impl Via {
+    /// A call's share of the limit, by its answer or by its request.
+    fn size(self, call: &ContractCall) -> u64 {
+        let request_bytes = 2 * (5 * 32 + call.data.len().next_multiple_of(32)) as u64;
+        let of_request = (request_bytes * MOST_MULTICALL_BYTES).div_ceil(MOST_REQUEST_BYTES);
+        capped::size(call).max(if self == Self::Multicall { of_request } else { 0 })
+    }
 }
 
 impl Reader {
@@ -72,7 +83,7 @@ impl Reader {
         let requests = std::iter::from_fn(move || {
             let (limit, mut size) = (self.limit(via).get(), 0);
             let fits = calls.iter().take_while(|call| {
-                size += capped::size(call);
+                size += via.size(call);
                 size <= limit
             });
             let chunk = calls.split_off(..fits.count().max(1))?;
@@ -90,7 +101,7 @@ impl Reader {
         calls: &'a [ContractCall],
     ) -> BoxFuture<'a, Result<(Vec<Answer>, bool), Failure>> {
         Box::pin(async move {
-            let (limit, size) = (self.limit(via), calls.iter().map(capped::size).sum());
+            let (limit, size) = (self.limit(via), calls.iter().map(|call| via.size(call)).sum());
             if size <= limit.get() || calls.len() == 1 {
                 match self.request(via, block, calls).await {
                     Ok(answers) => {

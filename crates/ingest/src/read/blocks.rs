@@ -53,7 +53,7 @@ impl Reader {
             match self.transport.checked("eth_getLogs", filter, |logs| own(&header, logs)).await {
                 Ok(logs) if is_credible(&header, &logs, self.topics.all) => logs,
                 Ok(_) => self.every_log(&header).await?,
-                Err(failure) if failure.wants_less() => {
+                Err(failure) if wants_receipts(&failure) => {
                     self.receipts(&header).await.map_err(|_| failure)?
                 }
                 Err(failure) => return Err(failure),
@@ -70,7 +70,7 @@ impl Reader {
             by_block.entry(log.block_hash).or_default().push(log);
         }
         let mut blocks = Vec::new();
-        for header in self.headers(from, to).await? {
+        for header in self.headers(&Vec::from_iter(from..=to)).await? {
             // A node that lags, or is on another fork, leaves a block out without a word.
             let block = match own(&header, by_block.remove(&Some(header.hash)).unwrap_or_default())
             {
@@ -94,7 +94,7 @@ impl Reader {
                     self.pool_log_blocks.accepted(count);
                     return Ok((to, logs));
                 }
-                Err(failure) if !failure.wants_less() => return Err(failure),
+                Err(failure) if !wants_receipts(&failure) => return Err(failure),
                 Err(failure) if count > 1 => self.pool_log_blocks.refused(count, failure.hint()),
                 // If the block has logs of ours, they will be missed and asked for by hash.
                 Err(_) => return Ok((to, Vec::new())),
@@ -102,36 +102,16 @@ impl Reader {
         }
     }
 
-    async fn headers(&self, mut from: u64, to: u64) -> Result<Vec<Header>, Failure> {
-        let mut headers = Vec::new();
-        while from <= to {
-            let count = self.batch_requests.get().min(to - from + 1);
-            let numbers = from..from + count;
-            let requests = numbers.clone().map(header_request).collect();
-            let batch = self.transport.batch(requests, |answers| {
-                let numbers = numbers.clone().enumerate();
-                numbers.map(|(at, number)| numbered(answers.get(at)?, number)).collect()
-            });
-            match batch.await {
-                Ok::<Vec<_>, _>(batch) => {
-                    self.batch_requests.accepted(count);
-                    headers.extend(batch);
-                    from += count;
-                }
-                Err(failure) if failure.wants_less() && count > 1 => {
-                    self.batch_requests.refused(count, None)
-                }
-                Err(failure) => return Err(failure),
-            }
-        }
-        Ok(headers)
+    pub(super) async fn headers(&self, numbers: &[u64]) -> Result<Vec<Header>, Failure> {
+        let requests: Vec<_> = numbers.iter().copied().map(header_request).collect();
+        self.in_batches(&requests, |at, header| numbered(header, numbers[at])).await
     }
 
     /// With no filter, the logs can be checked against the header's bloom.
     pub(super) async fn every_log(&self, header: &Header) -> Result<Vec<Log>, Failure> {
         let filter = json!([{ "blockHash": header.hash }]);
         match self.transport.checked("eth_getLogs", filter, |logs| complete(header, logs)).await {
-            Err(failure) if failure.wants_less() => {
+            Err(failure) if wants_receipts(&failure) => {
                 self.receipts(header).await.map_err(|_| failure)
             }
             answer => answer,
@@ -148,6 +128,11 @@ impl Reader {
 
 pub(super) fn header_request(number: u64) -> (&'static str, Value) {
     ("eth_getBlockByNumber", json!([U64::from(number), false]))
+}
+
+/// Whether the logs might still be had block by block, from receipts.
+fn wants_receipts(failure: &Failure) -> bool {
+    failure.wants_less() || failure.fault == FailureKind::Unsupported
 }
 
 fn numbered(header: Header, number: u64) -> Result<Header, Failure> {

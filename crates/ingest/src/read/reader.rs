@@ -7,6 +7,7 @@ use dashmap::DashMap;
 use walras_pools::Token;
 
 use super::capped;
+use super::support::StateSupport;
 use crate::rpc::{Limit, Transport};
 
 /// The most blocks that are fetched together.
@@ -14,7 +15,7 @@ pub(crate) const MOST_BLOCKS: u64 = 64;
 /// The most blocks in which the factories' logs are sought at once.
 const MOST_SCAN_BLOCKS: u64 = 1 << 20;
 /// 2,500 reads of one word, which take under 20 million gas.
-const MOST_MULTICALL_BYTES: u64 = 2500 * 33;
+pub(super) const MOST_MULTICALL_BYTES: u64 = 2500 * 33;
 
 /// The logs to ask for.
 #[derive(Debug, Clone, Copy)]
@@ -40,6 +41,7 @@ pub(crate) struct Reader {
     pub(super) pool_log_blocks: Limit,
     pub(super) factory_log_blocks: Limit,
     pub(super) tokens: DashMap<Address, Token>,
+    pub(super) state: StateSupport,
 }
 
 impl Reader {
@@ -55,7 +57,13 @@ impl Reader {
             pool_log_blocks: Limit::new(MOST_BLOCKS),
             factory_log_blocks: Limit::new(MOST_SCAN_BLOCKS),
             tokens: DashMap::new(),
+            state: StateSupport::default(),
         }
+    }
+
+    /// A reader that has learnt nothing yet, for trying things out through another transport.
+    pub(crate) fn through(&self, transport: Transport) -> Self {
+        Self::new(transport, self.multicall, self.topics)
     }
 
     pub(crate) fn transport(&self) -> &Transport {

@@ -52,7 +52,7 @@ impl Reader {
 
     /// A node that lags answers a range with too few logs and no error. So the range's last header
     /// is asked for in the same batch, which the same node answers.
-    async fn witnessed(
+    pub(super) async fn witnessed(
         &self,
         filter: Value,
         to: u64,

@@ -12,13 +12,13 @@ use tokio::time::{sleep, timeout};
 use super::backoff::Backoff;
 use super::failure::{Failure, FailureKind};
 use super::location::{Location, Scheme};
-use super::packet::{Answers, packet};
+use super::pace::Pace;
+use super::packet::{Answers, LARGEST_ANSWER, Reply, packet};
 use super::socket::{Socket, Subscription};
 use crate::error::IngestError;
 use crate::meters;
 use crate::settings::RpcSettings;
 
-const LARGEST_ANSWER: usize = 128 << 20;
 const LONGEST_RETRY_AFTER_SECONDS: u64 = 30;
 
 /// A node, or a provider's door to many.
@@ -27,6 +27,7 @@ pub(crate) struct Endpoint {
     location: Location,
     wire: Wire,
     timeout: Duration,
+    pace: Pace,
     /// Whether its chain has been checked since it was last out of reach.
     is_checked: AtomicBool,
 }
@@ -45,7 +46,7 @@ impl Endpoint {
         })?;
         let urls = [url].into_iter().chain(&settings.fallbacks).enumerate();
         urls.map(|(index, url)| {
-            Self::new(url, Duration::from_secs_f64(settings.timeout_seconds)).map_err(|cause| {
+            Self::new(url, settings).map_err(|cause| {
                 IngestError::Settings(match index {
                     0 => format!("rpc.url: {cause}"),
                     _ => format!("rpc.fallbacks[{}]: {cause}", index - 1),
@@ -55,7 +56,7 @@ impl Endpoint {
         .collect()
     }
 
-    fn new(url: &str, timeout: Duration) -> Result<Self, String> {
+    fn new(url: &str, settings: &RpcSettings) -> Result<Self, String> {
         let location = Location::parse(url)?;
         let http = |builder: reqwest::ClientBuilder| {
             // A redirect must not pass the key on, and no proxy can reach this machine's own node.
@@ -72,7 +73,9 @@ impl Endpoint {
             Scheme::Https => http(reqwest::Client::builder())?,
             Scheme::WebSocket | Scheme::Ipc => Wire::Socket(Socket::default()),
         };
-        Ok(Self { location, wire, timeout, is_checked: AtomicBool::new(false) })
+        let timeout = Duration::from_secs_f64(settings.timeout_seconds);
+        let pace = Pace::new(settings.calls_per_second);
+        Ok(Self { location, wire, timeout, pace, is_checked: AtomicBool::new(false) })
     }
 
     pub(crate) fn name(&self) -> &str {
@@ -81,6 +84,11 @@ impl Endpoint {
 
     pub(super) fn location(&self) -> &Location {
         &self.location
+    }
+
+    /// The most calls that one batch should hold.
+    pub(super) fn burst(&self) -> usize {
+        self.pace.limit()
     }
 
     /// The endpoint's chain. It gets less patience than later, since its URL may be a mistake.
@@ -112,16 +120,16 @@ impl Endpoint {
             return Ok(None);
         }
         let request = packet(vec![("eth_subscribe", json!(["newHeads"]))])?;
-        let opened = self.attempt(Subscription::open(&self.location, &request)).await;
+        let opened = self.attempt(1, Subscription::open(&self.location, &request)).await;
         opened.map(Some).map_err(|failure| failure.of(&self.location, &request))
     }
 
-    /// An answer that holds no error, from an endpoint that is on this chain.
+    /// The reply of an endpoint that is on this chain.
     pub(super) async fn send(
         &self,
         packet: &RequestPacket,
         chain_id: u64,
-    ) -> Result<ResponsePacket, Failure> {
+    ) -> Result<Reply, Failure> {
         if !self.is_checked.load(Relaxed) {
             let found = self.chain_id().await?;
             if found != chain_id {
@@ -143,30 +151,47 @@ impl Endpoint {
 
     async fn chain_id(&self) -> Result<u64, Failure> {
         let packet = chain_id_request()?;
-        let response = self.send_unchecked(&packet).await?;
-        Ok(Answers { packet: &packet, response }.get::<U64>(0)?.to())
+        let response = self.send_unchecked(&packet).await?.whole()?;
+        Ok(Answers::new(&packet, response).get::<U64>(0)?.to())
     }
 
-    async fn send_unchecked(&self, packet: &RequestPacket) -> Result<ResponsePacket, Failure> {
+    async fn send_unchecked(&self, packet: &RequestPacket) -> Result<Reply, Failure> {
+        let calls = packet.len();
         let answer = match &self.wire {
-            Wire::Http(client) => self.attempt(self.post(client, packet)).await,
-            Wire::Socket(socket) => self.attempt(socket.send(&self.location, packet)).await,
+            Wire::Http(client) => self.attempt(calls, self.post(client, packet)).await,
+            Wire::Socket(socket) => self.attempt(calls, socket.send(&self.location, packet)).await,
         };
-        answer.inspect_err(|failure| {
-            let is_silent = failure.payload.is_none();
-            if is_silent
-                && matches!(failure.fault, FailureKind::Unreachable | FailureKind::TimedOut)
-            {
+        match &answer {
+            Ok(reply) => self.learn_pace(calls, reply),
+            Err(Failure { fault: FailureKind::Unreachable | FailureKind::TimedOut, .. }) => {
                 self.disconnect();
             }
-        })
+            Err(_) => {}
+        }
+        answer
+    }
+
+    /// A bare "slow down" may be about a day's quota, or about other users, and only gets a pause.
+    /// The pace is learnt from a batch that was cut short, or from words about seconds.
+    fn learn_pace(&self, calls: usize, reply: &Reply) {
+        let hurried = reply.failures().filter(|failure| failure.fault == FailureKind::RateLimited);
+        let hurried: Vec<_> = hurried.collect();
+        let is_served = reply.response.responses().iter().any(|item| item.is_success());
+        let Some(first) = hurried.first() else { return };
+        if (is_served || first.is_about_seconds())
+            && let Some(limit) = self.pace.refused(if is_served { hurried.len() } else { calls })
+        {
+            meters::paced(self.name(), limit);
+        }
     }
 
     async fn attempt<T>(
         &self,
+        calls: usize,
         answer: impl Future<Output = Result<T, Failure>>,
     ) -> Result<T, Failure> {
-        meters::rpc_request();
+        self.pace.admit(calls).await;
+        meters::rpc_request(calls);
         timeout(self.timeout, answer).await.unwrap_or_else(|_| {
             Err(Failure::new(
                 FailureKind::TimedOut,
@@ -179,7 +204,7 @@ impl Endpoint {
         &self,
         client: &reqwest::Client,
         packet: &RequestPacket,
-    ) -> Result<ResponsePacket, Failure> {
+    ) -> Result<Reply, Failure> {
         let disconnected = |error: reqwest::Error| Failure::disconnected(&error.without_url());
         let request = client.post(&self.location.secret_url).json(packet);
         let mut response = request.send().await.map_err(disconnected)?;
@@ -191,17 +216,14 @@ impl Endpoint {
             body.extend_from_slice(&chunk);
         }
         let status = response.status();
+        let asked = response.headers().get(RETRY_AFTER).and_then(|v| v.to_str().ok()?.parse().ok());
+        let retry_after = Duration::from_secs(asked.unwrap_or(0).min(LONGEST_RETRY_AFTER_SECONDS));
         let mut failure = match serde_json::from_slice::<ResponsePacket>(&body) {
-            Ok(answer) => match answer.as_error() {
-                Some(error) => Failure::refusal(status.as_u16(), error.clone()),
-                None => return Ok(answer),
-            },
+            Ok(response) => return Ok(Reply { response, status: status.as_u16(), retry_after }),
             Err(_) if status.is_success() => Failure::malformed("it is not JSON-RPC"),
             Err(_) => Failure::status(status, &String::from_utf8_lossy(&body)),
         };
-        let asked = response.headers().get(RETRY_AFTER).and_then(|v| v.to_str().ok()?.parse().ok());
-        failure.retry_after =
-            Duration::from_secs(asked.unwrap_or(0).min(LONGEST_RETRY_AFTER_SECONDS));
+        failure.retry_after = retry_after;
         Err(failure)
     }
 }

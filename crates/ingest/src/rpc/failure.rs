@@ -27,7 +27,9 @@ pub(crate) enum FailureKind {
     Unreachable,
     /// No answer came in time.
     TimedOut,
-    /// The same request would fail again.
+    /// The endpoint does not serve the method.
+    Unsupported,
+    /// The same request would fail again, at least at this endpoint.
     Fatal,
 }
 
@@ -45,13 +47,14 @@ pub(crate) struct Failure {
 }
 
 impl FailureKind {
-    pub(crate) const ALL: [Self; 7] = [
+    pub(crate) const ALL: [Self; 8] = [
         Self::TooLarge,
         Self::RateLimited,
         Self::NotYet,
         Self::Pruned,
         Self::Unreachable,
         Self::TimedOut,
+        Self::Unsupported,
         Self::Fatal,
     ];
 
@@ -63,6 +66,7 @@ impl FailureKind {
             Self::Pruned => "pruned",
             Self::Unreachable => "unreachable",
             Self::TimedOut => "timed_out",
+            Self::Unsupported => "unsupported",
             Self::Fatal => "fatal",
         }
     }
@@ -94,6 +98,31 @@ impl Failure {
             error = cause;
         }
         Self::new(FailureKind::Unreachable, error)
+    }
+
+    /// The failure of a call with state overrides. No smaller call mends a refusal of those.
+    pub(crate) fn of_overrides(self) -> Self {
+        let message = self.message.to_lowercase();
+        let says = ["override", "argument", "param"].iter().any(|word| message.contains(word));
+        let is_invalid = self.payload.as_ref().is_some_and(|payload| payload.code == -32602);
+        if (says || is_invalid) && !self.is_missing() && self.fault != FailureKind::RateLimited {
+            return Self { fault: FailureKind::Unsupported, may_be_size: false, ..self };
+        }
+        self
+    }
+
+    /// Whether it is a JSON-RPC error, as opposed to a fault on the way.
+    pub(crate) fn was_answered(&self) -> bool {
+        self.payload.is_some()
+    }
+
+    /// Whether a gateway turned the request away with a status from 400 to 499.
+    pub(crate) fn is_forbidden(&self) -> bool {
+        self.fault == FailureKind::Unreachable && self.message.contains("HTTP 4")
+    }
+
+    pub(super) fn perhaps_of_size(self) -> Self {
+        Self { may_be_size: true, ..self }
     }
 
     /// A JSON-RPC error, which came with this HTTP status.
@@ -135,6 +164,16 @@ impl Failure {
         self.message.to_lowercase().contains("batch")
     }
 
+    pub(super) fn is_about_seconds(&self) -> bool {
+        let message = self.message.to_lowercase();
+        ["/sec", "per sec", "rps"].iter().any(|phrase| message.contains(phrase))
+    }
+
+    /// Whether the EVM gave this answer, as it would at any endpoint.
+    pub(super) fn is_revert(&self) -> bool {
+        self.payload.as_ref().is_some_and(|payload| is_revert(payload.code, &payload.message))
+    }
+
     /// Whether the node lacks what was asked for. For an old block either answer means pruning.
     pub(crate) fn is_missing(&self) -> bool {
         matches!(self.fault, FailureKind::Pruned | FailureKind::NotYet)
@@ -142,7 +181,8 @@ impl Failure {
 
     /// Whether the node understood the request and will not answer it, however often it is asked.
     pub(crate) fn is_refusal(&self) -> bool {
-        matches!(self.fault, FailureKind::Pruned | FailureKind::TooLarge | FailureKind::Fatal)
+        use FailureKind::{Fatal, Pruned, TooLarge, Unsupported};
+        matches!(self.fault, Pruned | TooLarge | Unsupported | Fatal)
     }
 
     /// The number of blocks that the message suggests: a range, or else the last number in it.
@@ -184,24 +224,47 @@ fn classify(status: u16, code: i64, message: &str) -> (FailureKind, bool) {
         "compute units",
         "quota",
     ];
-    const PRUNED: &[&str] =
-        &["pruned", "missing trie node", "historical state", "state is not available", "archive"];
+    const PRUNED: &[&str] = &[
+        "pruned",
+        "pruning",
+        "missing trie node",
+        "historical state",
+        "state is not available",
+        "no state available",
+        "world state unavailable",
+        "data before txnum",
+        "failed to get logs for block",
+        "archive",
+    ];
     const NOT_YET: &[&str] = &[
         "beyond current head",
+        "beyond latest executed",
         "unknown block",
         "header not found",
         "hash not found",
-        "block not found",
         "resource not found",
+        "could not be found",
         "not currently canonical",
         "blockoutofrange",
         "syncing",
+        "sync is still in progress",
         "indexing",
+    ];
+    const ABSENT: &[&str] = &[
+        "not found",
+        "does not exist",
+        "not available",
+        "not enabled",
+        "not allowed",
+        "not supported",
+        "unsupported",
+        "whitelisted",
     ];
     const SIZE: &[&str] = &[
         "range",
         "results",
         "logs",
+        "address count",
         "addresses",
         "batch",
         "size",
@@ -214,10 +277,18 @@ fn classify(status: u16, code: i64, message: &str) -> (FailureKind, bool) {
     let message = message.to_lowercase();
     let says = |phrases: &[&str]| phrases.iter().any(|phrase| message.contains(phrase));
     match (status, code) {
-        _ if code == 3 || says(&["revert"]) => (FailureKind::Fatal, true),
+        _ if is_revert(code, &message) => (FailureKind::Fatal, true),
         _ if status == 429 || code == 429 || says(RATE) => (FailureKind::RateLimited, false),
         _ if code == 4444 || says(PRUNED) => (FailureKind::Pruned, false),
-        _ if says(NOT_YET) => (FailureKind::NotYet, false),
+        // A method's name can hold any of the words below.
+        (_, -32601 | -32604) => (FailureKind::Unsupported, false),
+        _ if says(&["method"]) && says(ABSENT) => (FailureKind::Unsupported, false),
+        // Erigon puts the block's number or hash between the two.
+        _ if says(NOT_YET) || (says(&["block"]) && says(&["not found"])) => {
+            (FailureKind::NotYet, false)
+        }
+        // Besu has these codes for a transaction that it refuses, and others for rate limits.
+        _ if says(&["gas limit", "not authorized"]) => (FailureKind::Fatal, true),
         _ if status == 413 || says(SIZE) => (FailureKind::TooLarge, true),
         (_, -32007 | -32012 | -32016 | -32055) => (FailureKind::RateLimited, false),
         (_, -32005) => (FailureKind::RateLimited, true),
@@ -228,6 +299,10 @@ fn classify(status: u16, code: i64, message: &str) -> (FailureKind, bool) {
         (408 | 500.., _) | (_, -32603) => (FailureKind::Unreachable, true),
         _ => (FailureKind::Fatal, true),
     }
+}
+
+fn is_revert(code: i64, message: &str) -> bool {
+    code == 3 || message.to_lowercase().contains("revert")
 }
 
 impl From<Failure> for IngestError {
@@ -273,6 +348,26 @@ mod tests {
             (502, -32000, "upstream failed", Unreachable, None),
             (200, 3, "execution reverted: rate limit", Fatal, None),
             (200, -1, "never seen before", Fatal, None),
+            // geth
+            (200, -32601, "the method eth_getLogs does not exist/is not available", Unsupported, None),
+            (200, -32000, "failed to get logs for block #0 (0xd4e567..cb8fa3)", Pruned, None),
+            // Nethermind
+            (200, -32002, "No state available for block 12 (0x5f3a)", Pruned, None),
+            (200, -32001, "0x5f3a could not be found", NotYet, None),
+            // Erigon
+            (200, -32000, "old data not available due to pruning", Pruned, None),
+            (200, -32000, "seek with txNum=19 but data before txNum=26 is not available", Pruned, None),
+            (200, -32000, "block 0x5f3a not found", NotYet, None),
+            (200, -32000, "block not found 11185311", NotYet, None),
+            // Besu
+            (200, -32000, "World state unavailable", Pruned, None),
+            (200, -32008, "Initial sync is still in progress", NotYet, None),
+            (200, -32604, "Method not enabled", Unsupported, None),
+            (200, -32005, "Number of requests exceeds max batch size", TooLarge, None),
+            (200, -32005, "Filter address count exceeds limit", TooLarge, None),
+            (200, -32005, "Transaction gas limit cap exceeded", Fatal, None),
+            (200, -32007, "Sender account not authorized to send transactions", Fatal, None),
+            (400, -32600, "Unsupported method: eth_call", Unsupported, None),
         ];
         for (status, code, message, fault, hint) in answers {
             let payload = ErrorPayload { code, message: message.into(), data: None };

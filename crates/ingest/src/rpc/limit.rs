@@ -29,6 +29,11 @@ impl Limit {
         self.streak.store(0, Relaxed);
     }
 
+    /// Forgets refusals that turn out not to have been about size.
+    pub(crate) fn reset(&self) {
+        self.size.store(self.most, Relaxed);
+    }
+
     pub(crate) fn accepted(&self, size: u64) {
         let limit = self.get();
         if size > limit / 2 && self.streak.fetch_add(1, Relaxed) + 1 >= STREAK {

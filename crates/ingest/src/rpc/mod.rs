@@ -5,10 +5,12 @@ mod endpoint;
 mod failure;
 mod limit;
 mod location;
+mod pace;
 mod packet;
 mod provider;
 mod socket;
 mod transport;
+mod websocket;
 
 pub(crate) use self::backoff::Backoff;
 pub(crate) use self::endpoint::Endpoint;

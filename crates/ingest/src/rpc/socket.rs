@@ -5,14 +5,15 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use alloy::primitives::B256;
 use alloy::providers::{IpcConnect, WsConnect};
 use alloy::pubsub::{ConnectionHandle, PubSubConnect, PubSubFrontend, RawSubscription};
-use alloy::rpc::json_rpc::{RequestPacket, ResponsePacket};
+use alloy::rpc::json_rpc::RequestPacket;
 use alloy::rpc::types::Header;
 use alloy::transports::{TransportError, TransportErrorKind, TransportResult};
 use tokio::sync::broadcast::error::RecvError;
 
 use super::failure::{Failure, FailureKind};
 use super::location::{Location, Scheme};
-use super::packet::Answers;
+use super::packet::{Answers, Reply};
+use super::websocket::WebSocket;
 
 /// A connection that is opened when it is needed.
 #[derive(Debug, Default)]
@@ -27,7 +28,7 @@ impl Socket {
         &self,
         location: &Location,
         packet: &RequestPacket,
-    ) -> Result<ResponsePacket, Failure> {
+    ) -> Result<Reply, Failure> {
         let opening = self.opening.lock().await;
         let known = self.connection().clone();
         let connection = match known {
@@ -61,7 +62,7 @@ pub(crate) struct Subscription {
 impl Subscription {
     pub(super) async fn open(location: &Location, packet: &RequestPacket) -> Result<Self, Failure> {
         let connection = open(location).await?;
-        let id: B256 = Answers { packet, response: send(&connection, packet).await? }.get(0)?;
+        let id: B256 = Answers::new(packet, send(&connection, packet).await?.whole()?).get(0)?;
         let heads = connection.get_subscription(id).await.map_err(disconnected)?;
         Ok(Self { heads, _connection: connection })
     }
@@ -90,20 +91,15 @@ async fn open(location: &Location) -> Result<PubSubFrontend, Failure> {
     // together can overflow the stack of an unoptimised build.
     let opened = match location.scheme {
         Scheme::Ipc => Box::pin(Once(IpcConnect::new(url)).into_service()).await,
-        _ => Box::pin(Once(WsConnect::new(url)).into_service()).await,
+        _ => Box::pin(Once(WebSocket(WsConnect::new(url))).into_service()).await,
     };
     opened.map_err(disconnected)
 }
 
-async fn send(
-    connection: &PubSubFrontend,
-    packet: &RequestPacket,
-) -> Result<ResponsePacket, Failure> {
-    let answer = connection.send_packet(packet.clone()).await.map_err(disconnected)?;
-    match answer.as_error() {
-        Some(error) => Err(Failure::refusal(200, error.clone())),
-        None => Ok(answer),
-    }
+async fn send(connection: &PubSubFrontend, packet: &RequestPacket) -> Result<Reply, Failure> {
+    let answer = connection.send_packet(packet.clone()).await;
+    // Besu hangs up on a frame that is too large, and says nothing.
+    answer.map(Reply::new).map_err(|error| disconnected(error).perhaps_of_size())
 }
 
 fn disconnected(error: TransportError) -> Failure {

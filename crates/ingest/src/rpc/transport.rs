@@ -13,7 +13,7 @@ use tracing::warn;
 use super::backoff::Backoff;
 use super::endpoint::Endpoint;
 use super::failure::{Failure, FailureKind};
-use super::packet::{Answers, packet};
+use super::packet::{Answers, Reply, packet};
 use crate::error::IngestError;
 use crate::meters;
 use crate::settings::RpcSettings;
@@ -25,8 +25,18 @@ const FALLBACK_PERIOD: Duration = Duration::from_secs(600);
 #[derive(Debug, Clone)]
 pub(crate) struct Transport {
     shared: Arc<TransportInner>,
-    /// Whether a block or state that the node lacks may yet come.
-    waits_for_node: bool,
+    patience: Patience,
+    /// The one endpoint to ask, if the others must not stand in for it.
+    only: Option<usize>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Patience {
+    Full,
+    /// A block or state that the node lacks is not likely to come.
+    Probing,
+    /// The answer is not worth a second attempt.
+    Once,
 }
 
 #[derive(Debug)]
@@ -45,6 +55,14 @@ struct Rotation {
     current: usize,
     since: Instant,
     next_request: Instant,
+}
+
+/// One request's way round the endpoints.
+#[derive(Debug, Default)]
+struct Attempts {
+    at: usize,
+    backoff: Backoff,
+    failures: [usize; FailureKind::ALL.len()],
 }
 
 impl Transport {
@@ -77,12 +95,28 @@ impl Transport {
             spacing: Duration::from_secs_f64(spacing),
             rotation: Mutex::new(Rotation { current, since: now, next_request: now }),
         });
-        Ok(Self { shared, waits_for_node: true })
+        Ok(Self { shared, patience: Patience::Full, only: None })
     }
 
     /// The same transport, for asking about old blocks that may well be gone.
     pub(crate) fn probing(&self) -> Self {
-        Self { waits_for_node: false, ..self.clone() }
+        Self { patience: Patience::Probing, ..self.clone() }
+    }
+
+    /// The same transport, for hints that nothing should wait for.
+    pub(crate) fn once(&self) -> Self {
+        Self { patience: Patience::Once, ..self.clone() }
+    }
+
+    /// For finding out what one endpoint serves.
+    pub(crate) fn only(&self, endpoint: usize) -> Self {
+        Self { only: Some(endpoint), ..self.clone() }
+    }
+
+    /// The endpoints by their places, from the one that is asked first.
+    pub(crate) fn in_turn(&self) -> impl Iterator<Item = usize> + use<> {
+        let (first, count) = (self.current(), self.shared.endpoints.len());
+        (0..count).map(move |step| (first + step) % count)
     }
 
     pub(crate) fn chain_id(&self) -> u64 {
@@ -124,7 +158,59 @@ impl Transport {
         read: impl Fn(Answers<'_>) -> Result<T, Failure>,
     ) -> Result<T, Failure> {
         let packet = packet(requests)?;
-        self.exchange(&packet, |response| read(Answers { packet: &packet, response })).await
+        self.exchange(&packet, |response| read(Answers::new(&packet, response))).await
+    }
+
+    /// Sends requests that do not depend on each other, as many together as the endpoint's pace
+    /// allows. Only those that fail are repeated. `check` is given each answer with its place.
+    pub(crate) async fn each<A: DeserializeOwned, T>(
+        &self,
+        requests: &[(&'static str, Value)],
+        check: impl Fn(usize, A) -> Result<T, Failure>,
+    ) -> Result<Vec<T>, Failure> {
+        let mut answers: Vec<_> = requests.iter().map(|_| None).collect();
+        let (mut attempts, mut most) = (self.attempts(), usize::MAX);
+        loop {
+            let endpoint = &self.shared.endpoints[attempts.at];
+            let open = (0..requests.len()).filter(|&index| answers[index].is_none());
+            let open: Vec<_> = open.take(most.min(endpoint.burst())).collect();
+            if open.is_empty() {
+                return Ok(answers.into_iter().flatten().collect());
+            }
+            let packet = packet(open.iter().map(|&index| requests[index].clone()).collect())?;
+            let reply = self.send(attempts.at, &packet).await;
+            let mut failures = Vec::new();
+            for (&index, request) in open.iter().zip(packet.requests()) {
+                let item = reply.as_ref().map_err(Clone::clone);
+                match item.and_then(|reply| check(index, reply.item(Some(request.id()))?)) {
+                    Ok(answer) => answers[index] = Some(answer),
+                    Err(failure) => failures.push(failure),
+                }
+            }
+            let is_progress = failures.len() < open.len();
+            if is_progress {
+                attempts = Attempts { at: attempts.at, ..Attempts::default() };
+            }
+            let is_hurried = |failure: &Failure| failure.fault == FailureKind::RateLimited;
+            let Some(failure) = failures.into_iter().min_by_key(is_hurried) else { continue };
+            match (is_hurried(&failure), is_progress) {
+                // The endpoint has learnt the pace from it.
+                (true, true) => meters::rpc_error(failure.fault.name(), &"a batch was cut short"),
+                (is_hurried, _) => {
+                    // Some refuse a whole batch that holds more than a second's calls.
+                    most = if is_hurried { open.len().div_ceil(2) } else { most };
+                    self.go_on(&mut attempts, &packet, failure).await?;
+                }
+            }
+        }
+    }
+
+    /// Asks this endpoint first from now on.
+    pub(crate) fn turn_to(&self, endpoint: usize) {
+        let from = self.current();
+        if endpoint != from {
+            self.turn(from, endpoint);
+        }
     }
 
     /// Leaves the endpoint that is asked first, though it has not failed a request.
@@ -139,45 +225,67 @@ impl Transport {
         packet: &RequestPacket,
         read: impl Fn(ResponsePacket) -> Result<T, Failure>,
     ) -> Result<T, Failure> {
-        let count = self.shared.endpoints.len();
-        let mut at = self.current();
-        let mut backoff = Backoff::default();
-        let mut attempts = [0; FailureKind::ALL.len()];
+        let mut attempts = self.attempts();
         loop {
-            self.wait_for_turn().await;
-            let endpoint = &self.shared.endpoints[at];
-            // Boxed, so that the futures of the many callers stay small.
-            let answer = Box::pin(endpoint.send(packet, self.shared.chain_id)).await;
-            let failure = match answer.and_then(&read) {
+            match self.send(attempts.at, packet).await.and_then(Reply::whole).and_then(&read) {
                 Ok(value) => return Ok(value),
-                Err(failure) => failure.of(endpoint.location(), packet),
-            };
-            meters::rpc_error(failure.fault.name(), &failure);
-            attempts[failure.fault as usize] += 1;
-            if attempts[failure.fault as usize] >= self.patience(&failure) {
-                return Err(failure);
-            }
-            if matches!(
-                failure.fault,
-                FailureKind::Unreachable | FailureKind::TimedOut | FailureKind::RateLimited
-            ) {
-                self.fail_over(at);
-            }
-            at = (at + 1) % count;
-            // An endpoint that this request has not tried needs no rest.
-            if attempts.iter().sum::<usize>() >= count {
-                sleep(backoff.next().max(failure.retry_after)).await;
+                Err(failure) => self.go_on(&mut attempts, packet, failure).await?,
             }
         }
     }
 
+    fn attempts(&self) -> Attempts {
+        Attempts { at: self.current(), ..Attempts::default() }
+    }
+
+    async fn send(&self, endpoint: usize, packet: &RequestPacket) -> Result<Reply, Failure> {
+        self.wait_for_turn().await;
+        // Boxed, so that the futures of the many callers stay small.
+        Box::pin(self.shared.endpoints[endpoint].send(packet, self.shared.chain_id)).await
+    }
+
+    /// Moves on to the next attempt, or gives the failure back if there should be none.
+    async fn go_on(
+        &self,
+        attempts: &mut Attempts,
+        packet: &RequestPacket,
+        failure: Failure,
+    ) -> Result<(), Failure> {
+        use FailureKind::{RateLimited, TimedOut, Unreachable};
+        let failure = failure.of(self.shared.endpoints[attempts.at].location(), packet);
+        meters::rpc_error(failure.fault.name(), &failure);
+        attempts.failures[failure.fault as usize] += 1;
+        if attempts.failures[failure.fault as usize] >= self.patience(&failure) {
+            return Err(failure);
+        }
+        if self.only.is_none() {
+            if matches!(failure.fault, Unreachable | TimedOut | RateLimited) {
+                self.fail_over(attempts.at);
+            }
+            attempts.at = (attempts.at + 1) % self.choices();
+        }
+        // An endpoint that this request has not tried needs no rest.
+        if attempts.failures.iter().sum::<usize>() >= self.choices() {
+            sleep(attempts.backoff.next().max(failure.retry_after)).await;
+        }
+        Ok(())
+    }
+
+    /// How many endpoints a request may ask.
+    fn choices(&self) -> usize {
+        self.only.map_or(self.shared.endpoints.len(), |_| 1)
+    }
+
     /// How many failures of this sort one request may meet.
     fn patience(&self, failure: &Failure) -> usize {
-        let (endpoints, tries) = (self.shared.endpoints.len(), self.shared.retries as usize + 1);
+        let (endpoints, tries) = (self.choices(), self.shared.retries as usize + 1);
         match failure.fault {
-            FailureKind::TooLarge | FailureKind::Fatal => 1,
-            FailureKind::Pruned => endpoints,
-            FailureKind::NotYet if !self.waits_for_node => tries.min(3) * endpoints,
+            _ if self.patience == Patience::Once => 1,
+            FailureKind::TooLarge => 1,
+            FailureKind::Fatal if failure.is_revert() => 1,
+            // Words that are new to us may mean something that another endpoint can do.
+            FailureKind::Fatal | FailureKind::Unsupported | FailureKind::Pruned => endpoints,
+            FailureKind::NotYet if self.patience == Patience::Probing => tries.min(3) * endpoints,
             FailureKind::TimedOut => tries.min(2) * endpoints,
             FailureKind::RateLimited if !failure.may_be_size => 3 * tries * endpoints,
             FailureKind::RateLimited | FailureKind::Unreachable | FailureKind::NotYet => {
@@ -187,6 +295,9 @@ impl Transport {
     }
 
     fn current(&self) -> usize {
+        if let Some(only) = self.only {
+            return only;
+        }
         let mut rotation = self.rotation();
         if rotation.since.elapsed() > FALLBACK_PERIOD {
             rotation.current = 0;
@@ -195,7 +306,10 @@ impl Transport {
     }
 
     fn fail_over(&self, from: usize) {
-        let to = (from + 1) % self.shared.endpoints.len();
+        self.turn(from, (from + 1) % self.shared.endpoints.len());
+    }
+
+    fn turn(&self, from: usize, to: usize) {
         let mut rotation = self.rotation();
         if rotation.current == from && to != from {
             (rotation.current, rotation.since) = (to, Instant::now());

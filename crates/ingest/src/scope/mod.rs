@@ -90,12 +90,17 @@ impl Scope {
     }
 
     /// How many of the venues a checkpoint with this fingerprint knows, if it can serve. One from an
-    /// earlier release lacks those that the preset has gained since.
+    /// earlier release lacks the venues and the pools that the preset has gained since.
     pub(crate) fn venues_known_to(&self, fingerprint: B256) -> Option<usize> {
         let mut earlier = self.clone();
-        while earlier.fingerprint() != fingerprint {
+        loop {
+            for pools in (0..=self.preset_pools.len()).rev() {
+                earlier.preset_pools = &self.preset_pools[..pools];
+                if earlier.fingerprint() == fingerprint {
+                    return Some(earlier.venues.len());
+                }
+            }
             earlier.venues.pop().filter(|_| self.are_venues_preset)?;
         }
-        Some(earlier.venues.len())
     }
 }

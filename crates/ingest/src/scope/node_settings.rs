@@ -41,6 +41,7 @@ impl NodeSettings {
             ("rpc.timeout_seconds", self.rpc.timeout_seconds),
             ("rpc.stall_seconds", self.rpc.stall_seconds),
             ("rpc.requests_per_second", self.rpc.requests_per_second.unwrap_or(1.0)),
+            ("rpc.calls_per_second", self.rpc.calls_per_second.unwrap_or(1).into()),
             ("rpc.poll_ms", self.rpc.poll_ms as f64),
         ] {
             require((1e-3..=1e6).contains(&value), key, "must be above 0, and at most a million")?;

@@ -26,6 +26,9 @@ pub struct RpcSettings {
     pub retries: u32,
     /// The most requests to send in a second. Default: no limit.
     pub requests_per_second: Option<f64>,
+    /// The most calls to send to one endpoint in any second, counting each item of a batch.
+    /// Default: as many as it is found to take.
+    pub calls_per_second: Option<u32>,
     /// How often to ask for a new head where there is no subscription. Default: 250.
     pub poll_ms: u64,
     /// How long the head may stand still before the next endpoint is tried. Default: 60.
@@ -40,6 +43,7 @@ impl Default for RpcSettings {
             timeout_seconds: 10.0,
             retries: 6,
             requests_per_second: None,
+            calls_per_second: None,
             poll_ms: 250,
             stall_seconds: 60.0,
         }

@@ -15,7 +15,7 @@ use walras_pools::{Pool, PoolState, V3Variant};
 use self::adapter::{FactoryAdapter, PoolAdapter};
 pub(crate) use self::adapter::{LogSubject, PoolIndex, Reading};
 pub(crate) use self::logs::topic;
-pub(crate) use self::ticks::{Ticks, is_near_edge};
+pub(crate) use self::ticks::{Ticks, is_near_edge, narrow};
 use crate::read::Calls;
 use crate::settings::TokenFilter;
 

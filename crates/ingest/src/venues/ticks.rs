@@ -53,6 +53,16 @@ pub(crate) fn is_near_edge(state: &UniswapV3) -> bool {
     })
 }
 
+/// Forgets the ticks beyond so many bitmap words each side of the price.
+pub(crate) fn narrow(state: &mut UniswapV3, words: u16) {
+    let near = Ticks::Around(TickWindow::Words(words), None).range(state.tick, state.tick_spacing);
+    let Some([low, high]) = near else { return };
+    let [known_low, known_high] = state.tick_range.unwrap_or([low, high]);
+    let range = low.max(known_low)..=high.min(known_high);
+    state.ticks = state.ticks.iter().filter(|tick| range.contains(&tick.index)).copied().collect();
+    state.tick_range = Some([*range.start(), *range.end()]);
+}
+
 fn word(tick: i32, spacing: i32) -> i32 {
     tick.clamp(MIN_TICK, MAX_TICK).div_euclid(spacing) >> 8
 }

@@ -18,6 +18,7 @@ use axum::extract::State;
 use axum::extract::ws::{Message, WebSocket, WebSocketUpgrade};
 use axum::http::Response;
 use axum::routing::post;
+use axum::serve::ListenerExt;
 use futures::{FutureExt, StreamExt, stream};
 use serde_json::{Value, json};
 use tokio::net::TcpListener;
@@ -25,8 +26,8 @@ use tokio::sync::broadcast;
 use tokio::task::JoinSet;
 use walras_fixtures::Chain;
 
-pub(crate) use self::providers::{Provider, STATES_KEPT};
-pub(crate) use self::relay::{Mishap, Script};
+pub(crate) use self::providers::{Provider, STATES_KEPT, refusal};
+pub(crate) use self::relay::{Call, Mishap, Script};
 use self::relay::{Relay, Reply, SUBSCRIPTION};
 
 /// It serves HTTP and websockets at any path, and starts with no limits and in calm weather.
@@ -48,6 +49,7 @@ impl Proxy {
         let app = app.with_state((relay.clone(), heads.clone()));
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let address = listener.local_addr().unwrap();
+        let listener = listener.tap_io(|stream| _ = stream.set_nodelay(true));
 
         let mut tasks = JoinSet::new();
         tasks.spawn(async move { axum::serve(listener, app).await.unwrap() });
@@ -72,6 +74,11 @@ impl Proxy {
         self.relay.script()
     }
 
+    /// The calls answered since this was last called.
+    pub(crate) fn take_calls(&self) -> Vec<Call> {
+        std::mem::take(&mut self.script().calls)
+    }
+
     /// The methods asked for since this was last called.
     pub(crate) fn take_requests(&self) -> Vec<String> {
         std::mem::take(&mut self.script().requests)
@@ -79,6 +86,9 @@ impl Proxy {
 }
 
 async fn http(State((relay, _)): State<ServerState>, request: Bytes) -> Response<Body> {
+    if request.len() > relay.script().most_bytes {
+        return Response::builder().status(413).body(Body::empty()).unwrap();
+    }
     let (status, body) = match relay.reply(&serde_json::from_slice(&request).unwrap()).await {
         Reply::Answer(status, body) => (status, body.into()),
         Reply::Drop => {
@@ -102,6 +112,9 @@ async fn converse((relay, heads): ServerState, mut socket: WebSocket) -> Option<
         let text = tokio::select! {
             message = socket.recv() => {
                 if let Message::Text(text) = message?.ok()? {
+                    if text.len() > relay.script().most_bytes {
+                        return None;
+                    }
                     let (relay, request) = (relay.clone(), serde_json::from_str(&text).unwrap());
                     replies.spawn(async move { relay.reply(&request).await });
                 }

@@ -40,9 +40,9 @@ pub(super) struct Facts {
 }
 
 /// An HTTP status and a JSON-RPC error.
-pub(super) type Refusal = (u16, Value);
+pub(crate) type Refusal = (u16, Value);
 
-pub(super) fn refusal(status: u16, code: i64, message: impl ToString) -> Refusal {
+pub(crate) fn refusal(status: u16, code: i64, message: impl ToString) -> Refusal {
     (status, json!({"code": code, "message": message.to_string()}))
 }
 

@@ -1,7 +1,8 @@
 //! Answers a request from anvil, as the provider and the weather of the moment would.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::{Duration, Instant};
 
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
@@ -17,6 +18,17 @@ pub(super) const SUBSCRIPTION: &str = "0x9ce59a13059e417087c02d3236a0b1cc";
 
 /// Looks at a request, and says whether it is answered.
 type Filter = Box<dyn Fn(&Value) -> bool + Send>;
+
+/// Looks at a method, its parameters and the node's answer, and gives the answer to pass on.
+type Tamper = Box<dyn FnMut(&str, &Value, Value) -> Result<Value, Refusal> + Send>;
+
+/// A request, with when it came and when its answer left.
+#[derive(Debug, Clone)]
+pub(crate) struct Call {
+    pub(crate) request: Value,
+    pub(crate) came: Instant,
+    pub(crate) left: Instant,
+}
 
 /// What can befall a request, whatever it asks.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -45,6 +57,20 @@ pub(crate) struct Script {
     /// Every request but `eth_chainId` is refused with this message.
     pub(crate) complaint: Option<String>,
     pub(crate) passes: Filter,
+    pub(crate) tamper: Tamper,
+    /// Methods that it does not have, and whether it refuses state overrides.
+    pub(crate) lacks: Vec<&'static str>,
+    pub(crate) lacks_overrides: bool,
+    /// What each answer is held back for.
+    pub(crate) latency: Duration,
+    /// The most bytes in a request.
+    pub(crate) most_bytes: usize,
+    /// Each item of a batch counts, and is refused by itself.
+    pub(crate) calls_per_second: usize,
+    last_second: VecDeque<Instant>,
+    /// How many calls were refused for that.
+    pub(crate) hurried: u32,
+    pub(crate) calls: Vec<Call>,
     /// The method of every request so far, those in batches included.
     pub(crate) requests: Vec<String>,
     pub(crate) refusals: BTreeMap<Provider, u32>,
@@ -75,6 +101,15 @@ impl Relay {
             chain_id: None,
             complaint: None,
             passes: Box::new(|_| true),
+            tamper: Box::new(|_, _, answer| Ok(answer)),
+            lacks: Vec::new(),
+            lacks_overrides: false,
+            latency: Duration::ZERO,
+            most_bytes: usize::MAX,
+            calls_per_second: usize::MAX,
+            last_second: VecDeque::new(),
+            hurried: 0,
+            calls: Vec::new(),
             requests: Vec::new(),
             refusals: BTreeMap::new(),
             mishaps: BTreeMap::new(),
@@ -89,10 +124,13 @@ impl Relay {
 
     pub(super) async fn reply(&self, packet: &Value) -> Reply {
         let requests = packet.as_array().map_or(std::slice::from_ref(packet), Vec::as_slice);
-        let mishap = self.script().receive(requests);
+        let (came, mishap) = (Instant::now(), self.script().receive(requests));
+        let refusals: Vec<_> =
+            requests.iter().map(|request| self.script().refuse(request)).collect();
         let (mut status, mut answers) = (200, Vec::new());
-        for request in requests {
+        for (request, refused) in requests.iter().zip(refusals) {
             let outcome = match mishap {
+                _ if let Some(refusal) = refused => Err(refusal),
                 Some(Mishap::Drop) => return Reply::Drop,
                 Some(Mishap::Stall) => return Reply::Stall,
                 Some(Mishap::Gateway) => return Reply::Answer(502, "<h1>Bad Gateway</h1>".into()),
@@ -110,6 +148,12 @@ impl Relay {
             // A batch may be answered in any order.
             answers.insert(0, answer);
         }
+        let latency = self.script().latency;
+        if !latency.is_zero() {
+            tokio::time::sleep(latency).await;
+        }
+        let call = |request: &Value| Call { request: request.clone(), came, left: Instant::now() };
+        self.script().calls.extend(requests.iter().map(call));
         let body = if packet.is_array() { answers.into() } else { answers.remove(0) };
         Reply::Answer(status, Value::to_string(&body))
     }
@@ -158,6 +202,7 @@ impl Relay {
                 self.forward(method, &params).await?
             }
         };
+        let result = (self.script().tamper)(method, &params, result)?;
         match method {
             "eth_getLogs" => facts.logs = result.as_array().map_or(0, Vec::len),
             "eth_call" => (facts.returned, facts.state) = (text(&result).len() / 2, block),
@@ -174,7 +219,7 @@ impl Relay {
             "eth_getBlockByNumber" => return Ok(number(&params[0])),
             "eth_getBlockByHash" | "eth_getBlockReceipts" => &params[0],
             "eth_getLogs" => &params[0]["blockHash"],
-            "eth_call" => &params[1]["blockHash"],
+            "eth_call" | "eth_createAccessList" => &params[1]["blockHash"],
             _ => &Value::Null,
         };
         if hash.is_null() {
@@ -197,6 +242,33 @@ impl Relay {
 }
 
 impl Script {
+    /// The refusal of a call that is too early, or asks for what this node lacks.
+    fn refuse(&mut self, request: &Value) -> Option<Refusal> {
+        self.last_second.retain(|came| came.elapsed() < Duration::from_secs(1));
+        if self.last_second.len() >= self.calls_per_second {
+            self.hurried += 1;
+            return Some(refusal(200, -32007, "50/second request limit reached"));
+        }
+        self.last_second.push_back(Instant::now());
+        let method = text(&request["method"]);
+        if self.lacks.contains(&method) {
+            return Some(refusal(
+                200,
+                -32601,
+                format!("the method {method} does not exist/is not available"),
+            ));
+        }
+        let has_overrides = method == "eth_call" && !request["params"][2].is_null();
+        (has_overrides && self.lacks_overrides)
+            .then(|| refusal(200, -32602, "too many arguments, want at most 2"))
+    }
+
+    /// Makes it a node with no state overrides, no access lists and no tracer.
+    pub(crate) fn be_plain(&mut self) {
+        (self.lacks, self.lacks_overrides) =
+            (vec!["eth_createAccessList", "debug_traceCall"], true);
+    }
+
     fn receive(&mut self, requests: &[Value]) -> Option<Mishap> {
         self.requests.extend(requests.iter().map(|request| text(&request["method"]).to_owned()));
         if !requests.iter().all(&self.passes) {

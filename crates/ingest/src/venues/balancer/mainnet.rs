@@ -14,8 +14,9 @@ pub(crate) const MAINNET_FACTORIES: [(Address, u8, u64); 5] = [
     (address!("897888115ada5773e02aa29f775430bfb5f34c51"), 4, 16_878_323),
 ];
 
-/// Weighted pools of the preset's tokens that held over $1,000 of one in September 2023. The Vault
-/// keeps no list of its pools, so a node without old logs cannot find them.
+/// Weighted pools of the preset's tokens: those of a recording of September 2023 that held over
+/// $1,000 of one, and two large ones that it lacks. The Vault keeps no list of its pools, so a node
+/// without old logs cannot find them.
 pub(crate) const MAINNET_POOLS: &[Address] = &[
     address!("0b09dea16768f0799065c475be02919503cb2a35"), // DAI, WETH
     address!("3e5fa9518ea95c3e533eb377c001702a9aacaa32"), // WETH, USDT
@@ -39,4 +40,7 @@ pub(crate) const MAINNET_POOLS: &[Address] = &[
     address!("efdc9246e0c4280fb1c138e1093a95ab88959cf8"), // WETH, ENS
     address!("f4c0dd9b82da36c07605df83c8a416f11724d88b"), // GNO, WETH
     address!("fd1cf6fd41f229ca86ada0584c63c49c3d66bbc9"), // PENDLE, WETH
+    // New pools go at the end: older checkpoints are known by the start of this list.
+    address!("5c6ee304399dbdb9c8ef030ab642b10820db8f56"), // BAL, WETH
+    address!("3de27efa2f1aa663ae5d458857e731c129069f29"), // wstETH, AAVE
 ];

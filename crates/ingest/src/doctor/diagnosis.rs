@@ -4,75 +4,20 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use alloy::primitives::{Address, Bytes};
 use alloy::rpc::types::Header;
-use serde::Serialize;
 use serde_json::json;
 
+use super::calls::check_calls;
+use super::check::Check;
 use crate::error::IngestError;
 use crate::node::Node;
 use crate::read::{Kept, MOST_BLOCKS};
-use crate::rpc::{Endpoint, Failure};
+use crate::rpc::Endpoint;
 use crate::venues::Venue;
 
 /// A head older than this is not the chain's.
 const STALE_HEAD: Duration = Duration::from_secs(120);
 /// Shorter ranges make a search of mainnet's logs take hours.
 const USEFUL_LOG_RANGE: u64 = 1000;
-
-/// One thing that was looked at.
-#[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
-pub struct Check {
-    /// What was looked at.
-    pub name: &'static str,
-    /// Whether it is in order.
-    pub verdict: Verdict,
-    /// What was found.
-    pub finding: String,
-    /// What to do about it, unless it is in order.
-    pub advice: Option<String>,
-}
-
-/// How much a finding matters.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Verdict {
-    /// Nothing needs doing.
-    Ok,
-    /// The daemon runs, but something is slower or out of reach.
-    Limited,
-    /// The daemon cannot do its job.
-    Failed,
-}
-
-impl Check {
-    /// Something that is in order.
-    pub fn ok(name: &'static str, finding: impl Into<String>) -> Self {
-        Self { name, verdict: Verdict::Ok, finding: finding.into(), advice: None }
-    }
-
-    /// Something that limits what can be done.
-    pub fn limited(
-        name: &'static str,
-        finding: impl Into<String>,
-        advice: impl Into<String>,
-    ) -> Self {
-        Self { verdict: Verdict::Limited, advice: Some(advice.into()), ..Self::ok(name, finding) }
-    }
-
-    /// Something that must be mended.
-    pub fn failed(
-        name: &'static str,
-        finding: impl Into<String>,
-        advice: impl Into<String>,
-    ) -> Self {
-        Self { verdict: Verdict::Failed, ..Self::limited(name, finding, advice) }
-    }
-
-    fn unanswered(name: &'static str, failure: &Failure) -> Self {
-        Self::failed(name, failure.to_string(), "try again, or use another endpoint")
-    }
-}
 
 impl Node {
     /// Tries the endpoints and looks for the configured contracts. It changes nothing.
@@ -82,6 +27,10 @@ impl Node {
         for endpoint in self.transport().endpoints() {
             checks.push(check_endpoint(endpoint).await);
         }
+        checks.extend(self.rollup_warning().await.map(|warning| {
+            Check::limited("rollup", warning, "set strategy.min_profit above that fee")
+        }));
+        checks.extend(Box::pin(check_calls(self, &head)).await);
         checks.push(self.check_history(Kept::State, &head).await);
         checks.push(self.check_history(Kept::Logs, &head).await);
         checks.push(self.check_block_logs(&head).await);
@@ -118,9 +67,14 @@ impl Node {
             Kept::Logs => ("old logs", "the logs"),
         };
         let first = self.first_block().min(head.number);
-        match (self.reader().earliest(kept, first, head.number).await, kept) {
+        let start = match kept {
+            Kept::Logs => self.reader().first_with_logs(first, head.number).await.ok().flatten(),
+            Kept::State => None,
+        };
+        let start = start.map_or(first, |header| header.number);
+        match (self.reader().earliest(kept, start, head.number).await, kept) {
             (Err(failure), _) => Check::unanswered(name, &failure),
-            (Ok(earliest), _) if earliest == first => {
+            (Ok(earliest), _) if earliest == start => {
                 Check::ok(name, format!("has {what} from block {first}"))
             }
             (Ok(earliest), _) => Check::limited(
