@@ -49,6 +49,10 @@ impl Swap {
         Ok(Self::quoted(pool.address, protocol, [token_in, token_out], &quote))
     }
 
+    pub(crate) fn tokens(&self) -> [Address; 2] {
+        [self.token_in, self.token_out]
+    }
+
     pub(crate) fn quoted(
         pool: Address,
         protocol: Protocol,

@@ -1,13 +1,12 @@
 //! One request on one market, and how plans for it are compared.
 
 use alloy_primitives::{I256, U256};
-use walras_pools::Pool;
 
 use crate::acyclic::Digraph;
 use crate::flow::{Flow, Leg};
 use crate::goal::Goal;
 use crate::graph::Graph;
-use crate::quoter::Sale;
+use crate::quoter::{Quoter, Sale};
 use crate::request::Request;
 use crate::swap::Swap;
 use crate::venues::{Effort, Protocol};
@@ -61,10 +60,17 @@ impl Task<'_> {
         })
     }
 
+    /// What a swap between these tokens costs beyond one between plain tokens.
+    pub(crate) fn surcharge(&self, tokens: [u32; 2]) -> u64 {
+        self.request.gas_model.surcharge(tokens.map(|token| self.graph.address(token)))
+    }
+
     /// The gas that a sale typically adds to a plan, or none if gas is free.
-    pub(crate) fn sale_gas(&self, pool: &Pool, sale: &Sale) -> u64 {
-        let protocol = Protocol::of(pool).filter(|_| self.counts_gas());
-        protocol.map_or(0, |protocol| self.request.gas_model.trade(protocol, sale.effort()))
+    pub(crate) fn sale_gas(&self, quoter: &Quoter, sale: &Sale) -> u64 {
+        let (model, Quoter { pool, positions }) = (&self.request.gas_model, *quoter);
+        let Some(protocol) = Protocol::of(pool).filter(|_| self.counts_gas()) else { return 0 };
+        let surcharge = model.surcharge(positions.map(|position| pool.tokens[position]));
+        model.trade(protocol, sale.effort()).saturating_add(surcharge)
     }
 
     /// The gas limit that these swaps need, as a share of the cap.

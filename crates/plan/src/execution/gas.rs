@@ -1,6 +1,7 @@
 //! The gas that a plan costs.
 
 use alloy_primitives::Address;
+use alloy_primitives::map::AddressMap;
 
 use super::meter::{FILL_SLOT, Meter};
 use super::prices::{Prices, Work};
@@ -15,6 +16,8 @@ pub struct GasModel {
     swaps: [Typical; Protocol::ALL.len()],
     /// With these, a finished plan is priced step by step, rather than by the figures above.
     prices: Option<Prices>,
+    /// What a swap of each token costs beyond that of a plain one.
+    surcharges: AddressMap<u32>,
 }
 
 impl Default for GasModel {
@@ -32,16 +35,36 @@ impl GasModel {
             tick: 0,
             word: 0,
         });
-        Self { transaction, swaps, prices: None }
+        Self { transaction, swaps, prices: None, surcharges: AddressMap::default() }
     }
 
     /// A model fitted to mined plans, each given as its swaps, its profit token and the gas that
     /// it used in an executor that held nothing. What they do not show stays as in the default.
     pub fn fit<'a>(receipts: impl IntoIterator<Item = (&'a [Swap], Address, u64)>) -> Self {
         let prices = Prices::default();
-        let sample = |(swaps, token, used)| Meter::read(&prices, swaps, token).sample(used);
+        let sample = |(swaps, token, used)| Meter::read(&prices, swaps, token, &|_| 0).sample(used);
         let samples: Vec<_> = receipts.into_iter().map(sample).collect();
         Self::metered(prices.fitted(&samples))
+    }
+
+    /// Charges each swap that pays or takes `token` this much more, as for one behind a proxy.
+    pub fn set_token_gas(&mut self, token: Address, gas: u64) {
+        match u32::try_from(gas).unwrap_or(u32::MAX) {
+            0 => self.surcharges.remove(&token),
+            gas => self.surcharges.insert(token, gas),
+        };
+    }
+
+    /// What a swap between these tokens costs beyond one between plain tokens.
+    pub(crate) fn surcharge(&self, tokens: [Address; 2]) -> u64 {
+        if self.surcharges.is_empty() {
+            return 0;
+        }
+        tokens
+            .iter()
+            .filter_map(|token| self.surcharges.get(token))
+            .map(|&gas| u64::from(gas))
+            .sum()
     }
 
     /// The gas of a transaction before its first swap.
@@ -66,7 +89,8 @@ impl GasModel {
     pub(crate) fn added(&self, swaps: &[Swap]) -> u64 {
         let trade = |swaps: &[Swap]| {
             let Swap { protocol, ticks_crossed: ticks, words_crossed: words, .. } = swaps[0];
-            self.trade(protocol, Effort { repeats: swaps.len() as u32 - 1, ticks, words })
+            let effort = Effort { repeats: swaps.len() as u32 - 1, ticks, words };
+            self.trade(protocol, effort).saturating_add(self.surcharge(swaps[0].tokens()))
         };
         swaps.chunk_by(|a, b| a.pool == b.pool).map(trade).fold(0, u64::saturating_add)
     }
@@ -101,12 +125,13 @@ impl GasModel {
             transaction: sum(&[Work::Transaction, Work::Token, Work::Holding]) + FILL_SLOT as u64,
             swaps: Protocol::ALL.map(typical),
             prices: Some(prices),
+            surcharges: AddressMap::default(),
         }
     }
 
     fn meter(&self, swaps: &[Swap], profit_token: Address) -> Option<Meter<'_>> {
         let prices = self.prices.as_ref().filter(|_| !swaps.is_empty())?;
-        Some(Meter::read(prices, swaps, profit_token))
+        Some(Meter::read(prices, swaps, profit_token, &|swap| self.surcharge(swap.tokens())))
     }
 
     fn sum(&self, swaps: &[Swap]) -> u64 {

@@ -58,7 +58,13 @@ struct OpenCall {
 }
 
 impl<'a> Meter<'a> {
-    pub(super) fn read(prices: &'a Prices, swaps: &[Swap], profit_token: Address) -> Self {
+    /// `surcharge` gives what a swap's tokens cost beyond plain ones.
+    pub(super) fn read(
+        prices: &'a Prices,
+        swaps: &[Swap],
+        profit_token: Address,
+        surcharge: &dyn Fn(&Swap) -> u64,
+    ) -> Self {
         let mut meter = Self {
             prices,
             counts: vec![0.0; prices.gas.len()],
@@ -81,9 +87,14 @@ impl<'a> Meter<'a> {
                 Step::Open { swap, feeds } => {
                     let calls_back = steps.get(index + 1) != Some(&Step::Close);
                     meter.open(&swaps[swap], feeds.is_some(), calls_back);
+                    meter.charge(surcharge(&swaps[swap]) as f64);
                 }
                 Step::Close => meter.close(),
-                Step::Batch(ref batch) => meter.batch(batch.iter().map(|&swap| &swaps[swap])),
+                Step::Batch(ref batch) => {
+                    let batch = batch.iter().map(|&swap| &swaps[swap]);
+                    meter.charge(batch.clone().map(surcharge).sum::<u64>() as f64);
+                    meter.batch(batch);
+                }
             }
         }
         meter

@@ -69,7 +69,7 @@ pub(crate) fn best_paths(
                 if sale.taken.is_zero() {
                     continue;
                 }
-                let gas = task.sale_gas(quoter.pool, &sale);
+                let gas = task.sale_gas(&quoter, &sale);
                 let path = label.path.iter().copied().chain([leg]).collect();
                 let label = Label { path, amount: sale.taken, gas: label.gas.saturating_add(gas) };
                 if to == goal.root { &mut arrived } else { &mut next }.push(label);

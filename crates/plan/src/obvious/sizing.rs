@@ -75,7 +75,7 @@ fn gain(sales: &[Sale]) -> f64 {
 }
 
 fn net(task: Task, quoters: &[Quoter], sales: &[Sale]) -> f64 {
-    let gas = quoters.iter().zip(sales).map(|(quoter, sale)| task.sale_gas(quoter.pool, sale));
+    let gas = quoters.iter().zip(sales).map(|(quoter, sale)| task.sale_gas(quoter, sale));
     let gas = gas.fold(0, u64::saturating_add);
     if gas > task.request.gas_cap {
         f64::NEG_INFINITY

@@ -103,7 +103,8 @@ impl<'a> Evaluator<'a> {
             let end = ends.iter().find(|(leg, _)| is_own(leg) && flow.is_at_limit());
             let effort = end.map_or_else(|| self.task.effort(flow), |(_, end)| end.effort);
             let protocol = graph.venue(flow.market).map(|(_, protocol, _)| protocol);
-            protocol.map_or(0, |protocol| request.gas_model.trade(protocol, effort))
+            let plain = protocol.map_or(0, |protocol| request.gas_model.trade(protocol, effort));
+            plain.saturating_add(self.task.surcharge(flow.tokens))
         };
 
         let wallet = Wallet::new(graph, goal);

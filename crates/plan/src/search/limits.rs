@@ -27,7 +27,8 @@ impl Limits {
         let model = &task.request.gas_model;
         let stops = |&(flow, gas): &(Flow, u64)| {
             let (pool, protocol, venue) = task.graph.venue(flow.market)?;
-            let is_limited = flow.is_at_limit();
+            let (is_limited, gas) =
+                (flow.is_at_limit(), gas.saturating_sub(task.surcharge(flow.tokens)));
             if !task.counts_gas() || (gas <= model.swap(protocol, 0) && !is_limited) {
                 return None;
             }

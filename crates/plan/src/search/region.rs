@@ -84,12 +84,12 @@ impl Region {
             Self { edges: Vec::new(), shared: Vec::new(), tokens, traded: Vec::new(), scarcity };
         for market in markets {
             let Some((pool, protocol, venue)) = graph.venue(market) else { continue };
-            let gas = |token| {
-                let effort = venue.least_effort(graph.position(pool, token));
-                request.gas_model.trade(protocol, effort)
+            let gas = |tokens: [u32; 2]| {
+                let effort = venue.least_effort(graph.position(pool, tokens[0]));
+                request.gas_model.trade(protocol, effort).saturating_add(task.surcharge(tokens))
             };
             let is_possible = |tokens: [u32; 2]| {
-                may_swap(goal, tokens) && (gas(tokens[0]) <= request.gas_cap || !task.counts_gas())
+                may_swap(goal, tokens) && (gas(tokens) <= request.gas_cap || !task.counts_gas())
             };
             optimum.for_each_flow(graph, market, |flow| {
                 region.traded.extend(is_possible(flow.tokens).then(|| flow.leg()));
@@ -198,7 +198,7 @@ fn edges(
     optimum: &Optimum,
     market: u32,
     ends: [(u32, u32); 2],
-    gas: impl Fn(u32) -> u64,
+    gas: impl Fn([u32; 2]) -> u64,
 ) -> [Option<Edge>; 2] {
     let pair = ends.map(|(token, _)| token);
     let model = graph.model_over(market, &pair);
@@ -225,7 +225,7 @@ fn edges(
             leg: Leg { market, tokens },
             places: [ends[given].1, ends[1 - given].1],
             curve,
-            gas: gas(tokens[0]),
+            gas: gas(tokens),
             gain: valued.gain(),
         })
     })
