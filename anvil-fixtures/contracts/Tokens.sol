@@ -35,14 +35,17 @@ contract HostileToken is StandardBalances, Named {
     bool private honeypot;
     bool private returnsFalse;
     bool private reentering;
+    bool private hasGate;
     address private target;
     bytes private payload;
     mapping(address holder => bool isBlocked) private blocked;
+    address private gate;
 
     event Reentered(bool succeeded, bytes answer);
 
     error Paused();
     error Blocked();
+    error Refused();
 
     function setTax(uint32 ppm) external {
         taxPpm = ppm;
@@ -72,6 +75,10 @@ contract HostileToken is StandardBalances, Named {
         (target, payload) = (newTarget, newPayload);
     }
 
+    function setGate(address newGate) external {
+        (hasGate, gate) = (true, newGate);
+    }
+
     function balanceOf(address holder) external view override returns (uint256) {
         return balances[holder] * _scale() / MILLION;
     }
@@ -80,6 +87,10 @@ contract HostileToken is StandardBalances, Named {
         require(!paused, Paused());
         require(!blocked[from] && !blocked[to], Blocked());
         if (returnsFalse) return false;
+        if (hasGate) {
+            (bool passes,) = gate.delegatecall("");
+            require(passes, Refused());
+        }
         uint256 delivered = honeypot && _isPool(to) ? amount / 10 : amount - amount * taxPpm / MILLION;
         _move(from, to, amount, delivered);
         if (target != address(0) && !reentering) {

@@ -39,6 +39,7 @@ alloy::sol! {
         function blockHolder(address holder);
         function becomeHoneypot();
         function returnFalse();
+        function setGate(address gate);
         function reenter(address target, bytes payload);
     }
 }

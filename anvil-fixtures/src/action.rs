@@ -54,6 +54,8 @@ pub enum Quirk {
     ReturnFalse,
     /// Makes a call during each transfer, and logs `Reentered(bool succeeded, bytes answer)`.
     Reenter { target: Address, data: Bytes },
+    /// Runs this account's code as its own in each transfer, and refuses the transfer if that fails.
+    Gate(Address),
 }
 
 impl Action {
@@ -102,6 +104,7 @@ impl Quirk {
             Self::Block(holder) => call_to(token, &TestToken::blockHolderCall { holder }),
             Self::Honeypot => call_to(token, &TestToken::becomeHoneypotCall {}),
             Self::ReturnFalse => call_to(token, &TestToken::returnFalseCall {}),
+            Self::Gate(gate) => call_to(token, &TestToken::setGateCall { gate }),
             Self::Reenter { target, data } => {
                 call_to(token, &TestToken::reenterCall { target, payload: data })
             }

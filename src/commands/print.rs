@@ -45,8 +45,12 @@ impl Printer {
             lines.extend(self.describe_trade(record, plan, market));
         }
         if let Some(sent) = record.submission.as_ref().filter(|sent| sent.accepted) {
-            let tip = gwei(sent.priority_fee);
-            lines.push(format!("  Sent {} with a priority fee of {tip} gwei", sent.hash));
+            let bid = record.simulation.as_ref().map_or(U256::ZERO, |simulation| simulation.bid);
+            let offer = match bid.is_zero() {
+                true => format!("a priority fee of {} gwei", gwei(sent.priority_fee)),
+                false => format!("a bid of {}", amount(market, market.wrapped_native(), bid)),
+            };
+            lines.push(format!("  Sent {} with {offer}", sent.hash));
         }
         for news in &record.settled {
             let (hash, outcome, net) = (news.hash, news.outcome.name(), weth(news.net_profit));

@@ -31,6 +31,20 @@ fn at_most_ten_files_outside_its_own_modules_name_balancer() {
 }
 
 #[test]
+fn each_claim_about_safety_names_a_test_that_exists_or_says_that_it_has_none() {
+    let files =
+        ["tests", "crates"].into_iter().flat_map(|folder| sources(&shipped(folder), &["rs"]));
+    let source: String = files.map(|file| fs::read_to_string(file).unwrap()).collect();
+    let page = fs::read_to_string(shipped("docs/safety.md")).unwrap();
+    let rows = page.lines().filter_map(|line| line.strip_suffix(" |")?.rsplit_once(" | "));
+    let cells: Vec<_> = rows.map(|(_, cell)| cell).filter(|&cell| cell != "Test").collect();
+    assert!(cells.len() > 30);
+    for name in cells.iter().filter(|&&cell| cell != "None").flat_map(|cell| cell.split(", ")) {
+        assert!(source.contains(&format!("fn {}", name.trim_matches('`'))), "no test {name}");
+    }
+}
+
+#[test]
 fn no_crate_has_an_import_circle() {
     let crates = fs::read_dir(shipped("crates")).unwrap().map(|entry| entry.unwrap().path());
     let mut circles = Vec::new();

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use tokio::runtime::Handle;
+use tokio::sync::oneshot;
 use tokio::task::spawn_blocking;
 use tokio_util::sync::CancellationToken;
 use walras_executor::{Accounts, Fork, Head, Simulator};
@@ -17,10 +18,10 @@ use crate::error::Error;
 use crate::monitor;
 use crate::quarantine::{Ban, Quarantine};
 use crate::record::{BlockStatus, Record};
-use crate::search::{Limits, Searcher};
+use crate::search::{self, Limits, Searcher, TokenGas};
 use crate::settings::StrategySettings;
 use crate::stored::StateFile;
-use crate::submit::Submitter;
+use crate::submit::{Allowance, Submitter};
 use crate::untradable::Untradable;
 
 /// Finds each block's transaction, checks it, and does with it what its [`Setup`] says.
@@ -32,6 +33,7 @@ pub struct Agent {
     strategy: StrategySettings,
     fork: Option<Fork>,
     pub(crate) submitter: Option<Submitter>,
+    has_met_free_gas: bool,
 }
 
 /// What an agent may use. With none of it, it plans and does no more.
@@ -44,7 +46,7 @@ pub struct Setup {
     pub node: Option<Node>,
     /// Whether each transaction is also mined on an anvil fork of the node, and measured there.
     pub fork: bool,
-    /// Extends a pool's known ticks when a plan comes near their end.
+    /// Reads pools anew: when a plan nears the end of their ticks, and before one is blamed.
     pub windows: Option<TickWindows>,
     /// The executor and its owner. A submitter brings its own.
     pub accounts: Accounts,
@@ -91,11 +93,13 @@ impl Agent {
             windows,
             quarantine,
             untradable: Untradable::new(accounts.version(), &market),
+            token_gas: TokenGas::default(),
             accounts,
             strategy: strategy.clone(),
             runtime: Handle::current(),
         };
-        Ok(Self { market, searcher: Arc::new(Mutex::new(searcher)), strategy, fork, submitter })
+        let searcher = Arc::new(Mutex::new(searcher));
+        Ok(Self { market, searcher, strategy, fork, submitter, has_met_free_gas: false })
     }
 
     /// The market after the last update.
@@ -109,7 +113,7 @@ impl Agent {
     }
 
     /// Handles one block to the end. Planning is bounded by work and not by the clock, so the
-    /// record is the same on any machine. Pools whose ticks were extended are added to `update`.
+    /// record is the same on any machine. Pools that were read anew are added to `update`.
     pub async fn handle(&mut self, update: &mut ChainUpdate) -> Result<Record, Error> {
         let (record, result) = self.work(update, Limits::default()).await;
         result.map(|()| record)
@@ -141,14 +145,27 @@ impl Agent {
     ) -> (Record, Result<(), Error>) {
         let (head, mut record) = (Head::from(&update.header), Record::new(update));
         let is_reorg = !matches!(update.link, Link::Commit);
+        if update.header.base_fee_per_gas.is_none()
+            && !std::mem::replace(&mut self.has_met_free_gas, true)
+        {
+            tracing::warn!(
+                block = head.number,
+                "blocks before London have no base fee: their gas counts as free"
+            );
+        }
 
-        let mut settled = Vec::new();
+        let (mut settled, (allow, allowance)) = (Vec::new(), oneshot::channel());
         let following = async {
+            // Dropping it tells the search that nothing may be sent.
+            let allow = allow;
             if let Some(submitter) = &mut self.submitter {
                 submitter.follow(&head, is_reorg, &limits.cancel, &mut settled).await;
+                if let Some(allowance) = submitter.allowance() {
+                    _ = allow.send(allowance);
+                }
             }
         };
-        let searching = search(&self.searcher, update, limits.clone(), &mut record);
+        let searching = search(&self.searcher, update, limits.clone(), allowance, &mut record);
         let (mut result, ()) = tokio::join!(searching, following);
         record.settled = settled;
         self.market.apply(&update.market);
@@ -178,8 +195,7 @@ impl Agent {
             record.judge(mined, self.strategy.min_profit);
         }
         if let Some(submitter) = &mut self.submitter {
-            record.submission =
-                submitter.send(head, record, &self.strategy, &limits.cancel).await?;
+            record.submission = submitter.send(head, record, &limits.cancel).await?;
         }
         Ok(())
     }
@@ -190,6 +206,7 @@ async fn search(
     searcher: &Arc<Mutex<Searcher>>,
     update: &mut ChainUpdate,
     mut limits: Limits,
+    allowance: oneshot::Receiver<Allowance>,
     record: &mut Record,
 ) -> Result<(), Error> {
     limits.cancel = limits.cancel.child_token();
@@ -204,7 +221,7 @@ async fn search(
     let result;
     ((*update, *record), result) = off_the_runtime(move || {
         let mut searcher = searcher.lock().unwrap_or_else(PoisonError::into_inner);
-        let result = searcher.search(&mut work.0, &limits, &mut work.1);
+        let result = search::search(&mut searcher, &mut work.0, &limits, allowance, &mut work.1);
         (work, result)
     })
     .await?;

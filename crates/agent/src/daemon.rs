@@ -9,7 +9,11 @@ use walras_pools::Market;
 use crate::agent::Agent;
 use crate::error::Error;
 use crate::monitor;
-use crate::record::Record;
+use crate::record::{BlockStatus, Record};
+use crate::submit::Submitter;
+
+/// Fewer blocks than this without a result are no sign of trouble.
+const MOST_UNFINISHED: u32 = 5;
 
 /// Hands the blocks of a live feed to an agent. A new head cancels the work on the old one, and
 /// blocks that have piled up are applied without being solved.
@@ -20,6 +24,8 @@ pub struct Daemon {
     stop: CancellationToken,
     /// What the feed gave while the agent was at work. `Some(None)` is the feed's end.
     ahead: Option<Option<ChainUpdate>>,
+    /// How many blocks in a row have failed or been superseded.
+    unfinished: u32,
 }
 
 /// One block and its record.
@@ -35,7 +41,7 @@ pub struct HandledBlock {
 impl Daemon {
     /// A daemon that runs until the feed ends or `stop` fires.
     pub fn new(agent: Agent, feed: Feed, stop: CancellationToken) -> Self {
-        Self { agent, feed, stop, ahead: None }
+        Self { agent, feed, stop, ahead: None, unfinished: 0 }
     }
 
     /// The market after the last step.
@@ -77,7 +83,17 @@ impl Daemon {
             submitter.see_through(&self.stop, &mut record.settled).await;
         }
         monitor::handled(&record, self.market());
+        monitor::obstacle_is(self.obstacle(&record));
         Ok(Some(HandledBlock { update, record }))
+    }
+
+    /// Why the daemon cannot trade, after this record.
+    fn obstacle(&mut self, record: &Record) -> Option<String> {
+        let is_finished = matches!(record.status, BlockStatus::Profitable | BlockStatus::Nothing);
+        self.unfinished = if is_finished { 0 } else { self.unfinished.saturating_add(1) };
+        let stuck = (self.unfinished >= MOST_UNFINISHED)
+            .then(|| format!("the last {} blocks failed or came too fast", self.unfinished));
+        self.agent.submitter.as_ref().and_then(Submitter::obstacle).or(stuck)
     }
 
     /// Ends any fork, and writes the feed's last checkpoint.

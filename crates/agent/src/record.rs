@@ -30,8 +30,8 @@ pub struct Record {
     pub transaction: Option<Transaction>,
     /// What that transaction did when it was tried.
     pub simulation: Option<Simulation>,
-    /// Measured profit less measured gas, or the plan's own figure if nothing is simulated. Zero
-    /// unless the block is [`BlockStatus::Profitable`].
+    /// Measured profit less measured gas, before the bid, or the plan's own figure if nothing is
+    /// simulated. Zero unless the block is [`BlockStatus::Profitable`].
     #[serde(with = "decimal")]
     pub net_profit: I256,
     /// The convex solve, also when no plan pays its gas.
@@ -80,7 +80,7 @@ pub struct Submission {
     /// The most that it pays for a unit of gas.
     #[serde(with = "decimal")]
     pub max_fee: u128,
-    /// The part of that which is offered to the builder.
+    /// The part of that which goes to the builder. It holds the bid only with an older executor.
     #[serde(with = "decimal")]
     pub priority_fee: u128,
     /// Whether the node, or any relay, took it. That is no promise of inclusion.
@@ -100,7 +100,7 @@ pub struct Settlement {
     pub outcome: Outcome,
     /// The block that holds it, held it, or should have.
     pub block: u64,
-    /// The rise in the executor's balance.
+    /// What it earned, after the bid: the rise in the executor's balance, and the refill.
     #[serde(with = "decimal")]
     pub profit: I256,
     /// What the sender paid for gas.
@@ -109,6 +109,15 @@ pub struct Settlement {
     /// The first less the second.
     #[serde(with = "decimal")]
     pub net_profit: I256,
+    /// What the executor paid to the block's fee recipient.
+    #[serde(default, with = "decimal")]
+    pub bid: I256,
+    /// What it sent of the profit to the key, as ether for gas.
+    #[serde(default, with = "decimal")]
+    pub refill: I256,
+    /// How many of its parts were undone while the others went on.
+    #[serde(default)]
+    pub failed_parts: usize,
 }
 
 /// What became of a sent transaction.
@@ -120,7 +129,7 @@ pub enum Outcome {
     Included,
     /// It was mined, changed nothing, and cost its gas.
     Reverted,
-    /// It missed its block. A public one may yet be mined, and is then reported as reverted.
+    /// It missed its block. It may yet be mined, and is then reported as reverted.
     Expired,
     /// Its block left the chain. The amounts undo those reported before.
     Reorged,
@@ -165,6 +174,13 @@ impl Record {
     pub(crate) fn forgo(&mut self, status: BlockStatus) {
         (self.status, self.net_profit, self.error) = (status, I256::ZERO, None);
         (self.plan, self.transaction, self.simulation) = (None, None, None);
+    }
+
+    /// Goes back to the trade of an earlier attempt at the same block.
+    pub(crate) fn take_trade(&mut self, earlier: Self) {
+        (self.status, self.net_profit, self.error) = (earlier.status, earlier.net_profit, None);
+        (self.plan, self.transaction) = (earlier.plan, earlier.transaction);
+        (self.simulation, self.solver) = (earlier.simulation, earlier.solver);
     }
 
     pub(crate) fn fail(&mut self, error: String) {

@@ -18,7 +18,7 @@ pub struct StrategySettings {
     /// The least that a trade must earn after the base fee. Written in whole tokens; default 0.
     #[serde(deserialize_with = "whole_tokens", serialize_with = "as_whole_tokens")]
     pub min_profit: U256,
-    /// The share of that net profit offered as priority fee, from 0 (the default) to 100.
+    /// The share of that net profit that is bid to the builder, from 0 (the default) to 100.
     #[serde(deserialize_with = "percent")]
     pub bid_percent: f64,
     /// A bound on the planner's work for one plan. Unset: the planner's own default.
@@ -31,7 +31,7 @@ pub struct StrategySettings {
     /// How many blocks a pool or token at fault is left out; default 7,200, a day on mainnet. Each
     /// further offence doubles it, up to 64 times this.
     pub quarantine_blocks: u64,
-    /// The rules under which transactions are simulated; default `osaka`.
+    /// The rules under which transactions are simulated; default `auto`, those of the chain.
     pub hardfork: Hardfork,
 }
 
@@ -76,8 +76,16 @@ pub struct KeySettings {
 pub struct SubmitSettings {
     /// The http URLs that get each bundle. There are none by default.
     pub relays: Vec<String>,
-    /// Sending stops once the realised total has fallen this far below its best. Written in whole
-    /// tokens; default 0.05.
+    /// The builders to which a relay is asked to pass each bundle on. There are none by default.
+    pub builders: Vec<String>,
+    /// The priority fee, in wei, which is paid even if the transaction reverts; default 1.
+    pub priority_fee_wei: u64,
+    /// Profit refills the key to this much ether, once it falls below three quarters of it. Written
+    /// in whole tokens; default 0.05.
+    #[serde(deserialize_with = "whole_tokens")]
+    pub key_reserve: U256,
+    /// Nothing is sent that could take the realised total further than this below its best. Written
+    /// in whole tokens; default 0.05.
     #[serde(deserialize_with = "whole_tokens")]
     pub max_loss: U256,
     /// Sending stops after this many reverts in a row; default 5.
@@ -88,6 +96,9 @@ impl Default for SubmitSettings {
     fn default() -> Self {
         Self {
             relays: Vec::new(),
+            builders: Vec::new(),
+            priority_fee_wei: 1,
+            key_reserve: U256::from(50_000_000_000_000_000_u64),
             max_loss: U256::from(50_000_000_000_000_000_u64),
             max_reverts: 5,
         }

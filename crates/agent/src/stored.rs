@@ -8,13 +8,13 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::Error;
 
-const VERSION: u64 = 1;
-
 /// Where a value is kept across restarts, if anywhere.
 #[derive(Debug, Clone)]
 pub(crate) struct StateFile {
     path: Option<PathBuf>,
     chain_id: u64,
+    /// The version that is written, and the newest that is read.
+    version: u64,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -27,7 +27,11 @@ struct Envelope<T> {
 
 impl StateFile {
     pub(crate) fn new(path: Option<PathBuf>, chain_id: u64) -> Self {
-        Self { path, chain_id }
+        Self { path, chain_id, version: 1 }
+    }
+
+    pub(crate) fn of_version(self, version: u64) -> Self {
+        Self { version, ..self }
     }
 
     /// The stored value, or the default if there is no file yet. A file that cannot be understood
@@ -41,7 +45,7 @@ impl StateFile {
         let text = walras_pools::read_text(path).map_err(|e| Error::Input(e.to_string()))?;
         let Envelope { version, chain_id, content } =
             serde_json::from_str::<Envelope<serde_json::Value>>(&text).map_err(damaged)?;
-        if version > VERSION {
+        if version > self.version {
             return Err(refuse(format!("has version {version}: upgrade Walras to read it")));
         }
         if chain_id != self.chain_id {
@@ -52,7 +56,7 @@ impl StateFile {
 
     pub(crate) fn save(&self, content: &impl Serialize) -> Result<(), Error> {
         let Some(path) = &self.path else { return Ok(()) };
-        let envelope = Envelope { version: VERSION, chain_id: self.chain_id, content };
+        let envelope = Envelope { version: self.version, chain_id: self.chain_id, content };
         walras_pools::replace_file(path, |mut file| {
             file.write_all(&serde_json::to_vec_pretty(&envelope)?)
         })

@@ -14,9 +14,10 @@ pub(crate) struct Untradable {
 impl Untradable {
     pub(crate) fn new(version: ExecutorVersion, market: &Market) -> Self {
         if let Some(news) = version.upgrade() {
+            let safer = if version.pays_bids() { "" } else { " is safer, and" };
             tracing::warn!(
                 "the executor is of version {}, and trades all that it could before. A new one from \
-                 `walras deploy` would add {news}",
+                 `walras deploy`{safer} would add {news}",
                 version.number()
             );
         }

@@ -4,8 +4,8 @@ pragma solidity 0.8.30;
 import {IVault} from "./IBalancerVault.sol";
 
 /// @title Runs a plan of swaps atomically, with no capital
-/// @notice Only the owner can start a plan or withdraw. A plan reverts whole unless it earns its
-/// minimum and leaves no balance lower than it found it.
+/// @notice Only the owner can start a plan or withdraw. A program reverts whole unless it earns its
+/// minimum and leaves no balance lower than it found it. The bid is paid out of the profit.
 /// @dev A program is a run of packed commands, given here with the bytes of each field:
 ///
 ///     PAY         op 1, token 20, recipient 20, amount 32
@@ -18,6 +18,34 @@ import {IVault} from "./IBalancerVault.sol";
 /// A swap's own program runs in the pool's callback, after the pool has paid. A swap's recipient
 /// of zero means this contract.
 contract Executor {
+    /// @notice What a trade does with its profit.
+    /// @param lastBlock The last block that may include it.
+    /// @param bidPpm The block builder's share of what is left after gas, in parts per million.
+    /// @param refill The most ether to send to the owner, who pays the gas.
+    /// @param otherGas The transaction's gas outside the parts, which this contract cannot see.
+    /// @param refundedGas The gas that comes back at the end, if every part succeeds.
+    /// @param mustPayGas Whether to revert if the profit does not cover the gas.
+    struct Terms {
+        uint256 lastBlock;
+        uint256 bidPpm;
+        uint256 refill;
+        uint256 otherGas;
+        uint256 refundedGas;
+        bool mustPayGas;
+    }
+
+    /// @notice Swaps that pay for themselves, and fail without harm to the other parts.
+    /// @param gasLimit The most that it may burn, if there are other parts.
+    /// @param minProfit The least by which the balance of the first token must rise.
+    /// @param tokens The profit token, then every other token that the program pays out.
+    /// @param program The commands.
+    struct Part {
+        uint256 gasLimit;
+        uint256 minProfit;
+        address[] tokens;
+        bytes program;
+    }
+
     uint256 private constant PAY = 0;
     uint256 private constant UNISWAP_V2 = 1;
     uint256 private constant UNISWAP_V3 = 2;
@@ -26,6 +54,7 @@ contract Executor {
     bytes4 private constant BALANCE_OF = bytes4(keccak256("balanceOf(address)"));
     bytes4 private constant TRANSFER = bytes4(keccak256("transfer(address,uint256)"));
     bytes4 private constant APPROVE = bytes4(keccak256("approve(address,uint256)"));
+    bytes4 private constant UNWRAP = bytes4(keccak256("withdraw(uint256)"));
     bytes4 private constant V2_SWAP = bytes4(keccak256("swap(uint256,uint256,address,bytes)"));
     bytes4 private constant V3_SWAP = bytes4(keccak256("swap(address,bool,int256,uint160,bytes)"));
 
@@ -36,11 +65,34 @@ contract Executor {
     /// @dev A callee cannot make this contract pay to copy a longer reason.
     uint256 private constant MAX_REASON = 256;
 
+    /// @dev Enough for a payee that is a wallet contract, and a bound on one that burns gas.
+    uint256 private constant PAYEE_GAS = 50_000;
+
+    uint256 private constant MILLION = 1e6;
+
     /// @notice The deployer, for good.
     address public immutable OWNER = msg.sender;
 
     /// @dev The hash of the one pool that may call back now, and of the program it must bring.
     bytes32 private transient expectedCallback;
+
+    /// @dev The token that may send ether now.
+    address private transient unwrapping;
+
+    // Indexing would cost gas, and these are only read from a receipt.
+    // solhint-disable gas-indexed-events
+
+    /// @notice Profit left as ether.
+    /// @param bid What the block's fee recipient got.
+    /// @param refill What the owner got.
+    event Paid(uint256 bid, uint256 refill);
+
+    /// @notice A part was undone, and the others went on.
+    /// @param index Its place among the parts.
+    /// @param reason Its error.
+    event PartFailed(uint256 index, bytes reason);
+
+    // solhint-enable gas-indexed-events
 
     error NotOwner();
     error Expired();
@@ -50,10 +102,16 @@ contract Executor {
     error ProfitTooLow(uint256 profit);
     error TokenFailed(address token, bytes reason);
     error SwapFailed(address pool, bytes reason);
+    error PaymentRefused(address payee);
 
     modifier onlyOwner() {
         require(msg.sender == OWNER, NotOwner());
         _;
+    }
+
+    /// @notice Takes ether only from the profit token, while that is being unwrapped.
+    receive() external payable {
+        require(msg.sender == unwrapping && msg.sender != address(0), UnexpectedCallback());
     }
 
     /// @notice The callback of v2 pairs, whose forks each give it a name of their own.
@@ -80,7 +138,44 @@ contract Executor {
         _resume(program);
     }
 
-    /// @notice Runs a program.
+    /// @notice Runs the parts, and pays the bid and the refill out of what they have earned.
+    /// @dev The profit token must be the wrapped native one, in which gas can be counted.
+    /// @param terms What to do with the profit.
+    /// @param parts At least one. It reverts if all of them fail.
+    /// @return profit What the parts earned, before the bid.
+    /// @return metered The gas that they took.
+    function trade(Terms calldata terms, Part[] calldata parts)
+        external
+        onlyOwner
+        returns (uint256 profit, uint256 metered)
+    {
+        metered = gasleft();
+        require(block.number <= terms.lastBlock, Expired());
+        Part calldata first = parts[0];
+        bool whole = true;
+        if (parts.length == 1) profit = _earn(first.minProfit, first.tokens, first.program);
+        else (profit, whole) = _earnApart(parts);
+        metered -= gasleft();
+
+        // A token that burns more gas than it did in simulation lowers the bid by as much.
+        uint256 cost = (metered + terms.otherGas - (whole ? terms.refundedGas : 0)) * tx.gasprice;
+        uint256 bid;
+        if (profit >= cost) bid = (profit - cost) * terms.bidPpm / MILLION;
+        else require(!terms.mustPayGas, ProfitTooLow(profit));
+        uint256 kept = profit - bid;
+        uint256 refill = terms.refill < kept ? terms.refill : kept;
+        if (bid + refill != 0) _payOut(first.tokens[0], bid, refill);
+    }
+
+    /// @notice Runs one part of a trade in a call of its own, so that it reverts alone.
+    /// @param part The part.
+    /// @return profit The rise in the balance of its first token.
+    function runPart(Part calldata part) external returns (uint256 profit) {
+        require(msg.sender == address(this), NotOwner());
+        return _earn(part.minProfit, part.tokens, part.program);
+    }
+
+    /// @notice Runs a program, and keeps all that it earns.
     /// @param lastBlock The last block that may include it.
     /// @param minProfit The least by which the balance of the first token must rise.
     /// @param tokens The profit token, then every other token that the program pays out.
@@ -92,6 +187,19 @@ contract Executor {
         returns (uint256 profit)
     {
         require(block.number <= lastBlock, Expired());
+        return _earn(minProfit, tokens, program);
+    }
+
+    /// @notice Sends the whole balance of a token to the owner.
+    /// @param token The token.
+    function withdraw(address token) external onlyOwner {
+        _callToken(token, TRANSFER, msg.sender, _balance(token));
+    }
+
+    function _earn(uint256 minProfit, address[] calldata tokens, bytes calldata program)
+        private
+        returns (uint256 profit)
+    {
         uint256[] memory held = new uint256[](tokens.length);
         for (uint256 i = 0; i < tokens.length; ++i) {
             held[i] = _balance(tokens[i]);
@@ -109,10 +217,51 @@ contract Executor {
         require(profit >= minProfit, ProfitTooLow(profit));
     }
 
-    /// @notice Sends the whole balance of a token to the owner.
-    /// @param token The token.
-    function withdraw(address token) external onlyOwner {
-        _callToken(token, TRANSFER, msg.sender, _balance(token));
+    /// @dev If every part fails, it reverts with the error of the last.
+    function _earnApart(Part[] calldata parts) private returns (uint256 profit, bool whole) {
+        address token = parts[0].tokens[0];
+        uint256 failures;
+        for (uint256 i = 0; i < parts.length; ++i) {
+            Part calldata part = parts[i];
+            // A gain in another token must not pass for profit that can be bid away.
+            require(part.tokens[0] == token, BadProgram());
+            try this.runPart{gas: part.gasLimit}(part) returns (uint256 earned) {
+                profit += earned;
+            } catch (bytes memory reason) {
+                if (++failures == parts.length) {
+                    assembly ("memory-safe") {
+                        revert(add(reason, 32), mload(reason))
+                    }
+                }
+                emit PartFailed(i, reason);
+            }
+        }
+        return (profit, failures == 0);
+    }
+
+    function _payOut(address token, uint256 bid, uint256 refill) private {
+        bytes4 selector = UNWRAP;
+        uint256 amount = bid + refill;
+        bool ok;
+        unwrapping = token;
+        assembly ("memory-safe") {
+            mstore(0, selector)
+            mstore(4, amount)
+            ok := call(gas(), token, 0, 0, 36, 0, 0)
+        }
+        if (!ok) revert TokenFailed(token, _reason());
+        unwrapping = address(0);
+        emit Paid(bid, refill);
+        if (refill != 0) _send(OWNER, refill);
+        if (bid != 0) _send(block.coinbase, bid);
+    }
+
+    function _send(address payee, uint256 amount) private {
+        bool ok;
+        assembly ("memory-safe") {
+            ok := call(PAYEE_GAS, payee, amount, 0, 0, 0, 0)
+        }
+        require(ok, PaymentRefused(payee));
     }
 
     function _resume(bytes calldata program) private {
@@ -248,7 +397,7 @@ contract Executor {
         if (!ok) revert TokenFailed(token, _reason());
     }
 
-    /// @dev Marks a token whose balance `execute` checks at the end. No other can be paid out.
+    /// @dev Marks a token whose balance `_earn` checks at the end. No other can be paid out.
     function _setGuarded(address token, bool guarded) private {
         assembly ("memory-safe") {
             tstore(not(token), guarded)

@@ -1,15 +1,12 @@
 //! The executor that a transaction calls, and the owner who sends it.
 
-use alloy::primitives::{Address, Bytes, U256, address};
+use alloy::primitives::{Address, Bytes, address};
 use alloy::providers::Provider;
 use walras_ingest::Node;
 
 use crate::contract::ExecutorVersion;
 use crate::error::Error;
 use crate::transaction::Transaction;
-
-/// The sender's ether in simulation: enough for any gas.
-pub(crate) const SENDER_BALANCE: U256 = U256::from_limbs([0, 1 << 32, 0, 0]);
 
 /// An executor and its owner. By default both are stand-ins that exist only in simulation.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -65,7 +62,7 @@ impl Accounts {
 
     /// The owner's call to the executor, with this calldata and gas limit.
     pub fn transaction(&self, data: Bytes, gas: u64) -> Transaction {
-        Transaction { from: self.owner, to: self.executor, data, gas }
+        Transaction { from: self.owner, to: self.executor, data, gas, priority_fee: 0 }
     }
 
     /// The code that a simulation must put at the executor's address.

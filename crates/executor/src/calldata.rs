@@ -11,7 +11,7 @@ use crate::contract::Executor;
 use crate::program::{EncodeError, ProgramWriter};
 use crate::venues::{self, SwapAdapter};
 
-/// The call that makes these swaps, and returns the profit.
+/// The call that makes these swaps as one, pays no bid, and returns the profit.
 ///
 /// It reverts after `last_block`, or unless the executor gains `min_profit` of the profit token
 /// and loses none of any other. It is the same for every executor that
@@ -23,6 +23,16 @@ pub fn execute_calldata(
     min_profit: U256,
     last_block: u64,
 ) -> Result<Bytes, EncodeError> {
+    let ProgramWriter { tokens, bytes, .. } = program(swaps, market, profit_token)?;
+    let arguments = (U256::from(last_block), min_profit, tokens, bytes.into());
+    Ok(Executor::executeCall::new(arguments).abi_encode().into())
+}
+
+pub(crate) fn program(
+    swaps: &[Swap],
+    market: &Market,
+    profit_token: Address,
+) -> Result<ProgramWriter, EncodeError> {
     check(swaps)?;
     let mut program = ProgramWriter::new(profit_token);
     for step in Schedule::new(swaps, profit_token).steps() {
@@ -41,8 +51,7 @@ pub fn execute_calldata(
             }
         }
     }
-    let arguments = (U256::from(last_block), min_profit, program.tokens, program.bytes.into());
-    Ok(Executor::executeCall::new(arguments).abi_encode().into())
+    Ok(program)
 }
 
 /// The call that sends the executor's whole balance of a token to its owner.

@@ -12,6 +12,9 @@ alloy::sol! {
     function balanceOf(address owner) returns (uint256);
     function transfer(address to, uint256 amount) returns (bool);
     function transferFrom(address from, address to, uint256 amount) returns (bool);
+    function approve(address spender, uint256 amount) returns (bool);
+    /// Unwraps the wrapped native token.
+    function withdraw(uint256 amount);
     event Transfer(address indexed from, address indexed to, uint256 amount);
 }
 

@@ -1,9 +1,10 @@
 //! One plan on the EVM: the executor contract, its calldata, simulation and blame.
 //!
-//! The contract runs a plan atomically with no capital, and keeps the profit until its owner
-//! withdraws it. It has no storage, and needs the transient storage of the Cancun fork.
-//! [`execute_calldata`] writes a plan for it. A [`Simulator`] tries the [`Transaction`] in process
-//! and finds who is at [`Fault`] if it fails, and a [`Fork`] mines it on anvil.
+//! The contract runs a plan with no capital, pays the builder's bid out of the profit, and keeps the
+//! rest until its owner withdraws it. It has no storage, and needs the transient storage of the
+//! Cancun fork. A [`Trade`] writes a plan for it, on some [`Terms`]. A [`Simulator`] makes that into
+//! the [`Transaction`] to sign and finds who is at [`Fault`] if it fails, and a [`Fork`] mines it on
+//! anvil.
 //!
 //! ```
 //! use alloy::primitives::Address;
@@ -17,22 +18,28 @@ mod accounts;
 mod blame;
 mod calldata;
 mod contract;
+mod decimal;
 // For `walras-agent` only, and no part of the interface.
 #[doc(hidden)]
 pub mod erc20;
 mod error;
 mod evm;
+mod parts;
 mod program;
 mod simulation;
+mod terms;
+mod trade;
 mod transaction;
 mod venues;
 
 pub use accounts::Accounts;
 pub use blame::{Culprit, Diagnosis, Fault};
 pub use calldata::{execute_calldata, withdraw_calldata};
-pub use contract::{ExecutorVersion, Revert, deploy_code, owner_of, runtime_code};
+pub use contract::{ExecutorVersion, Revert, TradeEvents, deploy_code, owner_of, runtime_code};
 pub use error::Error;
 pub use evm::{Hardfork, Head};
 pub use program::EncodeError;
-pub use simulation::{Fork, Simulator};
-pub use transaction::{Simulation, Transaction};
+pub use simulation::{Fork, Simulation, Simulator, Trial};
+pub use terms::Terms;
+pub use trade::Trade;
+pub use transaction::Transaction;

@@ -118,6 +118,9 @@ impl ReplayArgs {
         options.settings = settings.stored();
         options.settings["simulate"] = json!(simulate);
         let node = Node::connect(settings.node()).await?;
+        if let Some(warning) = node.rollup_warning().await {
+            tracing::warn!("{warning}");
+        }
         setup.node = (simulate != Simulate::None).then(|| node.clone());
         setup.fork = simulate == Simulate::Anvil;
         Ok(history::Replay::online(&node, self.db.clone(), options, setup).await?)

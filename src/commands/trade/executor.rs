@@ -1,7 +1,7 @@
 //! `walras deploy` and `walras withdraw`.
 
 use alloy::primitives::Address;
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::Args;
 use serde_json::json;
 use tokio::task::block_in_place;
@@ -30,10 +30,15 @@ pub(crate) struct Deploy {
 #[derive(Debug, Args)]
 #[command(after_help = "Examples:
   walras withdraw WETH --config walras.toml
+  walras withdraw --unwrap --config walras.toml
   walras withdraw 0xA0b86991c6218b36c1d19D4a2e9Eb0cE3606eB48 --config walras.toml")]
 pub(crate) struct Withdraw {
     /// An address, or the symbol of a token in the market
-    token: String,
+    #[arg(required_unless_present = "unwrap")]
+    token: Option<String>,
+    /// Pay the wrapped native token out as ether. That takes a second transaction
+    #[arg(long)]
+    unwrap: bool,
     #[command(flatten)]
     chain: ChainArgs,
     /// Print the token and the amount as JSON
@@ -64,21 +69,35 @@ impl Withdraw {
         let node = Node::connect(settings.node()).await?;
         let owner = owner(node.clone(), &settings)?;
         let token = self.find_token(&owner, &node).await?;
-        let amount = owner.withdraw(executor, token.address).await?;
-
         let (label, to) = (token.label(), owner.address());
+        if self.unwrap && token.address != node.wrapped_native() {
+            return Err(bad_input(format!("--unwrap: {label} is not the wrapped native token")));
+        }
+        let amount = owner.withdraw(executor, token.address).await?;
+        let (whole, unwrapped) = (token.format_amount(amount), self.unwrap);
+        if unwrapped && !amount.is_zero() {
+            let stuck = || format!("{to} has the {whole} {label}, but they are still wrapped");
+            owner.unwrap_native(amount).await.with_context(stuck)?;
+        }
+
         Ok(if self.json {
-            output::json(&json!({"token": token.address, "amount": amount.to_string(), "to": to}))
+            let (token, amount) = (token.address, amount.to_string());
+            output::json(
+                &json!({"token": token, "amount": amount, "to": to, "unwrapped": unwrapped}),
+            )
         } else if amount.is_zero() {
             output::line(format_args!("The executor holds no {label}. Nothing was sent."))
         } else {
-            output::line(format_args!("Withdrew {} {label} to {to}.", token.format_amount(amount)))
+            let form = if unwrapped { ", as ether," } else { "" };
+            output::line(format_args!("Withdrew {whole} {label}{form} to {to}."))
         }?)
     }
 
     /// Only a symbol other than the profit token's needs the market loaded.
     async fn find_token(&self, owner: &Owner, node: &Node) -> Result<Token> {
-        let name = self.token.trim();
+        let Some(name) = self.token.as_deref().map(str::trim) else {
+            return Ok(owner.token(node.wrapped_native()).await?);
+        };
         if let Ok(address) = name.parse() {
             return Ok(owner.token(address).await?);
         }

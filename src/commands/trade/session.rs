@@ -52,6 +52,9 @@ impl Session {
         if let Some(recorder) = &mut recorder {
             recorder.note_executor(&setup.accounts);
         }
+        if let Some(warning) = node.rollup_warning().await {
+            tracing::warn!("{warning}");
+        }
         let (market, feed) = Feed::live(&node, feed).await?;
         let realised = setup.submitter.is_some().then_some(I256::ZERO);
         let printer = Printer { json, forked: setup.fork };
@@ -98,7 +101,9 @@ impl Session {
         summarise(self.tally.totals(), self.printer.json)?;
         match realised {
             Some(net) if self.printer.json => tracing::info!(net, "realised in this run"),
-            Some(net) => output::line(format_args!("\nRealised in this run, after gas: {net}"))?,
+            Some(net) => {
+                output::line(format_args!("\nRealised in this run, after bids and gas: {net}"))?
+            }
             None => {}
         }
         Ok(())

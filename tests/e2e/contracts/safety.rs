@@ -3,7 +3,9 @@
 use alloy::primitives::{Address, Bytes, I256, U256};
 use alloy::providers::Provider;
 use alloy::sol_types::SolCall;
+use serde_json::{Value, json};
 use walras_agent::executor::{Revert, owner_of, runtime_code, withdraw_calldata};
+use walras_executor::TradeEvents;
 use walras_fixtures::{Action, Chain, PoolSpec, Quirk, TokenKind, Weighted};
 use walras_pools::Token;
 
@@ -11,6 +13,10 @@ use super::rig::{Draft, OWNER, Rig, STRANGER, whole};
 
 alloy::sol! {
     function execute(uint256 lastBlock, uint256 minProfit, address[] tokens, bytes program);
+    struct Terms { uint256 lastBlock; uint256 bidPpm; uint256 refill; uint256 otherGas; uint256 refundedGas; bool mustPayGas; }
+    struct Part { uint256 gasLimit; uint256 minProfit; address[] tokens; bytes program; }
+    function trade(Terms terms, Part[] parts);
+    function runPart(Part part);
     function uniswapV2Call(address sender, uint256 amount0, uint256 amount1, bytes program);
     function pancakeCall(address sender, uint256 amount0, uint256 amount1, bytes program);
     function uniswapV3SwapCallback(int256 amount0, int256 amount1, bytes program);
@@ -108,11 +114,40 @@ impl Scene {
             vec![],
             vec![0xff; 200],
         ];
-        let owned = [run.abi_encode(), withdraw_calldata(self.weth.address).to_vec()];
+        let part = || part(vec![self.weth.address], self.theft());
+        let owned = [
+            run.abi_encode(),
+            withdraw_calldata(self.weth.address).to_vec(),
+            greedy_trade(1_000_000, vec![part()]),
+            runPartCall { part: part() }.abi_encode(),
+        ];
         (owned.into_iter().map(|input| (input, Revert::NotOwner)))
             .chain(callbacks.map(|input| (input, Revert::UnexpectedCallback)))
             .collect()
     }
+}
+
+fn part(tokens: Vec<Address>, program: Bytes) -> Part {
+    Part { gasLimit: U256::from(2_000_000), minProfit: U256::ZERO, tokens, program }
+}
+
+/// A trade that bids this share, and asks for all the rest as a refill.
+fn greedy_trade(bid_ppm: u32, parts: Vec<Part>) -> Vec<u8> {
+    let (most, none) = (U256::MAX, U256::ZERO);
+    let terms = Terms {
+        lastBlock: most,
+        bidPpm: U256::from(bid_ppm),
+        refill: most,
+        otherGas: none,
+        refundedGas: none,
+        mustPayGas: false,
+    };
+    tradeCall { terms, parts }.abi_encode()
+}
+
+fn part_of(draft: &Draft) -> Part {
+    let whole = executeCall::abi_decode(&draft.calldata(U256::ZERO, u64::MAX)).unwrap();
+    part(whole.tokens, whole.program)
 }
 
 fn savings() -> U256 {
@@ -320,4 +355,51 @@ async fn no_allowance_outlives_a_plan_that_pays_the_vault_less_than_planned() {
     let ask = allowanceCall { holder: rig.executor, spender: state.vault.unwrap() }.abi_encode();
     let ask = alloy::rpc::types::TransactionRequest::default().to(token.address).input(ask.into());
     assert_eq!(rig.chain.provider().call(ask).latest().await.unwrap(), Bytes::from([0; 32]));
+}
+
+#[tokio::test]
+async fn neither_the_bid_nor_the_refill_can_come_out_of_earlier_profits() {
+    let scene = Scene::new(TokenKind::Plain).await;
+    let (rig, (draft, profit)) = (&scene.rig, scene.cycle(scene.v2, scene.v3).await);
+    let (weth, token) = (scene.weth.address, scene.token.address);
+    assert!(rig.call(OWNER, greedy_trade(2_000_000, vec![part_of(&draft)])).await.is_err());
+    assert_eq!(
+        rig.call(OWNER, runPartCall { part: part_of(&draft) }.abi_encode()).await,
+        Err(Revert::NotOwner)
+    );
+    let mixed = vec![part(vec![weth], Bytes::new()), part(vec![token], Bytes::new())];
+    assert_eq!(rig.call(OWNER, greedy_trade(0, mixed)).await, Err(Revert::BadProgram));
+    let thefts = vec![part(vec![weth], scene.theft()), part(vec![weth], scene.theft())];
+    let short = Revert::Shortfall { token: weth, missing: savings() };
+    assert_eq!(rig.call(OWNER, greedy_trade(0, thefts)).await, Err(short));
+
+    let parts = vec![part(vec![weth], scene.theft()), part_of(&draft)];
+    let mined = rig.chain.transact(OWNER, Some(rig.executor), greedy_trade(500_000, parts)).await;
+    let events =
+        TradeEvents::of(rig.executor, mined.as_ref().unwrap().logs().iter().map(|log| &log.inner));
+    assert_eq!((events.bid + events.refill, events.failures.len()), (profit, 1));
+    assert_eq!(rig.holding(weth).await, savings());
+    assert_eq!(rig.chain.provider().get_balance(rig.executor).await.unwrap(), U256::ZERO);
+}
+
+#[tokio::test]
+async fn a_builder_cannot_get_in_while_it_is_paid() {
+    let scene = Scene::new(TokenKind::Plain).await;
+    let (rig, (draft, _)) = (&scene.rig, scene.cycle(scene.v2, scene.v3).await);
+    let order = async |method: &'static str, params| {
+        rig.chain.provider().raw_request::<_, Value>(method.into(), params).await.unwrap()
+    };
+    let builder = Address::repeat_byte(0xb1);
+    order("anvil_setCoinbase", json!([builder])).await;
+    for (input, _) in scene.break_ins() {
+        // It calls its payer with the bytes that follow this code, and fails if that succeeds.
+        let code = alloy::hex!(
+            "601a 38 03 80 601a 5f 39 5f 5f 82 5f 5f 33 5a f1 6016 57 00 00 5b 5f 5f fd"
+        );
+        order("anvil_setCode", json!([builder, Bytes::from([&code[..], &input].concat())])).await;
+        let trade = greedy_trade(500_000, vec![part_of(&draft)]);
+        assert!(rig.chain.transact(OWNER, Some(rig.executor), trade).await.unwrap().status());
+        assert_eq!(rig.holding(scene.weth.address).await, savings());
+        rig.chain.rollback(1).await.unwrap();
+    }
 }

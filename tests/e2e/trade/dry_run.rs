@@ -36,7 +36,8 @@ async fn without_submit_no_sending_method_reaches_the_endpoint() {
     let methods = methods.lock().unwrap().clone();
     assert!(methods.contains(&"eth_getStorageAt".into()));
     for method in methods.iter().map(|method| method.as_str().unwrap()) {
-        let reads = ["eth_chainId", "eth_blockNumber", "eth_call", "eth_gasPrice"];
+        let reads =
+            ["eth_chainId", "eth_blockNumber", "eth_call", "eth_createAccessList", "eth_gasPrice"];
         assert!(method.starts_with("eth_get") || reads.contains(&method), "{method}");
     }
     let sent = stage.chain.provider().get_transaction_count(stage.key().address()).pending();

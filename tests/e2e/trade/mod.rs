@@ -1,13 +1,18 @@
 //! `demo`, `run`, `dry-run`, `deploy` and `withdraw`, on anvil.
 
 mod blame;
+mod builder;
 mod bundle;
 mod demo;
 mod dry_run;
+mod gates;
+mod leaks;
+mod limits;
 mod minefield;
 mod operations;
 mod public;
 mod refusals;
+mod round_trips;
 mod simulation;
 mod stage;
 mod versions;

@@ -8,7 +8,7 @@ use walras_fixtures::{PoolSpec, TokenKind, Traffic};
 use walras_pools::Market;
 
 use super::stage::{Running, Stage, address, eventually, list};
-use crate::support::{Finish, client, walras};
+use crate::support::{Finish, walras};
 
 #[tokio::test]
 async fn it_is_healthy_while_blocks_come_and_ends_cleanly_on_sigterm() {
@@ -18,17 +18,16 @@ async fn it_is_healthy_while_blocks_come_and_ends_cleanly_on_sigterm() {
     command.env("WALRAS_METRICS__LISTEN", "0").env("WALRAS_METRICS__STALE_SECONDS", "2");
     let mut running = Running::start(command);
     running.record().await;
-    let url = metrics_url(&running);
-    let get = async |path| client().get(format!("{url}/{path}")).send().await.unwrap();
+    let health = async |running: &Running| running.page("healthz").await.0;
 
-    eventually(async || (get("healthz").await.status() == 503).then_some(())).await;
+    eventually(async || (health(&running).await == 503).then_some(())).await;
     let last = eventually(async || {
         let record = running.mine(&stage.chain).await;
-        (get("healthz").await.status() == 200).then_some(record["block"].as_u64().unwrap())
+        (health(&running).await == 200).then_some(record["block"].as_u64().unwrap())
     })
     .await;
 
-    let metrics = get("metrics").await.text().await.unwrap();
+    let (_, metrics) = running.page("metrics").await;
     for line in [
         &format!("walras_head_block {last}\n"),
         "walras_head_lag_seconds ",
@@ -86,25 +85,18 @@ async fn simulating_a_pair_that_it_has_never_touched_waits_for_the_node_once() {
     command.env("WALRAS_METRICS__LISTEN", "0");
     let mut running = Running::start(command);
     running.record().await;
-    // Its second simulation knows where the tokens keep their balances.
-    running.mine(chain).await;
-    let url = metrics_url(&running);
-    let waits = async || -> u64 {
-        let metrics = client().get(format!("{url}/metrics")).send().await.unwrap().text().await;
-        let value = |line: &str| line.strip_prefix("walras_state_waits_total ")?.parse().ok();
-        metrics.unwrap().lines().find_map(value).unwrap()
-    };
+    let waits = async |running: &Running| running.metric("walras_state_waits_total").await;
 
-    let before = waits().await;
+    let before = waits(&running).await;
     running.mine(chain).await;
-    assert_eq!(waits().await - before, 1, "the same plan");
+    assert_eq!(waits(&running).await - before, 1.0, "the same plan");
 
     let pair =
         chain.add_pool(PoolSpec::uniswap_v2([(&first, 1.1e6), (&second, 1e6)])).await.unwrap();
     let record = running.record().await;
     assert_eq!(record["block"], chain.block_number().await.unwrap());
     assert!(list(&record["plan"]["swaps"]).iter().any(|swap| address(&swap["pool"]) == pair));
-    assert_eq!(waits().await - before, 2, "a plan with a new pair");
+    assert_eq!(waits(&running).await - before, 2.0, "a plan with a new pair");
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -117,8 +109,7 @@ async fn a_new_head_or_a_signal_ends_work_that_is_stuck_on_the_node() {
     stage
         .intercept(move |call| {
             let block = block.lock().unwrap().clone();
-            let is_stuck =
-                call["method"] == "eth_getStorageAt" && call.to_string().contains(&block);
+            let is_stuck = !call["params"][2].is_null() && call.to_string().contains(&block);
             if is_stuck {
                 tell.send_replace(block);
             }
@@ -133,8 +124,7 @@ async fn a_new_head_or_a_signal_ends_work_that_is_stuck_on_the_node() {
     command.env("WALRAS_RPC__TIMEOUT_SECONDS", "3600").env("WALRAS_METRICS__LISTEN", "0");
     let mut running = Running::start(command);
     told.wait_for(|block| *block == head).await.unwrap();
-    let metrics = client().get(format!("{}/metrics", metrics_url(&running))).send().await;
-    assert_eq!(metrics.unwrap().status(), 200, "the runtime is free meanwhile");
+    assert_eq!(running.page("metrics").await.0, 200, "the runtime is free meanwhile");
     assert_eq!(running.mine(&stage.chain).await["status"], "profitable");
 
     // Every hash holds the empty string.
@@ -142,9 +132,4 @@ async fn a_new_head_or_a_signal_ends_work_that_is_stuck_on_the_node() {
     stage.chain.mine().await.unwrap();
     told.wait_for(String::is_empty).await.unwrap();
     running.stop("TERM").await;
-}
-
-fn metrics_url(running: &Running) -> String {
-    let log = running.log();
-    log[log.find("http://127.0.0.1:").unwrap()..log.find("/metrics").unwrap()].to_owned()
 }

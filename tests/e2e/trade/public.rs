@@ -10,20 +10,13 @@ use serde_json::Value;
 use tokio::time::sleep;
 use walras_fixtures::{Action, Chain, Quirk, TokenKind, Traffic};
 
-use super::stage::{Gap, Running, Stage, address, eventually, list, outcomes, wei};
+use super::stage::{Running, Stage, address, eventually, list, outcomes, wei};
 
 const GWEI: u64 = 1_000_000_000;
 const RUN: &str = "run --submit public --json --state market";
 
-async fn one_opportunity() -> (Stage, Gap) {
-    let mut stage = Stage::empty().await;
-    let gap = stage.gap("GAP", TokenKind::Plain, 5.0).await;
-    stage.deploy().await;
-    (stage, gap)
-}
-
 async fn ether(stage: &Stage) -> I256 {
-    I256::from_raw(stage.chain.provider().get_balance(stage.key().address()).await.unwrap())
+    stage.ether(stage.key().address()).await
 }
 
 fn hash(value: &Value) -> B256 {
@@ -97,11 +90,12 @@ async fn amid_traffic_and_bad_tokens_the_balance_rises_by_exactly_the_reported_p
             record["block"] == last - 6 && traded(format!("{:#x}", pausing.token.address).into());
         assert_eq!(news["outcome"], if moved { "reverted" } else { "included" }, "{log}");
         if !moved {
-            assert_eq!(news["profit"], record["simulation"]["profit"]);
-            let gas = I256::unchecked_from(record["simulation"]["gas_used"].as_u64().unwrap());
-            let bid = wei(&record["submission"]["priority_fee"]) * gas;
-            let tenth = wei(&record["net_profit"]) / I256::unchecked_from(10);
-            assert!(bid <= tenth && tenth - bid < gas);
+            let (bid, earned) = (wei(&news["bid"]), wei(&record["simulation"]["profit"]));
+            assert_eq!(wei(&news["profit"]) + bid, earned);
+            // The executor counts its own gas to within a thousand, and never too low.
+            let tenth = (earned - wei(&news["gas_cost"])) / I256::unchecked_from(10);
+            assert!(bid <= tenth && tenth - bid < I256::unchecked_from(100 * GWEI / 10), "{news}");
+            assert_eq!(record["submission"]["priority_fee"], "1");
         }
     }
     let sum = |field: &str| settled.iter().map(|news| wei(&news[field])).sum::<I256>();
@@ -116,7 +110,7 @@ async fn amid_traffic_and_bad_tokens_the_balance_rises_by_exactly_the_reported_p
 
 #[tokio::test]
 async fn when_the_state_moves_it_reverts_whole_and_a_run_of_that_stops_sending_for_good() {
-    let (stage, gap) = one_opportunity().await;
+    let (stage, gap) = Stage::with_gap(5.0).await;
     let start = || {
         let mut command = stage.walras(RUN);
         command.env("WALRAS_SUBMIT__MAX_REVERTS", "2");
@@ -142,25 +136,25 @@ async fn when_the_state_moves_it_reverts_whole_and_a_run_of_that_stops_sending_f
 
 #[tokio::test]
 async fn a_loss_stops_sending_even_if_it_came_while_the_agent_was_down() {
-    let (stage, gap) = one_opportunity().await;
-    let start = || {
+    let (stage, gap) = Stage::with_gap(5.0).await;
+    let start = |max_loss| {
         let mut command = stage.walras(RUN);
-        command.env("WALRAS_SUBMIT__MAX_LOSS", "1e-9");
+        command.env("WALRAS_SUBMIT__MAX_LOSS", max_loss);
         Running::start(command)
     };
-    let mut running = start();
+    let mut running = start("0.05");
     assert_eq!(running.record().await["submission"]["accepted"], true);
     drop(running);
     stage.chain.perform(stage.nibble(&gap)).await.unwrap();
 
-    let mut running = start();
+    let mut running = start("1e-9");
     let mut record = running.record().await;
     while record["settled"].is_null() {
         record = running.record().await;
     }
     assert_eq!(outcomes(&record), ["reverted"]);
     assert!(running.mine(&stage.chain).await["submission"].is_null());
-    assert!(running.log().contains("submit.max_loss"));
+    assert!(running.log().contains("has reached submit.max_loss"));
 }
 
 /// Mines a block at `base_fee` that leaves the record's transaction waiting, and gives its record.
@@ -181,7 +175,7 @@ async fn pass_over(chain: &Chain, running: &mut Running, record: &Value, base_fe
 #[cfg(unix)]
 #[tokio::test]
 async fn a_transaction_that_misses_its_block_is_replaced_or_reverts_on_chain() {
-    let (stage, _) = one_opportunity().await;
+    let (stage, _) = Stage::with_gap(5.0).await;
     let chain = &stage.chain;
     let mut running = Running::start(stage.walras(RUN));
     let first = running.record().await;
@@ -204,7 +198,7 @@ async fn a_transaction_that_misses_its_block_is_replaced_or_reverts_on_chain() {
 
 #[tokio::test]
 async fn a_reorg_takes_a_reported_profit_back() {
-    let (stage, _) = one_opportunity().await;
+    let (stage, _) = Stage::with_gap(5.0).await;
     let mut running = Running::start(stage.walras(RUN));
     running.record().await;
     let included = running.mine(&stage.chain).await;
@@ -223,7 +217,7 @@ async fn a_reorg_takes_a_reported_profit_back() {
 #[cfg(unix)]
 #[tokio::test]
 async fn nothing_is_sent_for_a_block_that_the_chain_has_left_behind() {
-    let (stage, _) = one_opportunity().await;
+    let (stage, _) = Stage::with_gap(5.0).await;
     let last = stage.chain.block_number().await.unwrap() + 1;
     let mut running = Running::start(stage.walras(&format!("{RUN} --until-block {last}")));
     running.record().await;

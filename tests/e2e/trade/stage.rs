@@ -1,24 +1,26 @@
 //! A chain, its settings, and a daemon whose records are read as they come.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use alloy::primitives::{Address, Bytes, I256, U256};
+use alloy::providers::Provider;
 use alloy::signers::local::PrivateKeySigner;
 use axum::Router;
-use serde_json::Value;
+use serde_json::{Value, json};
 use tempfile::{NamedTempFile, TempDir};
 use tokio::io::{AsyncBufReadExt, BufReader, Lines};
 use tokio::process::{Child, ChildStdout};
 use tokio::time::{sleep, timeout};
-use walras_fixtures::{Action, Chain, PoolSpec, TokenKind};
+use walras_fixtures::{Action, Chain, PoolSpec, Quirk, TokenKind};
 use walras_ingest::{Node, NodeSettings};
-use walras_pools::Token;
+use walras_pools::{Token, parse_units};
 
 use crate::support::proxy::Proxy;
-use crate::support::{Finish, walras};
+use crate::support::{Finish, client, shipped, walras};
 
 /// Reached only when something is wrong.
 const PATIENCE: Duration = Duration::from_secs(180);
@@ -45,6 +47,14 @@ impl Stage {
 
     pub(super) async fn with_market(seed: u64) -> Self {
         Self::new(Chain::with_market(seed).await.unwrap())
+    }
+
+    /// One [`Stage::gap`], and an executor.
+    pub(super) async fn with_gap(percent: f64) -> (Self, Gap) {
+        let mut stage = Self::empty().await;
+        let gap = stage.gap("GAP", TokenKind::Plain, percent).await;
+        stage.deploy().await;
+        (stage, gap)
     }
 
     pub(super) fn new(chain: Chain) -> Self {
@@ -77,11 +87,25 @@ impl Stage {
         command
     }
 
+    /// Puts a proxy in front of the chain, which is reached by HTTP or by websocket.
+    pub(super) async fn add_proxy(&mut self, is_http: bool) {
+        let proxy = self.proxy.insert(Proxy::start(&self.chain, 0).await);
+        self.url = if is_http { proxy.http_url() } else { proxy.ws_url() };
+    }
+
+    pub(super) fn proxy(&self) -> &Proxy {
+        self.proxy.as_ref().unwrap()
+    }
+
     /// Puts `passes` in front of the chain. A request that it refuses is never answered.
     pub(super) async fn intercept(&mut self, passes: impl Fn(&Value) -> bool + Send + 'static) {
-        let proxy = self.proxy.insert(Proxy::start(&self.chain, 0).await);
-        proxy.script().passes = Box::new(passes);
-        self.url = proxy.http_url();
+        self.add_proxy(true).await;
+        self.proxy().script().passes = Box::new(passes);
+    }
+
+    /// One of anvil's own commands.
+    pub(super) async fn order(&self, method: &'static str, params: Value) {
+        self.chain.provider().raw_request::<_, Value>(method.into(), params).await.unwrap();
     }
 
     pub(super) async fn node(&self) -> Node {
@@ -107,11 +131,16 @@ impl Stage {
         self.trader = Some((key, address(&printed["executor"])));
     }
 
-    /// Deploys this creation code in place of what `walras deploy` would.
-    pub(super) async fn deploy_code(&mut self, code: Bytes) {
+    async fn deploy_code(&mut self, code: Bytes) {
         let key = self.chain.funded_key().await.unwrap();
         let receipt = self.chain.transact(key.address(), None, code).await.unwrap();
         self.trader = Some((key, receipt.contract_address.unwrap()));
+    }
+
+    /// Deploys the executor of release 0.1.0.
+    pub(super) async fn deploy_first_executor(&mut self) {
+        let code = fs::read_to_string(shipped("tests/fixtures/executor-1.hex")).unwrap();
+        self.deploy_code(code.trim().parse().unwrap()).await;
     }
 
     pub(super) fn key(&self) -> &PrivateKeySigner {
@@ -126,6 +155,43 @@ impl Stage {
     pub(super) async fn earned(&self) -> I256 {
         let balance = self.chain.balance(self.chain.weth().address, self.executor()).await;
         I256::from_raw(balance.unwrap())
+    }
+
+    pub(super) async fn ether(&self, account: Address) -> I256 {
+        I256::from_raw(self.chain.provider().get_balance(account).await.unwrap())
+    }
+
+    /// The key's ether and the executor's WETH together.
+    pub(super) async fn wealth(&self) -> I256 {
+        self.ether(self.key().address()).await + self.earned().await
+    }
+
+    /// Leaves the key this much ether, from the next block on.
+    pub(super) async fn set_key_balance(&self, whole: &str) {
+        self.order("anvil_setBalance", json!([self.key().address(), ether(whole).into_raw()]))
+            .await;
+        self.chain.mine().await.unwrap();
+    }
+
+    /// Holds the base fee there, from a block that it mines.
+    pub(super) async fn set_base_fee(&self, gwei: u64) {
+        self.chain.set_base_fee(gwei * 1_000_000_000).await.unwrap();
+        self.chain.mine().await.unwrap();
+    }
+
+    /// A [`Stage::gap`] in a token that runs this code in each transfer, and refuses if that fails.
+    pub(super) async fn gated_gap(&self, code: &[u8], percent: f64) -> Gap {
+        let gap = self.gap("GATED", TokenKind::Hostile, percent).await;
+        let (token, gate) = (gap.token.address, gap.token.address.create(0));
+        self.order("anvil_setCode", json!([gate, Bytes::copy_from_slice(code)])).await;
+        self.chain.perform(Action::Misbehave { token, quirk: Quirk::Gate(gate) }).await.unwrap();
+        gap
+    }
+
+    /// Someone's purchase from the dearer pair, which opens the gap again.
+    pub(super) fn widen(&self, gap: &Gap, ppm: u32) -> Action {
+        let (token_in, token_out) = (self.chain.weth().address, gap.token.address);
+        Action::Push { pool: gap.pools[1], token_in, token_out, ppm }
     }
 
     /// Opens an opportunity: one pair prices a new token `percent` above another.
@@ -186,6 +252,21 @@ impl Running {
         record
     }
 
+    /// The status and the text of a page that `metrics.listen` serves.
+    pub(super) async fn page(&self, name: &str) -> (u16, String) {
+        let log = self.log();
+        let start = log.find("serving http://127.0.0.1:").unwrap() + "serving ".len();
+        let url = &log[start..log.find("/metrics").unwrap()];
+        let page = client().get(format!("{url}/{name}")).send().await.unwrap();
+        (page.status().as_u16(), page.text().await.unwrap())
+    }
+
+    pub(super) async fn metric(&self, name: &str) -> f64 {
+        let (_, metrics) = self.page("metrics").await;
+        let value = |line: &str| line.strip_prefix(name)?.strip_prefix(' ')?.parse().ok();
+        metrics.lines().find_map(value).unwrap_or_else(|| panic!("no {name} in:\n{metrics}"))
+    }
+
     pub(super) fn signal(&self, signal: &str) {
         let (signal, id) = (format!("-{signal}"), self.id().to_string());
         let kill = Command::new("sh").args(["-c", "kill $0 $1", &signal, &id]).status();
@@ -233,6 +314,20 @@ pub(super) async fn serve(routes: Router) -> String {
 #[track_caller]
 pub(super) fn wei(value: &Value) -> I256 {
     value.as_str().unwrap_or_else(|| panic!("{value} is no amount")).parse().unwrap()
+}
+
+pub(super) fn ether(whole: &str) -> I256 {
+    I256::from_raw(parse_units(whole, 18).unwrap())
+}
+
+/// The pools that a record's plan swaps with.
+pub(super) fn pools(record: &Value) -> BTreeSet<Address> {
+    list(&record["plan"]["swaps"]).iter().map(|swap| address(&swap["pool"])).collect()
+}
+
+/// The pools and tokens that a record bans.
+pub(super) fn banned(record: &Value) -> Vec<Address> {
+    list(&record["quarantined"]).iter().map(|ban| address(&ban["address"])).collect()
 }
 
 pub(super) fn address(value: &Value) -> Address {

@@ -1,15 +1,13 @@
 //! An executor that release 0.1.0 deployed, beside one of today.
 
-use std::fs;
-
-use alloy::primitives::{Address, I256};
+use alloy::primitives::{Address, I256, U256};
 use serde_json::Value;
 use walras_fixtures::{Action, Chain, PoolSpec, TokenKind};
 
 use super::stage::{Running, Stage, address, list, outcomes, wei};
-use crate::support::{Finish, shipped};
+use crate::support::Finish;
 
-const NOTICE: &str = "would add PancakeSwap v3 pools";
+const NOTICE: &str = "is safer, and would add PancakeSwap v3 pools";
 
 /// Opens a gap between a new PancakeSwap v3 pool and a pair, and gives that pool.
 async fn pancake_gap(chain: &Chain) -> Address {
@@ -22,8 +20,7 @@ async fn pancake_gap(chain: &Chain) -> Address {
 /// The first executor, a gap that it can take, and a PancakeSwap v3 pool with a gap that it cannot.
 async fn stage_with_the_first_executor() -> (Stage, Address) {
     let mut stage = Stage::new(Chain::with_every_venue().await.unwrap());
-    let code = fs::read_to_string(shipped("tests/fixtures/executor-1.hex")).unwrap();
-    stage.deploy_code(code.trim().parse().unwrap()).await;
+    stage.deploy_first_executor().await;
     let pancake = pancake_gap(&stage.chain).await;
     let (weth, token) = (stage.chain.weth(), stage.gap("GAP", TokenKind::Plain, 0.0).await.token);
     stage.chain.add_pool(PoolSpec::pancake_v2([(&weth, 105.0), (&token, 1e6)])).await.unwrap();
@@ -61,7 +58,8 @@ async fn the_first_executor_leaves_pancake_v3_pools_alone_and_says_so_once() {
 
     let report = stage.walras("doctor --json").json_lines().remove(0);
     let [.., version, key] = &list(&report["checks"])[..] else { panic!("{report}") };
-    assert_eq!(version["finding"], "version 1 lacks PancakeSwap v3 pools");
+    let finding = version["finding"].as_str().unwrap();
+    assert!(finding.starts_with("version 1 lacks PancakeSwap v3 pools; a bid that"), "{finding}");
     assert!(version["verdict"] == "limited" && key["verdict"] == "ok", "{report}");
 }
 
@@ -109,4 +107,30 @@ async fn a_replay_keeps_to_what_the_executor_in_the_settings_can_trade() {
         let traded: Vec<_> = replay.json_lines().iter().map(|it| trades(it, pancake)).collect();
         assert_eq!(traded, vec![!is_set; blocks], "{arguments}");
     }
+}
+
+#[tokio::test]
+async fn two_swaps_take_at_most_5_percent_more_gas_than_with_the_first_executor() {
+    let mut stage = Stage::empty().await;
+    let gap = stage.gap("GAP", TokenKind::Plain, 20.0).await;
+    // Pairs that have traded before, and executors that hold earlier profits, are the cheapest case.
+    for _ in 0..2 {
+        stage.chain.send(stage.nibble(&gap)).await.unwrap();
+        stage.chain.perform(stage.widen(&gap, 1000)).await.unwrap();
+    }
+    let mut gas = Vec::new();
+    for (is_old, bid) in [(true, "0"), (false, "0"), (false, "90")] {
+        if is_old {
+            stage.deploy_first_executor().await
+        } else {
+            stage.deploy().await
+        }
+        let (token, to) = (stage.chain.weth().address, stage.executor());
+        stage.chain.perform(Action::Give { token, to, amount: U256::ONE }).await.unwrap();
+        let mut command = stage.walras("dry-run --json --until-block 0");
+        let record = command.env("WALRAS_STRATEGY__BID_PERCENT", bid).json_lines().remove(0);
+        gas.push(record["simulation"]["gas_used"].as_u64().unwrap());
+    }
+    println!("the first executor, today's, and today's with a bid: {gas:?}");
+    assert!(gas[1] * 100 <= gas[0] * 105 && gas[2] - gas[1] < 25_000, "{gas:?}");
 }

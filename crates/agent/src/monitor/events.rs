@@ -1,13 +1,15 @@
 //! One function for each thing that happens, which both logs and counts it.
 
-use alloy::primitives::I256;
+use std::collections::BTreeSet;
+
+use alloy::primitives::{Address, I256, U256};
 use metrics::{counter, describe_counter, describe_gauge, describe_histogram, gauge, histogram};
 use tracing::{debug, error, info, warn};
 use walras_executor::Simulation;
 use walras_pools::{Market, format_units};
 
 use crate::quarantine::Ban;
-use crate::record::{BlockStatus, Outcome, Record, Settlement, Submission};
+use crate::record::{BlockStatus, Outcome, Record, Settlement, Submission, signed};
 
 /// Gives the metrics their help texts, and shows those that alerts watch before they first move.
 pub(super) fn describe() {
@@ -16,7 +18,10 @@ pub(super) fn describe() {
         ("walras_head_lag_seconds", "Time since the newest head's timestamp"),
         ("walras_solver_gap_ratio", "The last solve's bound less its objective, over its bound"),
         ("walras_simulated_profit_eth", "The last block's net profit in simulation"),
-        ("walras_realised_profit_eth", "Profit less gas of all mined transactions"),
+        ("walras_realised_profit_eth", "Profit less bids and gas of all mined transactions"),
+        ("walras_key_balance_eth", "The ether that the key holds for gas"),
+        ("walras_loss_allowance_eth", "What is left of submit.max_loss"),
+        ("walras_unlanded_bundles", "Bundles in a row that passed simulation and did not land"),
         ("walras_quarantined", "Pools and tokens now left out"),
         ("walras_sending_halted", "1 once a loss limit has stopped submission"),
     ] {
@@ -31,6 +36,8 @@ pub(super) fn describe() {
         ("walras_unexplained_failures_total", "Failed simulations with nobody to blame"),
         ("walras_submissions_total", "Transactions sent, by whether anyone took them"),
         ("walras_transactions_total", "Sent transactions, by outcome"),
+        ("walras_unsent_total", "Trades that paid but were not sent, by cause"),
+        ("walras_failed_parts_total", "Parts of mined transactions that were undone"),
     ] {
         describe_counter!(name, help);
     }
@@ -106,13 +113,39 @@ pub(crate) fn submitted(submission: &Submission) {
 pub(crate) fn settled(settlement: &Settlement) {
     let Settlement { hash, outcome, block, .. } = settlement;
     counter!("walras_transactions_total", "outcome" => outcome.name()).increment(1);
+    counter!("walras_failed_parts_total").increment(settlement.failed_parts as u64);
     let net_profit = ether(settlement.net_profit);
     match outcome {
+        Outcome::Included if settlement.failed_parts > 0 => {
+            warn!(%hash, block, %net_profit, "included, but {} of its parts failed", settlement.failed_parts);
+        }
         Outcome::Included | Outcome::Expired => {
             info!(%hash, block, %net_profit, "{}", outcome.name());
         }
         _ => warn!(%hash, block, %net_profit, "{}", outcome.name()),
     }
+}
+
+pub(crate) fn unsent(cause: &'static str, reason: &str) {
+    counter!("walras_unsent_total", "cause" => cause).increment(1);
+    warn!("not sent: {reason}");
+}
+
+/// `suspects` are the tokens that were in every one of them.
+pub(crate) fn unlanded(bundles: u32, suspects: &BTreeSet<Address>) {
+    gauge!("walras_unlanded_bundles").set(bundles);
+    if bundles >= 8 && bundles.is_power_of_two() {
+        warn!(
+            ?suspects,
+            "{bundles} bundles in a row passed simulation and did not land: they are outbid, reach \
+             no builder, or hold a token that can tell a simulation"
+        );
+    }
+}
+
+pub(crate) fn key_stands_at(balance: U256, loss_allowance: U256) {
+    gauge!("walras_key_balance_eth").set(approximate_ether(signed(balance)));
+    gauge!("walras_loss_allowance_eth").set(approximate_ether(signed(loss_allowance)));
 }
 
 pub(crate) fn books_stand_at(total: I256, is_halted: bool) {

@@ -5,4 +5,4 @@ mod server;
 
 pub(crate) use events::*;
 pub use server::Monitor;
-pub(crate) use server::head_arrived;
+pub(crate) use server::{head_arrived, obstacle_is};

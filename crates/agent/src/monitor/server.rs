@@ -25,6 +25,9 @@ const UPKEEP_INTERVAL: Duration = Duration::from_secs(5);
 /// Like the metrics themselves, this belongs to the process.
 static NEWEST: Mutex<Option<Arrival>> = Mutex::new(None);
 
+/// Why the daemon cannot trade, if that is so.
+static OBSTACLE: Mutex<Option<String>> = Mutex::new(None);
+
 #[derive(Debug, Clone, Copy)]
 struct Arrival {
     number: u64,
@@ -59,9 +62,10 @@ impl Monitor {
             }
             rendered.render()
         };
-        let routes = Router::new()
-            .route("/metrics", get(render))
-            .route("/healthz", get(async move || health(newest(), stale, chain_id == 1)));
+        let routes = Router::new().route("/metrics", get(render)).route(
+            "/healthz",
+            get(async move || health(newest(), obstacle(), stale, chain_id == 1)),
+        );
         let serving = async move {
             let upkeep = async {
                 loop {
@@ -93,6 +97,14 @@ pub(crate) fn head_arrived(update: &ChainUpdate) {
     *NEWEST.lock().unwrap_or_else(PoisonError::into_inner) = Some(arrival);
 }
 
+pub(crate) fn obstacle_is(obstacle: Option<String>) {
+    *OBSTACLE.lock().unwrap_or_else(PoisonError::into_inner) = obstacle;
+}
+
+fn obstacle() -> Option<String> {
+    OBSTACLE.lock().unwrap_or_else(PoisonError::into_inner).clone()
+}
+
 fn newest() -> Option<Arrival> {
     *NEWEST.lock().unwrap_or_else(PoisonError::into_inner)
 }
@@ -107,8 +119,16 @@ impl Arrival {
 
 /// A node that is still syncing sends old heads briskly, which only their timestamps give away.
 /// Those of a private chain can be anything.
-fn health(head: Option<Arrival>, stale: Duration, keeps_time: bool) -> (StatusCode, String) {
+fn health(
+    head: Option<Arrival>,
+    obstacle: Option<String>,
+    stale: Duration,
+    keeps_time: bool,
+) -> (StatusCode, String) {
     let Some(head) = head else { return (StatusCode::SERVICE_UNAVAILABLE, "loading\n".to_owned()) };
+    if let Some(obstacle) = obstacle {
+        return (StatusCode::SERVICE_UNAVAILABLE, format!("cannot trade: {obstacle}\n"));
+    }
     let age = head.seen.elapsed().as_secs_f64().max(if keeps_time { head.lag() } else { 0.0 });
     let (status, verdict) = if age > stale.as_secs_f64() {
         (StatusCode::SERVICE_UNAVAILABLE, "stale")
@@ -126,8 +146,8 @@ mod tests {
     fn a_fresh_arrival_of_an_old_mainnet_block_is_stale() {
         let head = Some(Arrival { number: 1, timestamp: 1_438_269_988, seen: Instant::now() });
         let stale = Duration::from_secs(3600);
-        assert_eq!(health(head, stale, true).0, StatusCode::SERVICE_UNAVAILABLE);
-        assert_eq!(health(head, stale, false).0, StatusCode::OK);
-        assert_eq!(health(None, stale, false).0, StatusCode::SERVICE_UNAVAILABLE);
+        assert_eq!(health(head, None, stale, true).0, StatusCode::SERVICE_UNAVAILABLE);
+        assert_eq!(health(head, None, stale, false).0, StatusCode::OK);
+        assert_eq!(health(None, None, stale, false).0, StatusCode::SERVICE_UNAVAILABLE);
     }
 }

@@ -2,26 +2,26 @@
 
 use std::time::Duration;
 
+use alloy::eips::BlockNumHash;
 use alloy::primitives::U256;
 use alloy::providers::Provider;
 use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use walras_executor::Head;
 
-use super::ledger::{Fate, Sent};
-use super::submitter::{Standing, Submitter};
+use super::allowance::Allowance;
+use super::ledger::Fate;
+use super::spender::SpenderSearch;
+use super::submitter::Submitter;
 use crate::error::Error;
 use crate::monitor;
 use crate::record::Settlement;
 
-/// A mined transaction is watched for a reorg until its block is final.
+/// A spent nonce is watched for a reorg until its block is final.
 const FINALITY_BLOCKS: u64 = 96;
 
-/// How long a lagging node may take to produce a receipt, or a reorg to bring one.
-const GRACE_BLOCKS: u64 = 8;
-
-/// Nodes drop a waiting transaction after some hours.
-const MEMPOOL_BLOCKS: u64 = 2000;
+/// While its nonce's spender is sought, a transaction is not called expired for so long.
+const GRACE_BLOCKS: u64 = 4;
 
 /// How long the last block's transaction is waited for: a slot, and a little.
 const LAST_WAIT: Duration = Duration::from_secs(15);
@@ -35,15 +35,19 @@ impl Submitter {
         cancel: &CancellationToken,
         news: &mut Vec<Settlement>,
     ) {
-        self.standing = None;
+        self.allowance = None;
         self.doubts_blocks |= is_reorg;
         let known = news.len();
-        match cancel.run_until_cancelled(self.review(head, news)).await {
-            Some(Ok(standing)) => self.standing = Some(standing),
-            Some(Err(error)) => tracing::warn!("cannot follow what was sent: {error}"),
+        match cancel.run_until_cancelled(Box::pin(self.review(head, news))).await {
+            Some(Ok(allowance)) => {
+                self.health.reviewed(&allowance);
+                self.allowance = Some(allowance);
+            }
+            Some(Err(error)) => self.health.not_reviewed(&error),
             None => {}
         }
         if news.len() > known {
+            news[known..].iter().for_each(|settlement| self.health.settled(settlement));
             self.note_halt();
             if let Err(error) = self.file.save(&self.ledger) {
                 tracing::warn!("{error}");
@@ -63,7 +67,7 @@ impl Submitter {
             _ = timeout(LAST_WAIT, deadline.cancelled()).await;
             deadline.cancel();
         });
-        while self.pending().is_some() && !cancel.is_cancelled() {
+        while self.ledger.awaited().is_some() && !cancel.is_cancelled() {
             if let Some(Ok(header)) = cancel.run_until_cancelled(self.owner.node.head()).await
                 && seen.replace(header.hash) != Some(header.hash)
             {
@@ -75,75 +79,95 @@ impl Submitter {
     }
 
     pub(crate) fn warn_of_unsettled(&self) {
-        if let Some(Sent { submission, .. }) = self.pending() {
-            tracing::warn!(hash = %submission.hash, "stopped before this transaction was settled");
+        if let Some(hash) = self.ledger.awaited() {
+            tracing::warn!(%hash, "stopped before this transaction was settled");
         }
     }
 
     /// Each piece of news is booked as it comes, so this may be dropped at any point.
-    async fn review(&mut self, head: &Head, news: &mut Vec<Settlement>) -> Result<Standing, Error> {
+    async fn review(
+        &mut self,
+        head: &Head,
+        news: &mut Vec<Settlement>,
+    ) -> Result<Allowance, Error> {
         let (node, owner) = (self.owner.node.provider(), self.accounts.owner());
-        let (nonce, balance): (u64, U256) = tokio::try_join!(
+        let (next_nonce, balance): (u64, U256) = tokio::try_join!(
             node.get_transaction_count(owner).hash(head.hash).into_future(),
             node.get_balance(owner).hash(head.hash).into_future(),
         )?;
-        let token = self.owner.node.wrapped_native();
-        let (watched, books) = (&mut self.ledger.watched, &mut self.ledger.books);
+        let search =
+            SpenderSearch { node: &node, head, profit_token: self.owner.node.wrapped_native() };
+        let books = &mut self.ledger.books;
         let mut book = |settlement: Settlement| {
             books.enter(&settlement);
             monitor::settled(&settlement);
             news.push(settlement);
         };
 
-        for sent in watched.iter_mut().filter(|_| self.doubts_blocks) {
-            let Fate::Mined { block_hash, settlement } = &sent.fate else { continue };
-            let receipt = node.get_transaction_receipt(sent.submission.hash).await?;
-            if receipt.is_none_or(|receipt| receipt.block_hash != Some(*block_hash)) {
-                book(settlement.undone());
-                // Once in a block it is public, however it was sent.
-                (sent.fate, sent.is_public, sent.possible_until) =
-                    (Fate::Pending, true, head.number);
+        for (&nonce, entry) in &mut self.ledger.nonces {
+            let is_spent = nonce < next_nonce;
+            if self.doubts_blocks || !is_spent {
+                if let Fate::Mined { block_hash, settlement } = &entry.fate {
+                    let receipt = node.get_transaction_receipt(settlement.hash).await?;
+                    if receipt.is_some_and(|receipt| receipt.block_hash == Some(*block_hash)) {
+                        continue;
+                    }
+                    book(settlement.undone());
+                    entry.awaited.insert(settlement.hash, settlement.block);
+                }
+                entry.fate = Fate::Unspent;
+            }
+            if is_spent && matches!(entry.fate, Fate::Unspent | Fate::Sought { .. }) {
+                let unspent_at =
+                    self.reviewed.filter(|&(_, next)| next <= nonce).map(|(block, _)| block);
+                entry.fate = search.advance(entry, unspent_at).await?;
+                if let Fate::Mined { settlement, .. } = &entry.fate {
+                    entry.awaited.remove(&settlement.hash);
+                    book(settlement.clone());
+                }
+            }
+            let grace = if matches!(entry.fate, Fate::Sought { .. }) { GRACE_BLOCKS } else { 0 };
+            let is_over = |_: &_, target: &mut u64| head.number >= target.saturating_add(grace);
+            for (hash, target_block) in entry.awaited.extract_if(.., is_over) {
+                book(Settlement::expired(hash, target_block));
             }
         }
         self.doubts_blocks = false;
-
-        // Of those that share a nonce one at most is mined, most likely the newest.
-        let is_mined = |sent: &&Sent| matches!(sent.fate, Fate::Mined { .. });
-        let mut explained: Vec<_> =
-            watched.iter().filter(is_mined).map(|sent| sent.submission.nonce).collect();
-        for sent in watched.iter_mut().rev() {
-            let Sent { submission, is_public, possible_until, fate } = sent;
-            let is_used = nonce > submission.nonce;
-            if is_used && !explained.contains(&submission.nonce) {
-                let receipt = node.get_transaction_receipt(submission.hash).await?;
-                if let Some((block_hash, receipt)) = receipt.and_then(|r| Some((r.block_hash?, r)))
-                {
-                    let settlement = Settlement::of(&receipt, token);
-                    *possible_until = settlement.block;
-                    *fate = Fate::Mined { block_hash, settlement: settlement.clone() };
-                    explained.push(submission.nonce);
-                    book(settlement);
-                }
-            } else if !is_used && *is_public {
-                let dropped = submission.target_block.saturating_add(MEMPOOL_BLOCKS);
-                *possible_until = head.next_number().min(dropped);
-            }
-        }
-        for sent in watched.iter_mut().filter(|sent| sent.fate == Fate::Pending) {
-            let Sent { submission, .. } = &sent;
-            let may_have_run = nonce > submission.nonce && !explained.contains(&submission.nonce);
-            let grace = if may_have_run { GRACE_BLOCKS / 2 } else { 0 };
-            if head.number >= submission.target_block.saturating_add(grace) {
-                book(Settlement::expired(submission));
-                sent.fate = Fate::Expired;
-            }
-        }
-
-        watched.retain(|sent| match sent.fate {
-            Fate::Pending => true,
-            Fate::Expired => head.number < sent.possible_until.saturating_add(GRACE_BLOCKS),
-            Fate::Mined { .. } => head.number < sent.possible_until.saturating_add(FINALITY_BLOCKS),
+        self.reviewed = Some((BlockNumHash::new(head.number, head.hash), next_nonce));
+        self.ledger.nonces.retain(|_, entry| match entry.fate {
+            Fate::Unspent | Fate::Sought { .. } => true,
+            Fate::Mined { settlement: Settlement { block, .. }, .. }
+            | Fate::Foreign { since: block } => head.number < block.saturating_add(FINALITY_BLOCKS),
         });
-        Ok(Standing { nonce, balance })
+        self.allow(head, next_nonce, balance).await
+    }
+
+    async fn allow(&self, head: &Head, nonce: u64, balance: U256) -> Result<Allowance, Error> {
+        let left = self.ledger.books.left_of(self.limits.max_loss);
+        monitor::key_stands_at(balance, left);
+        let (least_priority_fee, least_max_fee) = self.least_replacing_fees(nonce).await?;
+        Ok(Allowance {
+            nonce,
+            balance,
+            key_reserve: self.limits.key_reserve,
+            loss: left.saturating_sub(self.ledger.at_risk_besides(nonce)),
+            base_fee: head.next_base_fee.into(),
+            priority_fee: least_priority_fee.max(self.limits.priority_fee_wei.into()),
+            least_max_fee,
+            is_public: self.is_public(),
+        })
+    }
+
+    /// A mempool gives a nonce to a new transaction only if both its priority fee and its cap are
+    /// a tenth higher.
+    async fn least_replacing_fees(&self, nonce: u64) -> Result<(u128, u128), Error> {
+        let entry = self.ledger.nonces.get(&nonce).filter(|_| self.is_public());
+        for old in entry.into_iter().flat_map(|entry| entry.public.iter().rev()) {
+            if self.owner.node.provider().get_transaction_by_hash(old.hash).await?.is_some() {
+                let raised = |fee: u128| fee.saturating_add(fee / 8 + 1);
+                return Ok((raised(old.priority_fee), raised(old.max_fee)));
+            }
+        }
+        Ok((0, 0))
     }
 }

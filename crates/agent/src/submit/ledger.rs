@@ -1,152 +1,182 @@
-//! The books: what has been sent, what it earned, and whether sending may go on.
+//! The books, and every transaction that was signed with a nonce whose use is not final yet.
 
-use alloy::primitives::{Address, B256, I256, U256};
-use alloy::rpc::types::TransactionReceipt;
+use std::collections::BTreeMap;
+
+use alloy::primitives::{Address, B256, U256};
 use serde::{Deserialize, Serialize};
-use walras_executor::erc20;
 
+use super::books::Books;
 use crate::decimal;
-use crate::monitor::ether;
-use crate::record::{Outcome, Settlement, Submission, signed};
-use crate::settings::SubmitSettings;
+use crate::record::{Settlement, Submission};
+
+pub(super) const VERSION: u64 = 2;
+
+/// The newest may have been refused, which leaves one before it waiting in the mempool.
+const PUBLIC_KEPT: usize = 3;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Ledger {
-    /// Whose nonces `watched` speaks of.
+    /// Whose nonces these are.
     pub(super) owner: Option<Address>,
     pub(super) books: Books,
+    #[serde(default)]
+    pub(super) nonces: BTreeMap<u64, NonceUse>,
+    /// What version 1 has in place of `nonces`.
+    #[serde(default, skip_serializing)]
+    watched: Vec<Watched>,
+}
+
+/// The transactions that share a nonce. One of them at most can be mined, however late.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(super) struct NonceUse {
     /// Oldest first.
-    pub(super) watched: Vec<Sent>,
-}
-
-#[derive(Debug, Default, Serialize, Deserialize)]
-pub(super) struct Books {
+    pub(super) signed: Vec<B256>,
+    /// The highest gas limit times fee among them.
     #[serde(with = "decimal")]
-    pub(super) total: I256,
-    /// How far the total is below its best. Earlier profits must not hide a steady loss.
-    #[serde(with = "decimal")]
-    loss: I256,
-    reverts_in_a_row: u32,
-}
-
-/// A transaction whose fate is unknown, or can still change.
-#[derive(Debug, Serialize, Deserialize)]
-pub(super) struct Sent {
-    pub(super) submission: Submission,
-    pub(super) is_public: bool,
-    /// The last block that, as far as is known, could hold it.
-    pub(super) possible_until: u64,
+    worst_case: U256,
+    /// Those of which nothing has been reported yet, each with the block that it is for.
+    pub(super) awaited: BTreeMap<B256, u64>,
+    /// The last few that went to the mempool, where a new one must outbid them.
+    pub(super) public: Vec<Submission>,
     pub(super) fate: Fate,
 }
 
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
+/// What has become of a nonce.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(super) enum Fate {
+    #[default]
+    Unspent,
+    /// Spent by block `since`, and so many receipts have been asked for in vain. The spender is
+    /// known if a block has shown it.
+    Sought {
+        since: u64,
+        asked: usize,
+        spender: Option<B256>,
+    },
+    Mined {
+        block_hash: B256,
+        settlement: Settlement,
+    },
+    /// Spent by a transaction that is not among these, such as a withdrawal.
+    Foreign {
+        since: u64,
+    },
+}
+
+#[derive(Debug, Deserialize)]
+struct Watched {
+    submission: Submission,
+    is_public: bool,
+    fate: WatchedFate,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum WatchedFate {
     Pending,
     Expired,
-    Mined { block_hash: B256, settlement: Settlement },
+    Mined { block_hash: B256, settlement: Box<Settlement> },
 }
 
-impl Books {
-    pub(super) fn enter(&mut self, settlement: &Settlement) {
-        self.total = self.total.saturating_add(settlement.net_profit);
-        self.reverts_in_a_row = match settlement.outcome {
-            Outcome::Included => 0,
-            Outcome::Reverted => self.reverts_in_a_row.saturating_add(1),
-            Outcome::Expired => self.reverts_in_a_row,
-            // A profit that a reorg takes back was never made: that is not a loss.
-            Outcome::Reorged if settlement.net_profit.is_negative() => return,
-            Outcome::Reorged => self.reverts_in_a_row.saturating_sub(1),
-        };
-        self.loss = self.loss.saturating_sub(settlement.net_profit).max(I256::ZERO);
-    }
-
-    /// Why nothing more may be sent, if that is so.
-    pub(super) fn halt(&self, limits: &SubmitSettings) -> Option<String> {
-        let (loss, reverts) = (self.loss, self.reverts_in_a_row);
-        if loss.is_positive() && loss.unsigned_abs() >= limits.max_loss {
-            Some(format!("a loss of {} ETH has reached submit.max_loss", ether(loss)))
-        } else if reverts >= limits.max_reverts.max(1) {
-            Some(format!("{reverts} reverted in a row, which is submit.max_reverts"))
-        } else {
-            None
+impl Ledger {
+    /// Brings what was read from a file of version 1 into today's form.
+    pub(super) fn migrated(mut self) -> Self {
+        for Watched { submission, is_public, fate } in std::mem::take(&mut self.watched) {
+            // That version did not keep the gas limit.
+            let entry = self.enter(&submission, U256::ZERO, is_public);
+            if !matches!(fate, WatchedFate::Pending) {
+                entry.awaited.remove(&submission.hash);
+            }
+            if let WatchedFate::Mined { block_hash, settlement } = fate {
+                entry.fate = Fate::Mined { block_hash, settlement: *settlement };
+            }
         }
+        self
     }
-}
 
-impl Settlement {
-    /// What a mined transaction moved of `token` into the contract that it called, and its gas.
-    pub(super) fn of(receipt: &TransactionReceipt, token: Address) -> Self {
-        let logs = receipt.logs().iter().filter(|log| log.address() == token);
-        let mut profit = I256::ZERO;
-        for transfer in logs.filter_map(|log| log.log_decode::<erc20::Transfer>().ok()) {
-            let erc20::Transfer { from, to, amount } = transfer.inner.data;
-            let share = |party| if receipt.to == Some(party) { signed(amount) } else { I256::ZERO };
-            profit = profit.saturating_add(share(to) - share(from));
+    pub(super) fn enter(
+        &mut self,
+        sent: &Submission,
+        worst_case: U256,
+        is_public: bool,
+    ) -> &mut NonceUse {
+        let entry = self.nonces.entry(sent.nonce).or_default();
+        // The same block gives the same signature again after a restart.
+        entry.signed.retain(|&hash| hash != sent.hash);
+        entry.signed.push(sent.hash);
+        entry.worst_case = entry.worst_case.max(worst_case);
+        entry.awaited.insert(sent.hash, sent.target_block);
+        if is_public {
+            entry.public.push(sent.clone());
+            entry.public.drain(..entry.public.len().saturating_sub(PUBLIC_KEPT));
         }
-        let gas_cost = U256::from(receipt.gas_used) * U256::from(receipt.effective_gas_price);
-        let outcome = if receipt.status() { Outcome::Included } else { Outcome::Reverted };
-        let block = receipt.block_number.unwrap_or_default();
-        Self::new(receipt.transaction_hash, outcome, block, profit, signed(gas_cost))
+        entry
     }
 
-    pub(super) fn expired(sent: &Submission) -> Self {
-        Self::new(sent.hash, Outcome::Expired, sent.target_block, I256::ZERO, I256::ZERO)
+    /// The most that can still be lost, unbooked, with nonces other than this.
+    pub(super) fn at_risk_besides(&self, nonce: u64) -> U256 {
+        let is_open = |entry: &NonceUse| matches!(entry.fate, Fate::Unspent | Fate::Sought { .. });
+        let open = self.nonces.iter().filter(|(other, entry)| **other != nonce && is_open(entry));
+        open.fold(U256::ZERO, |sum, (_, entry)| sum.saturating_add(entry.worst_case))
     }
 
-    pub(super) fn undone(&self) -> Self {
-        let (profit, gas_cost) = (self.profit.saturating_neg(), self.gas_cost.saturating_neg());
-        Self::new(self.hash, Outcome::Reorged, self.block, profit, gas_cost)
-    }
-
-    fn new(hash: B256, outcome: Outcome, block: u64, profit: I256, gas_cost: I256) -> Self {
-        Self { hash, outcome, block, profit, gas_cost, net_profit: profit.saturating_sub(gas_cost) }
+    /// A transaction of which nothing has been reported yet.
+    pub(super) fn awaited(&self) -> Option<B256> {
+        self.nonces.values().find_map(|entry| entry.awaited.keys().next().copied())
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use serde_json::{Value, json};
+
     use super::*;
 
-    fn settlement(outcome: Outcome, profit: i64, gas_cost: i64) -> Settlement {
-        let [profit, gas_cost] = [profit, gas_cost].map(I256::unchecked_from);
-        Settlement::new(B256::ZERO, outcome, 1, profit, gas_cost)
-    }
-
-    fn limits(max_loss: u64, max_reverts: u32) -> SubmitSettings {
-        SubmitSettings { max_loss: U256::from(max_loss), max_reverts, ..Default::default() }
-    }
-
     #[test]
-    fn earlier_profit_does_not_hide_a_loss() {
-        let mut books = Books::default();
-        books.enter(&settlement(Outcome::Included, 1000, 10));
-        books.enter(&settlement(Outcome::Reverted, 0, 10));
-        assert_eq!(books.halt(&limits(20, 9)), None);
-        books.enter(&settlement(Outcome::Reverted, 0, 10));
-        assert!(books.halt(&limits(20, 9)).unwrap().contains("max_loss"));
-        assert_eq!(books.total, I256::unchecked_from(970));
-    }
-
-    #[test]
-    fn only_an_inclusion_ends_a_run_of_reverts() {
-        let mut books = Books::default();
-        for outcome in [Outcome::Reverted, Outcome::Included, Outcome::Reverted, Outcome::Expired] {
-            books.enter(&settlement(outcome, 0, 0));
-            assert_eq!(books.halt(&limits(1, 2)), None);
-        }
-        books.enter(&settlement(Outcome::Reverted, 0, 0));
-        assert!(books.halt(&limits(1, 2)).unwrap().contains("max_reverts"));
-    }
-
-    #[test]
-    fn a_reorg_takes_back_profit_and_loss_alike() {
-        let mut books = Books::default();
-        for mined in [settlement(Outcome::Included, 900, 10), settlement(Outcome::Reverted, 0, 10)]
+    fn a_file_of_version_1_loses_no_transaction_and_no_settlement() {
+        let text = include_str!("../../../../tests/fixtures/version-1.ledger");
+        let old: Value = serde_json::from_str(text).unwrap();
+        let ledger = serde_json::from_str::<Ledger>(text).unwrap().migrated();
+        let new = json!(serde_json::from_value::<Ledger>(json!(ledger)).unwrap());
+        assert_eq!((&new["owner"], &new["books"]), (&old["owner"], &old["books"]));
+        for Watched { submission, fate, .. } in
+            serde_json::from_str::<Ledger>(text).unwrap().watched
         {
-            books.enter(&mined);
-            books.enter(&mined.undone());
-            assert_eq!((books.total, books.halt(&limits(1, 1))), (I256::ZERO, None));
+            let entry = &ledger.nonces[&submission.nonce];
+            assert!(entry.signed.contains(&submission.hash) && entry.public.contains(&submission));
+            assert_eq!(
+                entry.awaited.contains_key(&submission.hash),
+                matches!(fate, WatchedFate::Pending)
+            );
+            if let WatchedFate::Mined { block_hash, settlement } = fate {
+                assert_eq!(entry.fate, Fate::Mined { block_hash, settlement: *settlement });
+            }
         }
+        assert_eq!(new["nonces"], json!(ledger.nonces));
+        assert_eq!(Vec::from_iter(ledger.nonces.values().map(|it| it.signed.len())), [1, 1, 1, 2]);
+    }
+
+    #[test]
+    fn a_nonce_is_at_risk_for_its_dearest_transaction_until_it_is_booked() {
+        let mut ledger = Ledger::default();
+        for (hash, nonce, worst_case) in [(1, 7, 30), (2, 7, 20), (3, 8, 5), (4, 9, 100)] {
+            let (hash, errors) = (B256::with_last_byte(hash), Vec::new());
+            let sent = Submission {
+                hash,
+                nonce,
+                target_block: 1,
+                max_fee: 1,
+                priority_fee: 1,
+                accepted: true,
+                errors,
+            };
+            ledger.enter(&sent, U256::from(worst_case), false);
+        }
+        assert_eq!(ledger.at_risk_besides(9), U256::from(35));
+        ledger.nonces.entry(7).or_default().fate =
+            Fate::Sought { since: 1, asked: 0, spender: None };
+        ledger.nonces.entry(8).or_default().fate = Fate::Foreign { since: 1 };
+        assert_eq!(ledger.at_risk_besides(9), U256::from(30));
     }
 }

@@ -8,6 +8,7 @@ use alloy::primitives::{Address, B256, Bytes, U256};
 use alloy::providers::Provider;
 use alloy::rpc::types::{TransactionReceipt, TransactionRequest};
 use alloy::signers::local::PrivateKeySigner;
+use alloy::sol_types::SolCall;
 use alloy::transports::TransportResult;
 use tokio::time::{sleep, timeout};
 use walras_executor::{Accounts, Revert, erc20};
@@ -58,6 +59,14 @@ impl Owner {
             self.transact(TransactionRequest::default().to(executor).input(data.into())).await?;
         }
         Ok(held)
+    }
+
+    /// Turns an amount of the owner's wrapped native token into ether.
+    pub async fn unwrap_native(&self, amount: U256) -> Result<(), Error> {
+        let data = erc20::withdrawCall { amount }.abi_encode();
+        let request =
+            TransactionRequest::default().to(self.node.wrapped_native()).input(data.into());
+        self.transact(request).await.map(drop)
     }
 
     /// The token at an address, as it describes itself. One that does not is counted in raw units.

@@ -3,7 +3,7 @@
 use std::fmt::{self, Debug};
 use std::time::Duration;
 
-use alloy::primitives::{Bytes, keccak256};
+use alloy::primitives::{B256, Bytes, hex, keccak256};
 use alloy::providers::ext::{FLASHBOTS_SIGNATURE_HEADER, sign_flashbots_payload};
 use alloy::rpc::json_rpc::{Id, Request};
 use alloy::rpc::types::mev::EthSendBundle;
@@ -15,6 +15,7 @@ use serde_json::Value;
 use walras_pools::printable;
 
 use crate::error::{Error, cannot_prepare};
+use crate::settings::SubmitSettings;
 
 /// A bundle that takes longer has all but missed its block.
 const TIMEOUT: Duration = Duration::from_secs(4);
@@ -24,6 +25,9 @@ pub(super) struct Relays {
     urls: Vec<Url>,
     client: Client,
     identity: PrivateKeySigner,
+    builders: Vec<String>,
+    /// Every bundle has it, and so supersedes the one before, also after a restart.
+    replacement_uuid: String,
 }
 
 impl Debug for Relays {
@@ -33,7 +37,8 @@ impl Debug for Relays {
 }
 
 impl Relays {
-    pub(super) fn new(urls: &[String], key: &PrivateKeySigner) -> Result<Self, Error> {
+    pub(super) fn new(settings: &SubmitSettings, key: &PrivateKeySigner) -> Result<Self, Error> {
+        let SubmitSettings { relays: urls, builders, .. } = settings;
         if urls.is_empty() {
             return Err(Error::Input("--submit bundle needs submit.relays".to_owned()));
         }
@@ -47,7 +52,9 @@ impl Relays {
         // Relays keep a reputation by this identity. It is the same at every start, and holds nothing.
         let seed = keccak256([b"walras relay identity", key.to_bytes().as_slice()].concat());
         let identity = PrivateKeySigner::from_bytes(&seed).map_err(cannot_prepare)?;
-        Ok(Self { urls, client: client.map_err(cannot_prepare)?, identity })
+        let replacement_uuid = uuid(keccak256([b"walras bundle", seed.as_slice()].concat()));
+        let (client, builders) = (client.map_err(cannot_prepare)?, builders.clone());
+        Ok(Self { urls, client, identity, builders, replacement_uuid })
     }
 
     /// Offers the transaction for one block to every relay at once. Gives each one's refusal.
@@ -56,7 +63,12 @@ impl Relays {
         transaction: Bytes,
         block_number: u64,
     ) -> Result<Vec<Result<(), String>>, Error> {
-        let bundle = EthSendBundle { txs: vec![transaction], block_number, ..Default::default() };
+        let mut bundle =
+            EthSendBundle { txs: vec![transaction], block_number, ..Default::default() };
+        bundle.replacement_uuid = Some(self.replacement_uuid.clone());
+        if !self.builders.is_empty() {
+            bundle.extra_fields.insert("builders".to_owned(), self.builders.clone().into());
+        }
         let request = Request::new("eth_sendBundle", Id::Number(1), [bundle]);
         let body = serde_json::to_string(&request).map_err(cannot_prepare)?;
         let signature = sign_flashbots_payload(body.clone(), &self.identity).await;
@@ -87,6 +99,12 @@ impl Relays {
             }
         }
     }
+}
+
+/// A UUID of version 4, as relays demand, from the start of a hash.
+fn uuid(mut hash: B256) -> String {
+    (hash[6], hash[8]) = (hash[6] & 0x0f | 0x40, hash[8] & 0x3f | 0x80);
+    [0..4, 4..6, 6..8, 8..10, 10..16].map(|group| hex::encode(&hash[group])).join("-")
 }
 
 /// A relay's words, less any part of its URL that it quotes back.

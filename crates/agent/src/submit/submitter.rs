@@ -1,21 +1,24 @@
-//! Sending one transaction at a time.
+//! Signs and sends a trade, within the loss limits.
 
 use std::path::PathBuf;
 use std::time::Duration;
 
+use alloy::eips::BlockNumHash;
 use alloy::primitives::{Address, U256};
 use alloy::providers::Provider;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 use walras_executor::{Accounts, Head, Simulation};
 
-use super::ledger::{Fate, Ledger, Sent};
+use super::allowance::Allowance;
+use super::health::Health;
+use super::ledger::{self, Ledger};
 use super::owner::Owner;
 use super::relay::Relays;
 use crate::error::Error;
 use crate::monitor;
 use crate::record::{BlockStatus, Record, Submission};
-use crate::settings::{StrategySettings, SubmitSettings};
+use crate::settings::SubmitSettings;
 use crate::stored::StateFile;
 
 /// Retrying for longer would only deliver a transaction after its block, to revert.
@@ -31,27 +34,25 @@ pub enum SubmitRoute {
     Bundle,
 }
 
-/// Sends one transaction at a time, follows each to its end, and stops at the loss limits.
+/// Sends a transaction a block, follows each until its nonce is spent, and keeps to the loss limits.
 #[derive(Debug)]
 pub struct Submitter {
     pub(super) owner: Owner,
     pub(super) accounts: Accounts,
     /// None on the public route.
     relays: Option<Relays>,
-    limits: SubmitSettings,
+    pub(super) limits: SubmitSettings,
     pub(super) ledger: Ledger,
     pub(super) file: StateFile,
-    /// The owner's account at the head, once the books are up to it.
-    pub(super) standing: Option<Standing>,
+    /// What may be sent on the head, once the books are up to it.
+    pub(super) allowance: Option<Allowance>,
+    /// The last block to which the books were brought, and the key's next nonce there.
+    pub(super) reviewed: Option<(BlockNumHash, u64)>,
     /// Whether blocks that held our transactions may have left the chain.
     pub(super) doubts_blocks: bool,
-    is_halted: bool,
-}
-
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Standing {
-    pub(super) nonce: u64,
-    pub(super) balance: U256,
+    pub(super) health: Health,
+    /// Why sending has stopped for good.
+    halt: Option<String>,
 }
 
 impl Submitter {
@@ -66,12 +67,12 @@ impl Submitter {
     ) -> Result<Self, Error> {
         let relays = match route {
             SubmitRoute::Public => None,
-            SubmitRoute::Bundle => Some(Relays::new(&settings.relays, &owner.key)?),
+            SubmitRoute::Bundle => Some(Relays::new(settings, &owner.key)?),
         };
         let accounts = owner.accounts(executor).await?;
         let name = ledger.as_ref().map(|path| path.display().to_string()).unwrap_or_default();
-        let file = StateFile::new(ledger, owner.node.chain_id());
-        let mut ledger: Ledger = file.load()?;
+        let file = StateFile::new(ledger, owner.node.chain_id()).of_version(ledger::VERSION);
+        let mut ledger = file.load::<Ledger>()?.migrated();
         if *ledger.owner.get_or_insert(accounts.owner()) != accounts.owner() {
             return Err(Error::Input(format!("{name}: holds the books of another key")));
         }
@@ -84,9 +85,11 @@ impl Submitter {
             limits: settings.clone(),
             ledger,
             file,
-            standing: None,
+            allowance: None,
+            reviewed: None,
             doubts_blocks: true,
-            is_halted: false,
+            health: Health::default(),
+            halt: None,
         };
         submitter.note_halt();
         Ok(submitter)
@@ -96,47 +99,50 @@ impl Submitter {
         self.accounts
     }
 
-    /// Sends the record's transaction, unless there is a reason not to.
+    /// What may be sent on the head that was last followed, if anything.
+    pub(crate) fn allowance(&self) -> Option<Allowance> {
+        self.allowance.filter(|_| self.halt.is_none())
+    }
+
+    /// Why nothing can be sent, if that is so.
+    pub(crate) fn obstacle(&self) -> Option<String> {
+        self.halt.clone().or_else(|| self.health.obstacle())
+    }
+
+    /// Signs and sends the record's transaction as it was simulated, unless there is a reason not to.
     pub(crate) async fn send(
         &mut self,
         head: &Head,
         record: &Record,
-        strategy: &StrategySettings,
         cancel: &CancellationToken,
     ) -> Result<Option<Submission>, Error> {
-        let (
-            BlockStatus::Profitable,
-            Some(transaction),
-            Some(simulation @ Simulation { ok: true, .. }),
-        ) = (record.status, &record.transaction, &record.simulation)
+        let Record {
+            status: BlockStatus::Profitable,
+            plan: Some(plan),
+            transaction: Some(transaction),
+            simulation: Some(simulation @ Simulation { ok: true, .. }),
+            ..
+        } = record
         else {
             return Ok(None);
         };
-        let is_free = !self.is_halted && self.pending().is_none();
-        let Some(Standing { nonce, balance }) = self.standing.filter(|_| is_free) else {
+        let Some(allowance) = self.allowance() else { return Ok(None) };
+        let (nonce, priority_fee) = (allowance.nonce, transaction.priority_fee);
+        if U256::from(priority_fee) * U256::from(simulation.gas_used)
+            > record.net_profit.unsigned_abs()
+        {
+            monitor::unsent("priority_fee", "its priority fee would cost more than it earns");
             return Ok(None);
+        }
+        let max_fee = match allowance.max_fee(transaction) {
+            Ok(max_fee) => max_fee,
+            Err(refusal) => {
+                self.health.refused(refusal);
+                return Ok(None);
+            }
         };
-
-        let base_fee = u128::from(head.next_base_fee);
-        let net_profit = record.net_profit.unsigned_abs();
-        let fee_for = |percent| priority_fee(net_profit, simulation.gas_used, percent);
-        let asking =
-            async { tokio::try_join!(self.least_replacing_fees(nonce), self.is_late(head)) };
-        let answer = cancel.run_until_cancelled(asking).await.ok_or(Error::Cancelled)?;
-        let ((least_priority_fee, least_max_fee), is_late) = answer?;
-        if is_late {
+        if cancel.run_until_cancelled(self.is_late(head)).await.ok_or(Error::Cancelled)?? {
             tracing::info!(block = head.number, "not sent: the next block has been mined");
-            return Ok(None);
-        }
-        if least_priority_fee > fee_for(100.0) {
-            tracing::warn!(nonce, "not sent: replacing the last one would cost more than it earns");
-            return Ok(None);
-        }
-        let priority_fee = fee_for(strategy.bid_percent).max(least_priority_fee);
-        // The margin is never paid on Ethereum, where the next base fee is known.
-        let max_fee = (2 * base_fee).saturating_add(priority_fee).max(least_max_fee);
-        if U256::from(max_fee) * U256::from(transaction.gas) > balance {
-            tracing::warn!(sender = %transaction.from, "not sent: too little ether for the gas");
             return Ok(None);
         }
 
@@ -156,7 +162,11 @@ impl Submitter {
         if cancel.is_cancelled() {
             return Err(Error::Cancelled);
         }
-        self.watch(submission.clone())?;
+        // Written down before it is sent, and followed even if refused: an error does not prove that
+        // it went nowhere.
+        let worst_case = U256::from(transaction.gas) * U256::from(max_fee);
+        self.ledger.enter(&submission, worst_case, self.is_public());
+        self.file.save(&self.ledger)?;
 
         let answers = match &self.relays {
             Some(relays) => relays.send(signed, target_block).await?,
@@ -167,61 +177,25 @@ impl Submitter {
         };
         submission.accepted = answers.iter().any(Result::is_ok);
         submission.errors = answers.into_iter().filter_map(Result::err).collect();
-        monitor::submitted(&submission);
+        self.health.sent(&submission, plan, !self.is_public());
         Ok(Some(submission))
     }
 
-    /// Written down before it is sent, and watched even if refused: an error does not prove that
-    /// it went nowhere.
-    fn watch(&mut self, submission: Submission) -> Result<(), Error> {
-        let (is_public, possible_until) = (self.relays.is_none(), submission.target_block);
-        self.ledger.watched.push(Sent {
-            submission,
-            is_public,
-            possible_until,
-            fate: Fate::Pending,
-        });
-        self.file.save(&self.ledger).inspect_err(|_| drop(self.ledger.watched.pop()))
+    pub(super) fn is_public(&self) -> bool {
+        self.relays.is_none()
     }
 
     /// The feed can be behind the node. A late bundle costs nothing, but a late public transaction
     /// is sure to revert.
     async fn is_late(&self, head: &Head) -> Result<bool, Error> {
-        Ok(self.relays.is_none()
-            && self.owner.node.provider().get_block_number().await? > head.number)
-    }
-
-    /// A mempool gives a nonce to a new transaction only if both its priority fee and its cap are
-    /// a tenth higher.
-    async fn least_replacing_fees(&self, nonce: u64) -> Result<(u128, u128), Error> {
-        let rivals = self.ledger.watched.iter().rev().filter(|_| self.relays.is_none());
-        let rivals = rivals.map(|sent| &sent.submission).filter(|sent| sent.nonce == nonce);
-        // The newest may have been refused, which leaves the one before it waiting.
-        for old in rivals.take(3) {
-            if self.owner.node.provider().get_transaction_by_hash(old.hash).await?.is_some() {
-                let raised = |fee: u128| fee.saturating_add(fee / 8 + 1);
-                return Ok((raised(old.priority_fee), raised(old.max_fee)));
-            }
-        }
-        Ok((0, 0))
-    }
-
-    pub(super) fn pending(&self) -> Option<&Sent> {
-        self.ledger.watched.iter().find(|sent| sent.fate == Fate::Pending)
+        Ok(self.is_public() && self.owner.node.provider().get_block_number().await? > head.number)
     }
 
     pub(super) fn note_halt(&mut self) {
-        if let Some(reason) = self.ledger.books.halt(&self.limits).filter(|_| !self.is_halted) {
-            self.is_halted = true;
-            monitor::halted(&reason);
+        if self.halt.is_none() {
+            self.halt =
+                self.ledger.books.halt(&self.limits).inspect(|reason| monitor::halted(reason));
         }
-        monitor::books_stand_at(self.ledger.books.total, self.is_halted);
+        monitor::books_stand_at(self.ledger.books.total, self.halt.is_some());
     }
-}
-
-/// The fee for a unit of gas that gives away `percent` of `net_profit`, rounded down.
-fn priority_fee(net_profit: U256, gas_used: u64, percent: f64) -> u128 {
-    let ppm = U256::from((percent.clamp(0.0, 100.0) * 1e4).round() as u32);
-    let gas_in_ppm = U256::from(gas_used.max(1)) * U256::from(1_000_000);
-    (net_profit.saturating_mul(ppm) / gas_in_ppm).saturating_to()
 }

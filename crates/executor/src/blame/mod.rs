@@ -35,7 +35,7 @@ pub(crate) fn investigate(
     plan: &Plan,
     transaction: &Transaction,
 ) -> Result<Diagnosis, Error> {
-    let mut diagnosis = evm.consistently(|evm| {
+    let diagnosis = evm.consistently(plan.swaps.len(), |evm| {
         let mut holders = AddressMap::default();
         for swap in &plan.swaps {
             holders.insert(swap.pool, holder(evm, market, swap.pool)?);
@@ -43,14 +43,14 @@ pub(crate) fn investigate(
         let tokens = plan.swaps.iter().flat_map(|swap| [swap.token_in, swap.token_out]).collect();
         let venues = holders.iter().flat_map(|(&pool, &holder)| [pool, holder]).collect();
         let mut trace = CallTrace::new(tokens, venues);
-        evm.inspect(transaction, &mut trace)?;
+        evm.transact(transaction, &mut trace)?;
         let (swaps, executor) = (&plan.swaps[..], transaction.to);
         let inquiry = Inquiry { evm, market, swaps, executor, holders, trace: &trace };
         let dearest = inquiry.dearest(plan.profit_token);
         let is_starved = trace.calls.iter().any(TracedCall::was_starved);
         Ok(Diagnosis { dearest, is_starved, faults: inquiry.conclude()? })
     })?;
-    let mut seen = AddressSet::default();
+    let (mut diagnosis, mut seen) = (diagnosis.unwrap_or_default(), AddressSet::default());
     // Without the profit token there would be nothing left to trade.
     diagnosis
         .faults

@@ -3,7 +3,7 @@
 use alloy::primitives::{Address, Bytes, hex};
 use walras_pools::Pool;
 
-use super::versions::VERSIONS;
+use super::versions::{FIRST_TO_PAY_BIDS, VERSIONS};
 use crate::venues;
 
 const CREATION: &str = include_str!("../../contracts/bytecode/Executor.creation.hex");
@@ -41,6 +41,12 @@ impl ExecutorVersion {
     /// Whether it can swap with this pool.
     pub fn can_trade(self, pool: &Pool) -> bool {
         venues::of_pool(pool).is_some_and(|venue| venue.first_version(pool) <= self.0)
+    }
+
+    /// Whether it pays the bid itself, and runs a plan in parts. With one that does not, the bid is
+    /// a priority fee, which a revert pays too.
+    pub fn pays_bids(self) -> bool {
+        self.0 >= FIRST_TO_PAY_BIDS
     }
 
     /// What a new deployment would add, unless this is the latest.

@@ -58,6 +58,12 @@ pub enum Revert {
     /// Not an error of the executor's; with no data, most often a lack of gas.
     #[error("reverted: {0}")]
     Other(String),
+    /// The block's fee recipient, or the owner, would not take ether.
+    #[error("{payee:#x} refused its payment in ether")]
+    PaymentRefused {
+        /// Who refused.
+        payee: Address,
+    },
 }
 
 impl Revert {
@@ -77,6 +83,9 @@ impl Revert {
             }
             Ok(ExecutorErrors::SwapFailed(error)) => {
                 Self::SwapFailed { pool: error.pool, reason: reason(&error.reason) }
+            }
+            Ok(ExecutorErrors::PaymentRefused(error)) => {
+                Self::PaymentRefused { payee: error.payee }
             }
             Err(_) => Self::Other(reason(data)),
         }

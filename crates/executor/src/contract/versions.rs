@@ -4,8 +4,12 @@
 pub(super) const VERSIONS: &[Build] = &[
     Build { runtime: include_str!("../../contracts/earlier/Executor.1.runtime.hex"), adds: "" },
     Build {
-        runtime: include_str!("../../contracts/bytecode/Executor.runtime.hex"),
+        runtime: include_str!("../../contracts/earlier/Executor.2.runtime.hex"),
         adds: "PancakeSwap v3 pools",
+    },
+    Build {
+        runtime: include_str!("../../contracts/bytecode/Executor.runtime.hex"),
+        adds: "a bid that is paid only out of profit, and parts that fail alone",
     },
 ];
 
@@ -15,3 +19,6 @@ pub(super) struct Build {
     /// What it has that the one before lacks.
     pub(super) adds: &'static str,
 }
+
+/// The first version with `trade`.
+pub(super) const FIRST_TO_PAY_BIDS: usize = 3;

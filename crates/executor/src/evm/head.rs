@@ -3,7 +3,7 @@
 use alloy::eips::eip1559::BaseFeeParams;
 use alloy::eips::eip7825::MAX_TX_GAS_LIMIT_OSAKA;
 use alloy::eips::merge::SLOT_DURATION_SECS;
-use alloy::primitives::B256;
+use alloy::primitives::{Address, B256};
 use walras_ingest::Header;
 
 /// The block on whose state a transaction is tried.
@@ -19,6 +19,20 @@ pub struct Head {
     /// The base fee of the next block; zero before London.
     pub next_base_fee: u64,
     pub(crate) gas_limit: u64,
+    /// Its builder, the best guess at the next block's.
+    pub(crate) fee_recipient: Address,
+    pub(super) slot: u64,
+    pub(super) format: HeaderFormat,
+}
+
+/// What the fields of a header tell of its chain's rules.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum HeaderFormat {
+    Cancun,
+    Amsterdam,
+    /// Prague's, which Osaka keeps, or that of a chain with headers of its own.
+    #[default]
+    Other,
 }
 
 impl Head {
@@ -47,6 +61,15 @@ impl From<&Header> for Head {
             other => other.unwrap_or(0),
         };
         let (number, hash, timestamp) = (header.number, header.hash, header.timestamp);
-        Self { number, hash, timestamp, gas_limit: header.gas_limit, next_base_fee }
+        let format = if header.block_access_list_hash.is_some() || header.slot_number.is_some() {
+            HeaderFormat::Amsterdam
+        } else if header.parent_beacon_block_root.is_some() && header.requests_hash.is_none() {
+            HeaderFormat::Cancun
+        } else {
+            HeaderFormat::Other
+        };
+        let (gas_limit, fee_recipient) = (header.gas_limit, header.beneficiary);
+        let slot = header.slot_number.unwrap_or(0);
+        Self { number, hash, timestamp, next_base_fee, gas_limit, fee_recipient, slot, format }
     }
 }

@@ -1,6 +1,6 @@
 //! revm over the cached state, in the environment of the block after the head.
 
-use alloy::primitives::map::HashMap;
+use alloy::primitives::map::{AddressMap, HashMap};
 use alloy::primitives::{Address, B256, Bytes, TxKind, U256, address};
 use alloy::sol_types::SolCall;
 use revm::context::result::{EVMError, ExecutionResult};
@@ -12,16 +12,26 @@ use revm::state::{AccountInfo, Bytecode, EvmState};
 use revm::{
     Context, Database, ExecuteEvm, InspectEvm, Inspector, MainBuilder, MainContext, SystemCallEvm,
 };
+use tokio_util::sync::CancellationToken;
+use walras_ingest::Node;
 
 use super::hardfork::Hardfork;
 use super::head::Head;
-use super::state::StateCache;
+use super::state::{Field, Key, StateCache};
 use crate::erc20;
 use crate::error::Error;
 use crate::transaction::Transaction;
 
-/// Stands in for the next block's builder, whom nobody knows yet. No key is known for it.
-pub(crate) const BUILDER: Address = address!("0x57a1a5b01d7c3e9f4a6d82c5e0b3971f6c48da2e");
+/// Calls the getters. No key is known for it.
+const VIEWER: Address = address!("0x57a1a5b01d7c3e9f4a6d82c5e0b3971f6c48da2e");
+
+/// The sender's ether in simulation, where it is not the real one: enough for any gas.
+pub(crate) const SENDER_BALANCE: U256 = U256::from_limbs([0, 1 << 40, 0, 0]);
+
+/// The most waits for the node in one piece of work, and the most values read in each: so many, and
+/// so many more for each swap. Even a cold run on a plain node needs far fewer.
+const MOST_WAITS: [usize; 2] = [64, 8];
+const MOST_READS_AT_ONCE: [usize; 2] = [256, 48];
 
 /// Storage as a transaction has changed it, laid over the state at the head.
 pub(crate) type Writes = HashMap<(Address, U256), U256>;
@@ -33,65 +43,111 @@ pub(crate) type EvmContext<'a> = MainnetContext<Overlay<'a>>;
 #[derive(Debug)]
 pub(crate) struct Evm {
     pub(crate) state: StateCache,
+    /// Accounts that exist only in simulation. Their storage is empty.
+    stand_ins: AddressMap<AccountInfo>,
+    /// The ether that the sender really holds. Without it, a rich stand-in sends.
+    pub(crate) sender_balance: Option<U256>,
+    hardfork: Hardfork,
     rules: CfgEnv,
     block: BlockEnv,
 }
 
 impl Evm {
-    pub(crate) fn new(state: StateCache, chain_id: u64, hardfork: Hardfork) -> Self {
-        let spec = match hardfork {
-            Hardfork::Cancun => SpecId::CANCUN,
-            Hardfork::Prague => SpecId::PRAGUE,
-            Hardfork::Osaka => SpecId::OSAKA,
-            Hardfork::Amsterdam => SpecId::AMSTERDAM,
-        };
-        let rules = CfgEnv::new_with_spec(spec).with_chain_id(chain_id);
-        Self { state, rules, block: BlockEnv::default() }
+    /// `placed` is code that the chain lacks, with its address.
+    pub(crate) fn new(node: &Node, hardfork: Hardfork, placed: Option<(Address, Bytes)>) -> Self {
+        let contract = |(at, code)| (at, AccountInfo::from_bytecode(Bytecode::new_legacy(code)));
+        let stand_ins = placed.map(contract).into_iter().chain([(VIEWER, AccountInfo::default())]);
+        Self {
+            state: StateCache::new(node.clone()),
+            stand_ins: stand_ins.collect(),
+            sender_balance: None,
+            hardfork,
+            rules: CfgEnv::new().with_chain_id(node.chain_id()),
+            block: BlockEnv::default(),
+        }
     }
 
-    pub(crate) fn build_on(&mut self, head: &Head) {
+    pub(crate) fn build_on(&mut self, head: &Head, cancel: CancellationToken) {
+        let spec = match self.hardfork.after(head, self.rules.chain_id) {
+            Hardfork::Cancun => SpecId::CANCUN,
+            Hardfork::Prague => SpecId::PRAGUE,
+            Hardfork::Osaka | Hardfork::Auto => SpecId::OSAKA,
+            Hardfork::Amsterdam => SpecId::AMSTERDAM,
+        };
+        self.rules = CfgEnv::new_with_spec(spec).with_chain_id(self.rules.chain_id);
+        // No contract can see the sender's nonce.
+        self.rules.disable_nonce_check = true;
         self.block = BlockEnv {
             number: U256::from(head.next_number()),
             timestamp: U256::from(head.next_timestamp()),
             basefee: head.next_base_fee,
             gas_limit: head.gas_limit,
-            beneficiary: BUILDER,
+            beneficiary: head.fee_recipient,
             prevrandao: Some(head.hash),
+            slot_num: head.slot.saturating_add(1),
             ..BlockEnv::default()
         };
+        self.state.move_to(head.number, head.hash, cancel);
     }
 
-    /// Repeats `work` until all that it has read is known to be the state at the head.
+    pub(crate) fn is_stand_in(&self, address: &Address) -> bool {
+        self.stand_ins.contains_key(address)
+    }
+
+    /// Repeats `work`, which is about so many swaps, until all that it has read is known to be the
+    /// state at the head. Gives nothing if that takes more than its budget.
     pub(crate) fn consistently<T>(
         &mut self,
+        swaps: usize,
         mut work: impl FnMut(&mut Self) -> Result<T, Error>,
-    ) -> Result<T, Error> {
-        loop {
-            let result = work(self)?;
-            if self.state.confirm_guesses()? {
-                return Ok(result);
+    ) -> Result<Option<T>, Error> {
+        let budget = |[least, each]: [usize; 2]| least + each * swaps;
+        for _ in 0..budget(MOST_WAITS) {
+            // An error too may come of a wrong guess.
+            let result = work(self);
+            if self.state.confirm_guesses(budget(MOST_READS_AT_ONCE))? {
+                return result.map(Some);
             }
         }
+        Ok(None)
     }
 
-    pub(crate) fn transact(
-        &mut self,
-        transaction: &Transaction,
-    ) -> Result<(ExecutionResult, Writes), Error> {
-        let transaction = self.price(transaction);
-        let done = self.context(&Writes::default()).build_mainnet().transact(transaction)?;
-        Ok((done.result, writes(&done.state).collect()))
-    }
-
-    /// Runs a transaction for what `inspector` learns of it.
-    pub(crate) fn inspect<I: for<'a> Inspector<EvmContext<'a>>>(
+    /// Runs a transaction under an inspector.
+    pub(crate) fn transact<I: for<'a> Inspector<EvmContext<'a>>>(
         &mut self,
         transaction: &Transaction,
         inspector: &mut I,
-    ) -> Result<(), Error> {
-        let (transaction, none) = (self.price(transaction), Writes::default());
-        self.context(&none).build_mainnet_with_inspector(inspector).inspect_tx(transaction)?;
-        Ok(())
+    ) -> Result<(ExecutionResult, Writes), Error> {
+        let Transaction { from, to, ref data, gas, priority_fee } = *transaction;
+        let gas_price = u128::from(self.block.basefee).saturating_add(priority_fee);
+        let sender = match self.sender_balance {
+            // Whether the key can pay is for the submitter to say.
+            Some(balance) => {
+                let balance = balance.max(U256::from(gas) * U256::from(gas_price));
+                AccountInfo { balance, ..self.state.account(from).unwrap_or_default() }
+            }
+            None => AccountInfo::from_balance(SENDER_BALANCE),
+        };
+        let transaction = TxEnv {
+            caller: from,
+            kind: TxKind::Call(to),
+            data: data.clone(),
+            gas_limit: gas,
+            gas_price,
+            chain_id: Some(self.rules.chain_id),
+            ..TxEnv::default()
+        };
+        let none = Writes::default();
+        let mut context = self.context(&none);
+        context.journaled_state.database.sender = Some((from, sender));
+        let done = context.build_mainnet_with_inspector(inspector).inspect_tx(transaction)?;
+        for (&address, account) in &done.state {
+            let has_created = account.info.nonce != account.original_info().nonce;
+            if has_created && address != from && !account.is_created() {
+                self.state.read(Key::Field(address, Field::Nonce));
+            }
+        }
+        Ok((done.result, writes(&done.state).collect()))
     }
 
     /// Calls `to` as any account, contracts included. Gives the output and the storage afterwards,
@@ -116,7 +172,7 @@ impl Evm {
         to: Address,
         call: &C,
     ) -> Result<Option<C::Return>, Error> {
-        let answer = self.call(after, BUILDER, to, call)?;
+        let answer = self.call(after, VIEWER, to, call)?;
         Ok(answer.and_then(|(output, _)| C::abi_decode_returns(&output).ok()))
     }
 
@@ -129,24 +185,27 @@ impl Evm {
         self.view(after, token, &erc20::balanceOfCall { owner })
     }
 
-    fn context<'a>(&'a mut self, writes: &'a Writes) -> EvmContext<'a> {
-        Context::mainnet()
-            .with_cfg(self.rules.clone())
-            .with_block(self.block.clone())
-            .with_db(Overlay { state: &mut self.state, writes })
-    }
-
-    fn price(&self, transaction: &Transaction) -> TxEnv {
-        TxEnv {
-            caller: transaction.from,
-            kind: TxKind::Call(transaction.to),
-            data: transaction.data.clone(),
-            gas_limit: transaction.gas,
-            // Some honeypots behave only when gas is free, as it is in a naive simulation.
-            gas_price: self.block.basefee.into(),
+    /// Asks a token for a balance with little gas, and says whether it had to guess at anything.
+    pub(crate) fn rehearse_balance(&mut self, token: Address, owner: Address, gas: u64) -> bool {
+        let (before, none) = (self.state.unsure_reads, Writes::default());
+        let call = TxEnv {
+            caller: VIEWER,
+            kind: TxKind::Call(token),
+            data: erc20::balanceOfCall { owner }.abi_encode().into(),
+            gas_limit: gas,
             chain_id: Some(self.rules.chain_id),
             ..TxEnv::default()
-        }
+        };
+        let mut context = self.context(&none);
+        (context.block.basefee, context.block.beneficiary) = (0, VIEWER);
+        _ = context.build_mainnet().transact(call);
+        self.state.unsure_reads > before
+    }
+
+    fn context<'a>(&'a mut self, writes: &'a Writes) -> EvmContext<'a> {
+        Context::mainnet().with_cfg(self.rules.clone()).with_block(self.block.clone()).with_db(
+            Overlay { state: &mut self.state, stand_ins: &self.stand_ins, sender: None, writes },
+        )
     }
 }
 
@@ -160,7 +219,9 @@ pub(crate) fn writes(state: &EvmState) -> impl Iterator<Item = ((Address, U256),
 
 #[derive(Debug)]
 pub(crate) struct Overlay<'a> {
-    state: &'a mut StateCache,
+    pub(super) state: &'a mut StateCache,
+    stand_ins: &'a AddressMap<AccountInfo>,
+    sender: Option<(Address, AccountInfo)>,
     writes: &'a Writes,
 }
 
@@ -168,8 +229,11 @@ impl Database for Overlay<'_> {
     type Error = Error;
 
     fn basic(&mut self, address: Address) -> Result<Option<AccountInfo>, Error> {
-        let account = self.state.account(address)?;
-        Ok(account.exists().then_some(account))
+        let sender = self.sender.as_ref().filter(|(sender, _)| *sender == address);
+        Ok(match sender.map(|(_, account)| account).or(self.stand_ins.get(&address)) {
+            Some(account) => Some(account.clone()),
+            None => self.state.account(address),
+        })
     }
 
     fn code_by_hash(&mut self, hash: B256) -> Result<Bytecode, Error> {
@@ -177,14 +241,15 @@ impl Database for Overlay<'_> {
     }
 
     fn storage(&mut self, address: Address, slot: U256) -> Result<U256, Error> {
-        match self.writes.get(&(address, slot)) {
-            Some(&value) => Ok(value),
-            None => self.state.storage(address, slot),
-        }
+        Ok(match self.writes.get(&(address, slot)) {
+            Some(&value) => value,
+            None if self.stand_ins.contains_key(&address) => U256::ZERO,
+            None => self.state.read(Key::Field(address, Field::Slot(slot))),
+        })
     }
 
     fn block_hash(&mut self, number: u64) -> Result<B256, Error> {
-        self.state.block_hash(number)
+        Ok(self.state.read(Key::BlockHash(number)).into())
     }
 }
 

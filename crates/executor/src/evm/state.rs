@@ -1,255 +1,285 @@
-//! The chain's state at one block, read from a node on demand and remembered between blocks.
+//! The chain's state at one block, read from a node in bulk and remembered between blocks.
 //!
-//! Storage can change with no log to show it, so nothing read at an earlier block is believed. It
-//! serves as a guess: the EVM runs on guesses without waiting, they are then checked all at once,
-//! and the run is repeated if one was wrong. Only code, which can no longer change, is kept unchecked.
+//! The EVM never waits for the node. A value from an earlier block serves as a guess, and so does
+//! zero for one that was never read. After a run all its guesses are checked at once, and the run is
+//! repeated if one was wrong. Storage can change with no log to show it, so nothing else is believed
+//! from one block to the next, except that a hash stands for one code.
 
-use alloy::eips::BlockId;
-use alloy::primitives::map::{AddressMap, HashMap, HashSet};
-use alloy::primitives::{Address, B256, Bytes, U256, keccak256};
-use alloy::providers::{Provider, RootProvider};
-use futures::{StreamExt, TryStreamExt, stream};
-use metrics::counter;
+use alloy::primitives::map::{AddressMap, B256Map, HashMap, HashSet};
+use alloy::primitives::{Address, B256, Bytes, KECCAK256_EMPTY, U256, keccak256};
 use revm::state::{AccountInfo, Bytecode};
-use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
+use walras_ingest::{Accesses, Node, StateQuery};
 
-use super::head::Head;
+use super::source::{Decoy, Source};
 use crate::error::Error;
-
-/// Reads in flight at once.
-const CONCURRENCY: usize = 32;
 
 /// What no simulation has used for this many blocks is forgotten.
 const MEMORY_BLOCKS: u64 = 1024;
 
-/// Since Cancun a contract that outlives its first transaction keeps its code (EIP-6780).
-const CANCUN_TIMESTAMP: u64 = 1_710_338_135;
+/// Where reads are cheap, what was used in so many blocks is read ahead, up to so many slots of an
+/// account. Elsewhere only what its last simulation used.
+const RECENT_BLOCKS: u64 = 64;
+const MOST_RECENT_SLOTS: usize = 256;
 
-/// A cache of the chain's state. Its methods block on the node: call them off the async runtime.
-#[derive(Debug)]
-pub(crate) struct StateCache {
-    node: RootProvider,
-    runtime: Handle,
-    cancel: CancellationToken,
-    head: Head,
-    /// Counts the heads seen. Unlike a block's number it never repeats.
-    epoch: u64,
-    accounts: AddressMap<Account>,
-    /// Values handed out that have not been checked at this head.
-    guesses: HashSet<Key>,
-    /// Accounts that exist only in simulation. Their storage is empty.
-    stand_ins: AddressMap<AccountInfo>,
+/// Something to read. Sorted, the slots of one account stand together.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Key {
+    Field(Address, Field),
+    BlockHash(u64),
 }
 
-type Key = (Address, Field);
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-enum Field {
-    Code,
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Field {
     Balance,
+    /// Zero for an account that does not exist. It is read together with the balance.
+    CodeHash,
     Nonce,
     Slot(U256),
 }
 
-#[derive(Debug, Clone, PartialEq, Eq)]
-enum Value {
-    Word(U256),
-    Code(Bytecode, B256),
+/// A cache of the chain's state.
+#[derive(Debug)]
+pub(crate) struct StateCache {
+    source: Source,
+    /// Counts the heads seen. Unlike a block's number it never repeats.
+    epoch: u64,
+    /// The last epoch in which anything was used.
+    last_used: u64,
+    accounts: AddressMap<Account>,
+    codes: B256Map<Bytecode>,
+    block_hashes: HashMap<u64, B256>,
+    /// What was handed out unchecked, in order, and the same as a set.
+    guesses: Vec<Key>,
+    guessed: HashSet<Key>,
+    /// How many values have been handed out, and how many of them were guesses.
+    pub(super) reads: usize,
+    pub(super) unsure_reads: usize,
 }
 
 #[derive(Debug, Default)]
 struct Account {
     fields: HashMap<Field, CachedValue>,
     used: u64,
+    /// Whether a plan has named it. The others, such as a proxy's logic, serve unknown plans.
+    is_named: bool,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 struct CachedValue {
-    value: Value,
-    /// The last epoch in which the value is known to hold.
-    holds_until: u64,
+    value: U256,
+    /// The epochs in which it was last read from the node, and last used. The first epoch is 1.
+    read: u64,
     used: u64,
 }
 
 impl StateCache {
     /// Must be called on the runtime that will do the reading.
-    pub(crate) fn new(node: RootProvider, stand_ins: AddressMap<AccountInfo>) -> Self {
+    pub(crate) fn new(node: Node) -> Self {
         Self {
-            node,
-            runtime: Handle::current(),
-            cancel: CancellationToken::new(),
-            head: Head::default(),
-            epoch: 0,
+            source: Source::new(node),
+            epoch: 1,
+            last_used: 0,
             accounts: AddressMap::default(),
-            guesses: HashSet::default(),
-            stand_ins,
+            codes: B256Map::default(),
+            block_hashes: HashMap::default(),
+            guesses: Vec::new(),
+            guessed: HashSet::default(),
+            reads: 0,
+            unsure_reads: 0,
         }
     }
 
-    /// Reads from `head` on, until `cancel` says that it is no longer wanted.
-    pub(crate) fn move_to(&mut self, head: Head, cancel: CancellationToken) {
-        self.cancel = cancel;
-        self.guesses.clear();
-        if head.hash == self.head.hash {
+    /// Reads at this block from now on, until `cancel` says that it is no longer wanted.
+    pub(super) fn move_to(&mut self, number: u64, hash: B256, cancel: CancellationToken) {
+        self.source.cancel = cancel;
+        self.take_guesses();
+        if std::mem::replace(&mut self.source.block, hash) == hash {
             return;
         }
-        self.head = head;
+        self.block_hashes = HashMap::from_iter([(number, hash)]);
         self.epoch += 1;
         if self.epoch.is_multiple_of(MEMORY_BLOCKS) {
-            let oldest = self.epoch - MEMORY_BLOCKS;
-            self.accounts.retain(|_, account| {
-                account.fields.retain(|_, entry| entry.used > oldest);
-                !account.fields.is_empty()
+            self.forget_until(self.epoch - MEMORY_BLOCKS);
+        }
+    }
+
+    /// Reads `foreseen` and what these accounts were last used for, and tries the decoy meanwhile.
+    pub(crate) fn prefetch(
+        &mut self,
+        named: impl IntoIterator<Item = Address>,
+        foreseen: Vec<Key>,
+        decoy: Option<&Decoy>,
+    ) -> Result<Accesses, Error> {
+        let memory = if self.source.reads_in_bulk() { RECENT_BLOCKS } else { 1 };
+        let mut addresses = HashSet::<Address>::from_iter(named);
+        addresses.iter().for_each(|&at| self.accounts.entry(at).or_default().is_named = true);
+        let is_helper = |account: &Account| {
+            !account.is_named && account.used > self.last_used.saturating_sub(memory)
+        };
+        addresses.extend(self.accounts.iter().filter(|(_, it)| is_helper(it)).map(|(at, _)| at));
+
+        let mut keys = foreseen;
+        for address in addresses {
+            let account = &self.accounts[&address];
+            let since = account.used.saturating_sub(memory);
+            let mut recent: Vec<_> =
+                account.fields.iter().filter(|(_, it)| it.used > since).collect();
+            recent.sort_unstable_by_key(|(_, entry)| std::cmp::Reverse(entry.used));
+            let last = recent.iter().take_while(|(_, entry)| entry.used == account.used).count();
+            recent.truncate(last.max(MOST_RECENT_SLOTS));
+            keys.extend(recent.into_iter().map(|(&field, _)| Key::Field(address, field)));
+            keys.push(Key::Field(address, Field::CodeHash));
+        }
+        Ok(self.fetch(keys, decoy)?.1)
+    }
+
+    pub(crate) fn has_guessed(&self) -> bool {
+        !self.guesses.is_empty()
+    }
+
+    /// Has this read with the next check.
+    pub(crate) fn expect(&mut self, key: Key) {
+        if !self.is_fresh(key) && self.guessed.insert(key) {
+            self.guesses.push(key);
+        }
+    }
+
+    /// Checks the first `most` guesses since the last check. Says whether all have proved right.
+    pub(super) fn confirm_guesses(&mut self, most: usize) -> Result<bool, Error> {
+        let mut guesses = self.take_guesses();
+        let is_all = guesses.len() <= most;
+        guesses.truncate(most);
+        Ok(self.fetch(guesses, None)?.0 && is_all)
+    }
+
+    pub(crate) fn take_guesses(&mut self) -> Vec<Key> {
+        self.guessed.clear();
+        std::mem::take(&mut self.guesses)
+    }
+
+    pub(super) fn account(&mut self, address: Address) -> Option<AccountInfo> {
+        let hash = B256::from(self.read(Key::Field(address, Field::CodeHash)));
+        let fields = &self.accounts.get(&address)?.fields;
+        let value = |field| fields.get(&field).map(|entry| entry.value);
+        let mut account = AccountInfo::from_balance(value(Field::Balance)?);
+        // A nonce costs a call, and matters only to an account that creates a contract.
+        account.nonce = value(Field::Nonce).map_or(1, |nonce| nonce.saturating_to());
+        if let Some(code) = self.codes.get(&hash) {
+            account.set_code_and_hash(code.clone(), hash);
+        }
+        (!hash.is_zero()).then_some(account)
+    }
+
+    /// The value at the head, or a guess at it.
+    pub(super) fn read(&mut self, key: Key) -> U256 {
+        self.reads += 1;
+        self.unsure_reads += usize::from(!self.is_fresh(key));
+        self.expect(key);
+        match key {
+            Key::BlockHash(number) => {
+                self.block_hashes.get(&number).copied().unwrap_or_default().into()
+            }
+            Key::Field(address, field) => {
+                let account = self.accounts.entry(address).or_default();
+                let entry = account.fields.entry(field).or_default();
+                (entry.used, account.used, self.last_used) = (self.epoch, self.epoch, self.epoch);
+                entry.value
+            }
+        }
+    }
+
+    fn last_read(&self, address: Address, field: Field) -> u64 {
+        let entry = self.accounts.get(&address).and_then(|account| account.fields.get(&field));
+        entry.map_or(0, |entry| entry.read)
+    }
+
+    fn is_fresh(&self, key: Key) -> bool {
+        match key {
+            Key::Field(address, field) => self.last_read(address, field) == self.epoch,
+            Key::BlockHash(number) => self.block_hashes.contains_key(&number),
+        }
+    }
+
+    /// Reads those keys that are not fresh, and says whether all were as they would be guessed.
+    fn fetch(
+        &mut self,
+        mut keys: Vec<Key>,
+        decoy: Option<&Decoy>,
+    ) -> Result<(bool, Accesses), Error> {
+        keys.retain(|&key| !self.is_fresh(key));
+        keys.sort_unstable();
+        keys.dedup();
+        let mut query = StateQuery::default();
+        for key in keys {
+            match key {
+                Key::Field(at, Field::Balance | Field::CodeHash) => query.accounts.push(at),
+                Key::Field(at, Field::Nonce) => query.nonces.push(at),
+                Key::Field(at, Field::Slot(slot)) => query.slots.push((at, slot)),
+                Key::BlockHash(number) => query.block_hashes.push(number),
+            }
+        }
+        // Where each code is a call, its hash is worth waiting for: most pools share one.
+        let is_new = |at: &&Address| self.last_read(**at, Field::CodeHash) == 0;
+        if self.source.reads_in_bulk() {
+            query.codes = query.accounts.iter().filter(is_new).copied().collect();
+        }
+        let (answer, accesses) = self.source.read(&query, decoy)?;
+        self.keep_codes(answer.codes);
+        let hashes = answer.accounts.iter().map(|&(_, hash)| hash);
+        self.fetch_codes(hashes.zip(query.accounts.iter().copied()).collect())?;
+
+        let mut values = Vec::new();
+        for (&at, (balance, hash)) in query.accounts.iter().zip(answer.accounts) {
+            values.extend([(at, Field::Balance, balance), (at, Field::CodeHash, hash.into())]);
+        }
+        values
+            .extend(query.nonces.iter().zip(answer.nonces).map(|(&at, it)| (at, Field::Nonce, it)));
+        let slots = query.slots.iter().zip(answer.slots);
+        values.extend(slots.map(|(&(at, slot), value)| (at, Field::Slot(slot), value)));
+        let mut unchanged = query.block_hashes.is_empty() && query.nonces.is_empty();
+        for (address, field, value) in values {
+            let entry = self.accounts.entry(address).or_default().fields.entry(field).or_default();
+            unchanged &= entry.value == value;
+            (entry.value, entry.read) = (value, self.epoch);
+        }
+        self.block_hashes.extend(query.block_hashes.into_iter().zip(answer.block_hashes));
+        Ok((unchanged, accesses))
+    }
+
+    /// Reads the codes that are not known yet, each from an account that has it.
+    fn fetch_codes(&mut self, mut holders: B256Map<Address>) -> Result<(), Error> {
+        let is_missing = |codes: &B256Map<_>, hash: &B256| {
+            !hash.is_zero() && *hash != KECCAK256_EMPTY && !codes.contains_key(hash)
+        };
+        holders.retain(|hash, _| is_missing(&self.codes, hash));
+        let query = StateQuery { codes: holders.values().copied().collect(), ..Default::default() };
+        self.keep_codes(self.source.read(&query, None)?.0.codes);
+        match holders.iter().find(|(hash, _)| is_missing(&self.codes, hash)) {
+            Some((_, at)) => Err(Error::Evm(format!("the node gives two codes for {at:#x}"))),
+            None => Ok(()),
+        }
+    }
+
+    fn keep_codes(&mut self, codes: Vec<Bytes>) {
+        for bytes in codes.into_iter().filter(|bytes| !bytes.is_empty()) {
+            self.codes.entry(keccak256(&bytes)).or_insert_with(|| {
+                // Contracts older than London may start like a delegation without being one.
+                Bytecode::new_raw_checked(bytes.clone())
+                    .unwrap_or_else(|_| Bytecode::new_legacy(bytes))
             });
         }
     }
 
-    /// After a reorg even code may be gone.
-    pub(crate) fn distrust_code(&mut self) {
-        for entry in self.accounts.values_mut().filter_map(|a| a.fields.get_mut(&Field::Code)) {
-            entry.holds_until = 0;
+    fn forget_until(&mut self, epoch: u64) {
+        let mut hashes = HashSet::<B256>::default();
+        self.accounts.retain(|_, account| account.used > epoch);
+        for Account { fields, .. } in self.accounts.values_mut() {
+            fields.retain(|field, it| {
+                it.used > epoch || matches!(field, Field::Balance | Field::CodeHash)
+            });
+            hashes.extend(fields.get(&Field::CodeHash).map(|hash| B256::from(hash.value)));
         }
+        self.codes.retain(|hash, _| hashes.contains(hash));
     }
-
-    /// Reads, in one round trip, what these accounts' last simulation needed of them, and `slots`.
-    pub(crate) fn prefetch(
-        &mut self,
-        addresses: impl Iterator<Item = Address>,
-        slots: impl IntoIterator<Item = (Address, U256)>,
-    ) -> Result<(), Error> {
-        let mut keys: HashSet<Key> =
-            slots.into_iter().map(|(address, slot)| (address, Field::Slot(slot))).collect();
-        for address in addresses.filter(|address| !self.stand_ins.contains_key(address)) {
-            keys.extend(account_keys(address));
-            if let Some(account) = self.accounts.get(&address) {
-                let recent = account.fields.iter().filter(|(_, entry)| entry.used >= account.used);
-                keys.extend(recent.map(|(&field, _)| (address, field)));
-            }
-        }
-        keys.retain(|&key| self.entry(key).is_none_or(|entry| entry.holds_until < self.epoch));
-        self.fetch(keys).map(drop)
-    }
-
-    /// Whether a slot has been read, at any block that is still remembered.
-    pub(crate) fn has_read(&self, address: Address, slot: U256) -> bool {
-        self.entry((address, Field::Slot(slot))).is_some()
-    }
-
-    /// Checks every guess handed out since the last call, and says whether all were right.
-    pub(crate) fn confirm_guesses(&mut self) -> Result<bool, Error> {
-        let guesses = std::mem::take(&mut self.guesses);
-        self.fetch(guesses)
-    }
-
-    pub(crate) fn account(&mut self, address: Address) -> Result<AccountInfo, Error> {
-        if let Some(account) = self.stand_ins.get(&address) {
-            return Ok(account.clone());
-        }
-        if !self.accounts.contains_key(&address) {
-            self.fetch(account_keys(address))?;
-        }
-        let mut account = AccountInfo::default();
-        for key in account_keys(address) {
-            match (key.1, self.read(key)?) {
-                (_, Value::Code(code, hash)) => _ = account.set_code_and_hash(code, hash),
-                (Field::Nonce, Value::Word(nonce)) => account.nonce = nonce.saturating_to(),
-                (_, Value::Word(balance)) => account.balance = balance,
-            }
-        }
-        Ok(account)
-    }
-
-    pub(crate) fn storage(&mut self, address: Address, slot: U256) -> Result<U256, Error> {
-        if self.stand_ins.contains_key(&address) {
-            return Ok(U256::ZERO);
-        }
-        Ok(match self.read((address, Field::Slot(slot)))? {
-            Value::Word(word) => word,
-            Value::Code(..) => U256::ZERO,
-        })
-    }
-
-    pub(crate) fn block_hash(&self, number: u64) -> Result<B256, Error> {
-        if number == self.head.number {
-            return Ok(self.head.hash);
-        }
-        let block = self.wait(async { Ok(self.node.get_block_by_number(number.into()).await?) })?;
-        Ok(block.map(|block| block.header.hash).unwrap_or_default())
-    }
-
-    fn entry(&self, (address, field): Key) -> Option<&CachedValue> {
-        self.accounts.get(&address)?.fields.get(&field)
-    }
-
-    fn read(&mut self, key @ (address, field): Key) -> Result<Value, Error> {
-        loop {
-            let account = self.accounts.entry(address).or_default();
-            if let Some(entry) = account.fields.get_mut(&field) {
-                (entry.used, account.used) = (self.epoch, self.epoch);
-                if entry.holds_until < self.epoch {
-                    self.guesses.insert(key);
-                }
-                return Ok(entry.value.clone());
-            }
-            self.fetch([key])?;
-        }
-    }
-
-    /// Reads the keys at the head, and says whether all that were remembered still hold.
-    fn fetch(&mut self, keys: impl IntoIterator<Item = Key>) -> Result<bool, Error> {
-        let at = BlockId::hash(self.head.hash);
-        let reads = stream::iter(keys).map(|key| ask(&self.node, key, at));
-        let answers: Vec<_> = self.wait(reads.buffer_unordered(CONCURRENCY).try_collect())?;
-        if !answers.is_empty() {
-            counter!("walras_state_reads_total").increment(answers.len() as u64);
-            counter!("walras_state_waits_total").increment(1);
-        }
-
-        let mut unchanged = true;
-        for ((address, field), value) in answers {
-            let is_final = self.head.timestamp >= CANCUN_TIMESTAMP
-                && matches!(&value, Value::Code(code, _) if !code.is_empty() && !code.is_eip7702());
-            let holds_until = if is_final { u64::MAX } else { self.epoch };
-            let fields = &mut self.accounts.entry(address).or_default().fields;
-            let old = fields.get(&field);
-            unchanged &= old.is_none_or(|old| old.value == value);
-            let used = old.map_or(self.epoch, |old| old.used);
-            fields.insert(field, CachedValue { value, holds_until, used });
-        }
-        Ok(unchanged)
-    }
-
-    fn wait<T>(&self, reading: impl Future<Output = Result<T, Error>>) -> Result<T, Error> {
-        let result = self.runtime.block_on(self.cancel.run_until_cancelled(reading));
-        result.unwrap_or(Err(Error::Cancelled))
-    }
-}
-
-/// An account that holds `code` and nothing else.
-pub(crate) fn contract(code: Bytes) -> AccountInfo {
-    AccountInfo::from_bytecode(Bytecode::new_legacy(code))
-}
-
-fn account_keys(address: Address) -> [Key; 3] {
-    [Field::Code, Field::Balance, Field::Nonce].map(|field| (address, field))
-}
-
-async fn ask(node: &RootProvider, key: Key, at: BlockId) -> Result<(Key, Value), Error> {
-    let (address, field) = key;
-    let value = match field {
-        Field::Slot(slot) => Value::Word(node.get_storage_at(address, slot).block_id(at).await?),
-        Field::Balance => Value::Word(node.get_balance(address).block_id(at).await?),
-        Field::Nonce => {
-            Value::Word(U256::from(node.get_transaction_count(address).block_id(at).await?))
-        }
-        Field::Code => {
-            let bytes = node.get_code_at(address).block_id(at).await?;
-            let hash = keccak256(&bytes);
-            // Contracts older than London may start like a delegation without being one.
-            let code = Bytecode::new_raw_checked(bytes.clone());
-            Value::Code(code.unwrap_or_else(|_| Bytecode::new_legacy(bytes)), hash)
-        }
-    };
-    Ok((key, value))
 }

@@ -14,13 +14,14 @@ use walras_anvil::Anvil;
 use walras_ingest::Node;
 use walras_pools::printable;
 
+use super::outcome::Simulation;
 use super::proxy::ForkProxy;
-use crate::accounts::{Accounts, SENDER_BALANCE};
-use crate::contract::Revert;
+use crate::accounts::Accounts;
+use crate::contract::{Revert, TradeEvents};
 use crate::erc20;
 use crate::error::Error;
-use crate::evm::{BUILDER, Hardfork, Head};
-use crate::transaction::{Simulation, Transaction};
+use crate::evm::{Hardfork, Head, SENDER_BALANCE};
+use crate::transaction::Transaction;
 
 /// anvil can hang while it moves. It is then replaced.
 const MOVE_TIMEOUT: Duration = Duration::from_secs(30);
@@ -33,6 +34,7 @@ const MINE_TIMEOUT: Duration = Duration::from_secs(600);
 pub struct Fork {
     accounts: Accounts,
     hardfork: Hardfork,
+    chain_id: u64,
     proxy: ForkProxy,
     process: Option<ForkProcess>,
 }
@@ -41,6 +43,7 @@ pub struct Fork {
 struct ForkProcess {
     _anvil: Anvil,
     rpc: RootProvider,
+    rules: Hardfork,
     /// The block that it forks, once that has been checked and the accounts are in place.
     at: Option<B256>,
 }
@@ -50,7 +53,7 @@ impl Fork {
     pub async fn start(node: &Node, accounts: Accounts, hardfork: Hardfork) -> Result<Self, Error> {
         let proxy = ForkProxy::start(node.provider()).await;
         let proxy = proxy.map_err(|error| Error::Fork(format!("has no port to use: {error}")))?;
-        let mut fork = Self { accounts, hardfork, proxy, process: None };
+        let mut fork = Self { accounts, hardfork, chain_id: node.chain_id(), proxy, process: None };
         let head = Head::from(&node.head().await?);
         fork.process = Some(fork.spawn(&head).await?);
         Ok(fork)
@@ -72,7 +75,8 @@ impl Fork {
     }
 
     async fn move_to(&mut self, head: &Head) -> Result<ForkProcess, Error> {
-        if let Some(mut process) = self.process.take() {
+        let rules = self.hardfork.after(head, self.chain_id);
+        if let Some(mut process) = self.process.take().filter(|process| process.rules == rules) {
             if process.at == Some(head.hash) {
                 return Ok(process);
             }
@@ -90,8 +94,8 @@ impl Fork {
     }
 
     async fn spawn(&self, head: &Head) -> Result<ForkProcess, Error> {
-        let (number, hardfork) = (head.number.to_string(), format!("{:?}", self.hardfork));
-        let hardfork = hardfork.to_lowercase();
+        let rules = self.hardfork.after(head, self.chain_id);
+        let (number, hardfork) = (head.number.to_string(), format!("{rules:?}").to_lowercase());
         let arguments = [
             ["--fork-url", &self.proxy.url],
             ["--fork-block-number", &number],
@@ -101,12 +105,17 @@ impl Fork {
             ["--no-storage-caching", "--no-rate-limit"],
             ["--auto-impersonate", "--no-mining"],
         ];
-        let unusable = |error: &dyn Display| Error::Fork(format!("cannot be started: {error}"));
+        let unusable = |error: &dyn Display| match rules {
+            Hardfork::Amsterdam => Error::Fork(format!(
+                "needs an anvil on PATH that knows Amsterdam's rules, which 1.7.1 does not: {error}"
+            )),
+            _ => Error::Fork(format!("cannot be started: {error}")),
+        };
         let anvil = Anvil::start(arguments.as_flattened()).await.map_err(|e| unusable(&e))?;
         let url = anvil.http_url().parse().map_err(|e| unusable(&e))?;
         let client = reqwest::Client::builder().no_proxy().build().map_err(|e| unusable(&e))?;
         let rpc = RootProvider::new(RpcClient::new_http_with_client(client, url));
-        let mut process = ForkProcess { _anvil: anvil, rpc, at: None };
+        let mut process = ForkProcess { _anvil: anvil, rpc, rules, at: None };
         let prepared = timeout(MOVE_TIMEOUT, process.prepare(head, &self.accounts)).await;
         prepared.map_err(|_| Error::Fork("did not start in time".to_owned()))??;
         Ok(process)
@@ -120,7 +129,7 @@ impl ForkProcess {
             return Err(Error::Fork(format!("found another block at height {}", head.number)));
         }
         self.order("anvil_setBalance", (accounts.owner(), SENDER_BALANCE)).await?;
-        self.order("anvil_setCoinbase", [BUILDER]).await?;
+        self.order("anvil_setCoinbase", [head.fee_recipient]).await?;
         if let Some(code) = accounts.code_to_place() {
             self.order("anvil_setCode", (accounts.executor(), code)).await?;
         }
@@ -135,8 +144,10 @@ impl ForkProcess {
         token: Address,
     ) -> Result<Simulation, Error> {
         let request = (transaction.request())
-            .max_fee_per_gas(head.next_base_fee.into())
-            .max_priority_fee_per_gas(0);
+            .max_fee_per_gas(
+                u128::from(head.next_base_fee).saturating_add(transaction.priority_fee),
+            )
+            .max_priority_fee_per_gas(transaction.priority_fee);
         let before = self.balance(token, transaction.to).await?;
         let snapshot = self.order("evm_snapshot", ()).await?;
         self.order("anvil_setNextBlockBaseFeePerGas", [U64::from(head.next_base_fee)]).await?;
@@ -151,7 +162,9 @@ impl ForkProcess {
         let after = self.balance(token, transaction.to).await?;
         self.order("evm_revert", [snapshot]).await?;
         if receipt.status() {
-            return Ok(Simulation::succeeded(before, after, receipt.gas_used));
+            let events =
+                TradeEvents::of(transaction.to, receipt.logs().iter().map(|log| &log.inner));
+            return Ok(Simulation::completed([before, after], events, receipt.gas_used));
         }
         // A receipt does not say why.
         let refusal = self.rpc.call(request).await.err();

@@ -2,10 +2,14 @@
 //!
 //! Both see the same state, accounts and environment, and so agree to the wei and the unit of gas.
 
+mod foresight;
 mod fork;
-mod layout;
+mod outcome;
 mod proxy;
 mod simulator;
+mod trial;
 
 pub use self::fork::Fork;
+pub use self::outcome::Simulation;
 pub use self::simulator::Simulator;
+pub use self::trial::Trial;

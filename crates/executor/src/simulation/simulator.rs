@@ -1,150 +1,153 @@
 //! Trying a transaction in process.
 
+use alloy::primitives::U256;
 use alloy::primitives::map::AddressMap;
-use alloy::primitives::{Address, U256};
-use revm::context::result::ExecutionResult;
-use revm::state::AccountInfo;
 use tokio_util::sync::CancellationToken;
 use walras_ingest::Node;
 use walras_plan::Plan;
 use walras_pools::Market;
 
-use super::layout;
-use crate::accounts::{Accounts, SENDER_BALANCE};
-use crate::blame::{self, Diagnosis};
-use crate::contract::Revert;
+use super::foresight::Foresight;
+use super::outcome::Simulation;
+use super::trial::Trial;
+use crate::accounts::Accounts;
+use crate::blame::{self, Diagnosis, Fault};
 use crate::error::Error;
-use crate::evm::{self, BUILDER, Evm, Hardfork, Head, StateCache, Writes};
-use crate::transaction::{Simulation, Transaction};
-use crate::venues;
+use crate::evm::{Evm, Hardfork, Head, Probe};
+use crate::trade::Trade;
+use crate::transaction::Transaction;
+
+/// How often a bid that is paid as a fee is worked out again, if the fee changes the gas used.
+const FEE_ROUNDS: usize = 3;
+
+/// The room in the gas limits, tried in turn. A token may insist on gas that it does not use.
+const MARGINS: [u64; 5] = [1, 4, 16, 64, 1024];
 
 /// Runs transactions in process, with revm, on state that it caches between blocks.
 #[derive(Debug)]
 pub struct Simulator {
     evm: Evm,
-    /// For each token, the variable that holds its balances, once that is known.
-    balances: AddressMap<u8>,
+    head: Head,
+    foresight: Foresight,
 }
 
 impl Simulator {
     /// A simulator that reads from `node` through the current tokio runtime.
     pub fn new(node: &Node, accounts: &Accounts, hardfork: Hardfork) -> Self {
-        let mut stand_ins = AddressMap::default();
-        stand_ins.insert(BUILDER, AccountInfo::default());
-        stand_ins.insert(accounts.owner(), AccountInfo::from_balance(SENDER_BALANCE));
-        if let Some(code) = accounts.code_to_place() {
-            stand_ins.insert(accounts.executor(), evm::contract(code));
+        let placed = accounts.code_to_place().map(|code| (accounts.executor(), code));
+        Self {
+            evm: Evm::new(node, hardfork, placed),
+            head: Head::default(),
+            foresight: Foresight::default(),
         }
-        let evm = Evm::new(StateCache::new(node.provider(), stand_ins), node.chain_id(), hardfork);
-        Self { evm, balances: AddressMap::default() }
     }
 
     /// Simulates on `head` from now on. Once `cancel` fires, reading fails with
     /// [`Error::Cancelled`].
     pub fn move_to(&mut self, head: Head, cancel: CancellationToken) {
-        self.evm.build_on(&head);
-        self.evm.state.move_to(head, cancel);
+        self.head = head;
+        self.evm.build_on(&head, cancel);
     }
 
-    /// Forgets what a reorg may have taken back. Call it before moving to the new fork.
-    pub fn note_reorg(&mut self) {
-        self.evm.state.distrust_code();
-    }
+    /// Does nothing: whatever is remembered of another block is checked before it is believed.
+    pub fn note_reorg(&mut self) {}
 
-    /// Runs the transaction of `plan`. Blocks on the node: call it off the async runtime.
+    /// Runs the transaction of `plan`. Blocks on the node: call it off the async runtime, like the
+    /// other methods that read.
     pub fn simulate(
         &mut self,
         plan: &Plan,
         transaction: &Transaction,
     ) -> Result<Simulation, Error> {
-        self.simulate_in(None, plan, transaction)
+        self.foresight.prefetch(&mut self.evm, None, &self.head, &plan.swaps, transaction)?;
+        Ok(self.run(plan, transaction.clone())?.simulation)
     }
 
-    /// With the market, more of what the swaps read can be foreseen.
-    fn simulate_in(
-        &mut self,
-        market: Option<&Market>,
-        plan: &Plan,
-        transaction: &Transaction,
-    ) -> Result<Simulation, Error> {
-        self.prefetch(market, plan, transaction.to)?;
-        self.evm.consistently(|evm| {
-            let (token, holder) = (plan.profit_token, transaction.to);
-            let (result, writes) = evm.transact(transaction)?;
-            let gas_used = result.tx_gas_used();
-            let error = match result {
-                ExecutionResult::Revert { output, .. } => Revert::decode(&output).to_string(),
-                ExecutionResult::Halt { reason, .. } => format!("halted: {reason}"),
-                ExecutionResult::Success { .. } => {
-                    let before = evm.balance(&Writes::default(), token, holder)?;
-                    if let Some((before, after)) = before.zip(evm.balance(&writes, token, holder)?)
-                    {
-                        return Ok(Simulation::succeeded(before, after, gas_used));
-                    }
-                    "the profit token does not tell the executor's balance".to_owned()
-                }
-            };
-            Ok(Simulation::failed(error, gas_used))
-        })
+    /// Reads ahead for [`Simulator::try_out`]. The trade's terms may still change.
+    pub fn read_ahead(&mut self, market: &Market, plan: &Plan, trade: &Trade) -> Result<(), Error> {
+        self.foresight.prefetch(
+            &mut self.evm,
+            Some(market),
+            &self.head,
+            &plan.swaps,
+            &trade.draft(),
+        )
     }
 
-    /// Simulates the transaction, raising its gas limit if it needs that, and looks for the culprits
-    /// if it fails or burns far more gas than was planned. Blocks on the node, like
-    /// [`Simulator::simulate`].
-    pub fn check(
+    /// Runs a draft of the trade to measure its gas, and then the transaction that is fitted to that.
+    pub fn try_out(&mut self, plan: &Plan, trade: &Trade) -> Result<Trial, Error> {
+        self.evm.sender_balance = trade.terms.key_balance;
+        let mut draft = self.run(plan, trade.draft())?;
+        for _ in 0..if trade.pays_bid_as_fee() { FEE_ROUNDS } else { 0 } {
+            let Simulation { ok, profit, gas_used, .. } = draft.simulation;
+            let cost = U256::from(gas_used) * U256::from(self.head.next_base_fee);
+            let fee =
+                trade.terms.fee_with_bid(profit.unsigned_abs().saturating_sub(cost), gas_used);
+            if ok && fee != draft.transaction.priority_fee {
+                draft = self.run(plan, Transaction { priority_fee: fee, ..draft.transaction })?;
+            }
+        }
+        let (profit, priority_fee) = (draft.simulation.profit, draft.transaction.priority_fee);
+        if !draft.simulation.ok {
+            return Ok(Trial {
+                transaction: Transaction { priority_fee, ..trade.estimated() },
+                ..draft
+            });
+        }
+        self.foresight.remember(&plan.swaps);
+        let mut margins = MARGINS.into_iter().peekable();
+        loop {
+            let fitted =
+                trade.fitted(profit.unsigned_abs(), &draft.gas, margins.next().unwrap_or(1));
+            let trial = self.run(plan, Transaction { priority_fee, ..fitted })?;
+            if trial.simulation.ok || !trial.faults.is_empty() || margins.peek().is_none() {
+                return Ok(trial);
+            }
+        }
+    }
+
+    /// Looks for the culprits, if the trial failed or burnt far more gas than was planned.
+    pub fn diagnose(
         &mut self,
         market: &Market,
-        head: &Head,
         plan: &Plan,
-        transaction: &mut Transaction,
-    ) -> Result<(Simulation, Diagnosis), Error> {
-        let generous = Transaction { gas: head.gas_cap(), ..transaction.clone() };
-        let mut simulation = self.simulate_in(Some(market), plan, transaction)?;
+        trade: &Trade,
+        trial: &Trial,
+    ) -> Result<Diagnosis, Error> {
+        let Trial { simulation, transaction, faults, .. } = trial;
+        let is_as_planned = simulation.gas_used <= plan.gas + plan.gas / 4 + blame::DEAR_GAS;
+        if !faults.is_empty() || trial.is_payment_refused || (simulation.ok && is_as_planned) {
+            return Ok(Diagnosis { faults: faults.clone(), ..Diagnosis::default() });
+        }
         // Running out of gas in a nested call can look like any other failure.
-        let mut limit = transaction.gas;
-        if !simulation.ok
-            && limit < generous.gas
-            && self.simulate_in(Some(market), plan, &generous)?.ok
-        {
-            while !simulation.ok && limit < generous.gas {
-                limit = generous.gas.min(limit + limit / 2 + 1);
-                transaction.gas = limit;
-                simulation = self.simulate_in(Some(market), plan, transaction)?;
-            }
-        }
-        if simulation.ok && simulation.gas_used <= plan.gas + plan.gas / 4 + blame::DEAR_GAS {
-            return Ok((simulation, Diagnosis::default()));
-        }
-        Ok((simulation, blame::investigate(&mut self.evm, market, plan, &generous)?))
+        let generous = Transaction { priority_fee: transaction.priority_fee, ..trade.draft() };
+        blame::investigate(&mut self.evm, market, plan, &generous)
     }
 
-    fn prefetch(
-        &mut self,
-        market: Option<&Market>,
-        plan: &Plan,
-        executor: Address,
-    ) -> Result<(), Error> {
-        let (state, mut slots) = (&mut self.evm.state, Vec::new());
-        for swap in &plan.swaps {
-            let Some(venue) = venues::of_swap(swap) else { continue };
-            let pool = market.and_then(|market| market.pool(&swap.pool)).map(AsRef::as_ref);
-            slots.extend(venue.slots(swap, pool).iter().map(|&slot| (swap.pool, U256::from(slot))));
-            if !venue.holds_its_tokens() {
-                continue;
-            }
-            for token in [swap.token_in, swap.token_out] {
-                let was_read = |slot| state.has_read(token, slot);
-                let find = |holder| layout::find_balances(holder, was_read);
-                let known = self.balances.get(&token).copied();
-                if let Some(variable) = known.or_else(|| find(executor)).or_else(|| find(swap.pool))
-                {
-                    self.balances.insert(token, variable);
-                    let slot = |holder| (token, layout::balance_slot(variable, holder));
-                    slots.extend([swap.pool, executor].map(slot));
+    /// Runs a transaction until it has read only what is known, or a token has used up its budget.
+    fn run(&mut self, plan: &Plan, transaction: Transaction) -> Result<Trial, Error> {
+        let mut waits = AddressMap::<usize>::default();
+        let trial = self.evm.consistently(plan.swaps.len(), |evm| {
+            let mut probe = Probe::new(transaction.to, &plan.swaps);
+            let trial = Trial::of(evm, plan.profit_token, &transaction, &mut probe);
+            let mut stalling = Vec::new();
+            for (&token, usage) in probe.tokens.iter().filter(|(_, usage)| usage.has_guessed) {
+                let waits = waits.entry(token).or_default();
+                *waits += 1;
+                if *waits > usage.most_waits() && token != plan.profit_token {
+                    let reason = format!("it makes a simulation wait for the node {waits} times");
+                    stalling.push(Fault::token(token, reason));
                 }
             }
-        }
-        let touched = plan.swaps.iter().flat_map(|swap| [swap.pool, swap.token_in]);
-        state.prefetch(touched.chain([executor]), slots)
+            if !stalling.is_empty() {
+                evm.state.take_guesses();
+                return Ok(Trial::over_budget(&transaction, stalling));
+            }
+            if evm.state.has_guessed() {
+                self.foresight.look_ahead(evm);
+            }
+            trial
+        })?;
+        Ok(trial.unwrap_or_else(|| Trial::over_budget(&transaction, Vec::new())))
     }
 }

@@ -51,6 +51,10 @@ impl Pass {
     /// has added does not count.
     pub(in crate::history) fn differing_setting(&self, settings: &Value) -> Option<String> {
         fn find(ours: &Value, theirs: &Value) -> Option<String> {
+            // Release 0.1 stored its default for `hardfork`, which is now "auto".
+            if ours == "osaka" && theirs == "auto" {
+                return None;
+            }
             let Value::Object(fields) = ours else { return (ours != theirs).then(String::new) };
             fields
                 .iter()
