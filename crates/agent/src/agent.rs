@@ -186,6 +186,11 @@ impl Agent {
         // Otherwise a fork that is slower than the chain would never report anything.
         if let (Some(fork), Some(transaction)) = (&mut self.fork, &record.transaction) {
             let started = Instant::now();
+            if let Some(simulator) =
+                &self.searcher.lock().unwrap_or_else(PoisonError::into_inner).simulator
+            {
+                fork.preload(simulator.known_state());
+            }
             let mining = fork.mine(*head, transaction, self.market.wrapped_native());
             let mined = limits.stop.run_until_cancelled(mining).await.ok_or(Error::Cancelled)??;
             record.timings.simulate += started.elapsed().as_secs_f64();

@@ -37,7 +37,7 @@ pub use blame::{Culprit, Diagnosis, Fault};
 pub use calldata::{execute_calldata, withdraw_calldata};
 pub use contract::{ExecutorVersion, Revert, TradeEvents, deploy_code, owner_of, runtime_code};
 pub use error::Error;
-pub use evm::{Hardfork, Head};
+pub use evm::{Hardfork, Head, KnownState};
 pub use program::EncodeError;
 pub use simulation::{Fork, Simulation, Simulator, Trial};
 pub use terms::Terms;

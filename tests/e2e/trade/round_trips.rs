@@ -109,6 +109,23 @@ async fn a_plan_is_simulated_in_4_round_trips_then_in_2_and_a_block_takes_12_cal
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn the_fork_does_not_read_again_what_the_simulation_has_read() {
+    let mut stage = Stage::with_market(1).await;
+    stage.add_proxy(false).await;
+    let (mut running, mut swappers) =
+        (Running::start(stage.walras("dry-run --json")), Swappers::of(&stage).await);
+    running.record().await;
+    stage.proxy().take_requests();
+    for _ in 0..3 {
+        swappers.send(&stage).await;
+        assert_simulated(&running.mine(&stage.chain).await);
+    }
+    let requests = stage.proxy().take_requests();
+    println!("{requests:?}");
+    assert!(requests.len() <= 3 * 40 && !running.log().contains("disagrees"), "{requests:?}");
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn nodes_that_serve_less_take_longer_to_the_same_result() {
     for (name, lacks, most_first) in
         [("tracer only", 1, 5), ("overrides only", 2, 40), ("plain", 3, 50)]
@@ -191,7 +208,7 @@ async fn soak_calls_a_day_of_each_command() {
             }
             let each = calls as f64 / BLOCKS as f64;
             println!("{command}, plain {is_plain}: {each:.1} a block, {:.0} a day", each * 7200.0);
-            assert!(is_plain || command == "dry-run" || each <= 12.0);
+            assert!(is_plain || each <= if command == "dry-run" { 40.0 } else { 12.0 });
         }
     }
 }

@@ -2,6 +2,7 @@
 
 mod hardfork;
 mod head;
+mod known;
 mod machine;
 mod probe;
 mod source;
@@ -11,6 +12,7 @@ mod trace;
 
 pub use self::hardfork::Hardfork;
 pub use self::head::Head;
+pub use self::known::KnownState;
 pub(crate) use self::machine::{Evm, SENDER_BALANCE, Writes};
 pub(crate) use self::probe::Probe;
 pub(crate) use self::source::Decoy;

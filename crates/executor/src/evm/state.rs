@@ -11,6 +11,7 @@ use revm::state::{AccountInfo, Bytecode};
 use tokio_util::sync::CancellationToken;
 use walras_ingest::{Accesses, Node, StateQuery};
 
+use super::known::{KnownAccount, KnownState};
 use super::source::{Decoy, Source};
 use crate::error::Error;
 
@@ -187,6 +188,28 @@ impl StateCache {
                 entry.value
             }
         }
+    }
+
+    /// All that has been read at this block, whose number is given.
+    pub(crate) fn known(&self, number: u64) -> KnownState {
+        let mut known = KnownState { number, hash: self.source.block, ..KnownState::default() };
+        for (&address, Account { fields, .. }) in &self.accounts {
+            let fresh =
+                |field| fields.get(&field).filter(|it| it.read == self.epoch).map(|it| it.value);
+            let Some((balance, hash)) = fresh(Field::Balance).zip(fresh(Field::CodeHash)) else {
+                continue;
+            };
+            let code = self.codes.get(&B256::from(hash));
+            let is_contract = code.is_some_and(|code| !code.is_eip7702());
+            let nonce = is_contract.then(|| fresh(Field::Nonce).map_or(1, |it| it.saturating_to()));
+            let code = code.map(Bytecode::original_bytes).unwrap_or_default();
+            known.accounts.insert(address, KnownAccount { balance, code, nonce });
+            known.slots.extend(fields.keys().filter_map(|&field| match field {
+                Field::Slot(slot) => Some(((address, slot), fresh(field)?)),
+                _ => None,
+            }));
+        }
+        known
     }
 
     fn last_read(&self, address: Address, field: Field) -> u64 {

@@ -20,7 +20,7 @@ use crate::accounts::Accounts;
 use crate::contract::{Revert, TradeEvents};
 use crate::erc20;
 use crate::error::Error;
-use crate::evm::{Hardfork, Head, SENDER_BALANCE};
+use crate::evm::{Hardfork, Head, KnownState, SENDER_BALANCE};
 use crate::transaction::Transaction;
 
 /// anvil can hang while it moves. It is then replaced.
@@ -57,6 +57,11 @@ impl Fork {
         let head = Head::from(&node.head().await?);
         fork.process = Some(fork.spawn(&head).await?);
         Ok(fork)
+    }
+
+    /// Spares the node the reads that a simulation has just made. anvil would repeat them one by one.
+    pub fn preload(&mut self, known: KnownState) {
+        self.proxy.known.send_replace(known);
     }
 
     /// Mines the transaction alone in the block after `head`, measures it, and takes it back.

@@ -13,7 +13,7 @@ use super::trial::Trial;
 use crate::accounts::Accounts;
 use crate::blame::{self, Diagnosis, Fault};
 use crate::error::Error;
-use crate::evm::{Evm, Hardfork, Head, Probe};
+use crate::evm::{Evm, Hardfork, Head, KnownState, Probe};
 use crate::trade::Trade;
 use crate::transaction::Transaction;
 
@@ -104,6 +104,11 @@ impl Simulator {
                 return Ok(trial);
             }
         }
+    }
+
+    /// What has been read at the head, for [`Fork::preload`](crate::Fork::preload).
+    pub fn known_state(&self) -> KnownState {
+        self.evm.state.known(self.head.number)
     }
 
     /// Looks for the culprits, if the trial failed or burnt far more gas than was planned.
