@@ -205,6 +205,8 @@ async fn soak_calls_a_day_of_each_command() {
                     count()
                 });
                 calls = all - start;
+                stage.walras("doctor").succeeds();
+                println!("doctor, plain {is_plain}: {} calls", count());
             }
             let each = calls as f64 / BLOCKS as f64;
             println!("{command}, plain {is_plain}: {each:.1} a block, {:.0} a day", each * 7200.0);

@@ -94,7 +94,6 @@ impl Simulator {
                 ..draft
             });
         }
-        self.foresight.remember(&plan.swaps);
         let mut margins = MARGINS.into_iter().peekable();
         loop {
             let fitted =
@@ -153,6 +152,9 @@ impl Simulator {
             }
             trial
         })?;
+        if trial.as_ref().is_some_and(|trial| trial.simulation.ok) {
+            self.foresight.remember(&plan.swaps);
+        }
         Ok(trial.unwrap_or_else(|| Trial::over_budget(&transaction, Vec::new())))
     }
 }

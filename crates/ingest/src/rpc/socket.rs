@@ -5,22 +5,30 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use alloy::primitives::B256;
 use alloy::providers::{IpcConnect, WsConnect};
 use alloy::pubsub::{ConnectionHandle, PubSubConnect, PubSubFrontend, RawSubscription};
-use alloy::rpc::json_rpc::RequestPacket;
+use alloy::rpc::json_rpc::{RequestPacket, ResponsePacket};
 use alloy::rpc::types::Header;
 use alloy::transports::{TransportError, TransportErrorKind, TransportResult};
+use futures::TryFutureExt;
+use futures::future::try_join_all;
 use tokio::sync::broadcast::error::RecvError;
 
 use super::failure::{Failure, FailureKind};
 use super::location::{Location, Scheme};
 use super::packet::{Answers, Reply};
-use super::websocket::WebSocket;
+use super::websocket::{Acknowledger, WebSocket};
 
 /// A connection that is opened when it is needed.
 #[derive(Debug, Default)]
 pub(super) struct Socket {
-    connection: Mutex<Option<PubSubFrontend>>,
+    connection: Mutex<Option<Connection>>,
     /// Requests that find the socket closed together open it once.
     opening: tokio::sync::Mutex<()>,
+}
+
+#[derive(Debug, Clone)]
+struct Connection {
+    frontend: PubSubFrontend,
+    acknowledger: Acknowledger,
 }
 
 impl Socket {
@@ -46,7 +54,7 @@ impl Socket {
         *self.connection() = None;
     }
 
-    fn connection(&self) -> MutexGuard<'_, Option<PubSubFrontend>> {
+    fn connection(&self) -> MutexGuard<'_, Option<Connection>> {
         self.connection.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -56,14 +64,14 @@ impl Socket {
 pub(crate) struct Subscription {
     heads: RawSubscription,
     /// Dropping this closes the socket.
-    _connection: PubSubFrontend,
+    _connection: Connection,
 }
 
 impl Subscription {
     pub(super) async fn open(location: &Location, packet: &RequestPacket) -> Result<Self, Failure> {
         let connection = open(location).await?;
         let id: B256 = Answers::new(packet, send(&connection, packet).await?.whole()?).get(0)?;
-        let heads = connection.get_subscription(id).await.map_err(disconnected)?;
+        let heads = connection.frontend.get_subscription(id).await.map_err(disconnected)?;
         Ok(Self { heads, _connection: connection })
     }
 
@@ -85,21 +93,32 @@ impl Subscription {
 
 const CLOSED: &str = "the connection was closed";
 
-async fn open(location: &Location) -> Result<PubSubFrontend, Failure> {
-    let url = location.secret_url.clone();
+async fn open(location: &Location) -> Result<Connection, Failure> {
+    let (url, acknowledger) = (location.secret_url.clone(), Acknowledger::default());
     // A handshake's future is large. Inline it would be part of every caller's, and their frames
     // together can overflow the stack of an unoptimised build.
     let opened = match location.scheme {
         Scheme::Ipc => Box::pin(Once(IpcConnect::new(url)).into_service()).await,
-        _ => Box::pin(Once(WebSocket(WsConnect::new(url))).into_service()).await,
+        _ => {
+            Box::pin(Once(WebSocket(WsConnect::new(url), acknowledger.clone())).into_service())
+                .await
+        }
     };
-    opened.map_err(disconnected)
+    Ok(Connection { frontend: opened.map_err(disconnected)?, acknowledger })
 }
 
-async fn send(connection: &PubSubFrontend, packet: &RequestPacket) -> Result<Reply, Failure> {
-    let answer = connection.send_packet(packet.clone()).await;
+/// Each item of a batch travels as a message of its own.
+async fn send(connection: &Connection, packet: &RequestPacket) -> Result<Reply, Failure> {
+    let Connection { frontend, acknowledger } = connection;
+    let requests = packet.requests().iter().cloned();
+    let answers = requests.map(|it| frontend.send(it).inspect_ok(|_| acknowledger.acknowledge()));
     // Besu hangs up on a frame that is too large, and says nothing.
-    answer.map(Reply::new).map_err(|error| disconnected(error).perhaps_of_size())
+    let answers =
+        try_join_all(answers).await.map_err(|error| disconnected(error).perhaps_of_size())?;
+    Ok(Reply::new(match (packet, <[_; 1]>::try_from(answers)) {
+        (RequestPacket::Single(_), Ok([answer])) => ResponsePacket::Single(answer),
+        (_, answers) => ResponsePacket::Batch(answers.map_or_else(|all| all, Vec::from)),
+    }))
 }
 
 fn disconnected(error: TransportError) -> Failure {

@@ -1,17 +1,34 @@
-//! Opens a websocket as alloy does, but for two of its settings.
+//! Opens a websocket as alloy does, but so that requests sent together take one round trip.
 
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use alloy::providers::WsConnect;
 use alloy::pubsub::{ConnectionHandle, PubSubConnect};
 use alloy::transports::ws::{WebSocketConfig, WsBackend};
 use alloy::transports::{TransportErrorKind, TransportResult};
+use socket2::SockRef;
 
 use super::packet::LARGEST_ANSWER;
 
 const PING_EVERY: Duration = Duration::from_secs(10);
 
-pub(super) struct WebSocket(pub(super) WsConnect);
+pub(super) struct WebSocket(pub(super) WsConnect, pub(super) Acknowledger);
+
+/// A second handle on a websocket's TCP connection.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Acknowledger(Arc<OnceLock<socket2::Socket>>);
+
+impl Acknowledger {
+    /// Acknowledges what has come. A server with Nagle's algorithm, as anvil is, holds its next
+    /// answer back until then, and Linux would wait 40 ms.
+    pub(super) fn acknowledge(&self) {
+        #[cfg(target_os = "linux")]
+        if let Some(socket) = self.0.get() {
+            _ = socket.set_tcp_quickack(true);
+        }
+    }
+}
 
 impl PubSubConnect for WebSocket {
     fn is_local(&self) -> bool {
@@ -32,6 +49,9 @@ impl PubSubConnect for WebSocket {
             without_nagle,
         );
         let (socket, _) = connecting.await.map_err(TransportErrorKind::custom)?;
+        if let Ok(handle) = SockRef::from(socket.get_ref().get_ref()).try_clone() {
+            _ = self.1.0.set(handle);
+        }
         let (handle, interface) = ConnectionHandle::new();
         WsBackend::from_socket(socket, interface, PING_EVERY).spawn();
         Ok(handle)

@@ -52,7 +52,7 @@ impl Pass {
     pub(in crate::history) fn differing_setting(&self, settings: &Value) -> Option<String> {
         fn find(ours: &Value, theirs: &Value) -> Option<String> {
             // Release 0.1 stored its default for `hardfork`, which is now "auto".
-            if ours == "osaka" && theirs == "auto" {
+            if [ours, theirs].iter().all(|rules| *rules == "osaka" || *rules == "auto") {
                 return None;
             }
             let Value::Object(fields) = ours else { return (ours != theirs).then(String::new) };
