@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use alloy::primitives::{Address, U256};
 use serde::de::Error as _;
+use serde::de::value::{self, StringDeserializer};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use walras_executor::Hardfork;
 use walras_pools::{format_units, parse_units};
@@ -32,6 +33,7 @@ pub struct StrategySettings {
     /// further offence doubles it, up to 64 times this.
     pub quarantine_blocks: u64,
     /// The rules under which transactions are simulated; default `auto`, those of the chain.
+    #[serde(deserialize_with = "hardfork")]
     pub hardfork: Hardfork,
 }
 
@@ -146,6 +148,12 @@ fn percent<'de, D: Deserializer<'de>>(from: D) -> Result<f64, D::Error> {
     let percent = f64::deserialize(from)?;
     let outside = || D::Error::custom(format!("{percent} is not between 0 and 100"));
     (0.0..=100.0).contains(&percent).then_some(percent).ok_or_else(outside)
+}
+
+/// In any case, and with an error that lists the choices.
+fn hardfork<'de, D: Deserializer<'de>>(from: D) -> Result<Hardfork, D::Error> {
+    let name = String::deserialize(from)?.trim().to_lowercase();
+    Hardfork::deserialize(StringDeserializer::<value::Error>::new(name)).map_err(D::Error::custom)
 }
 
 fn listen_address<'de, D: Deserializer<'de>>(from: D) -> Result<Option<SocketAddr>, D::Error> {
