@@ -22,7 +22,7 @@ async fn a_mistake_in_the_setup_is_named() {
         ("run", "STRATEGY__MIN_PROFT", "1", 2, "did you mean `min_profit`"),
         ("run", "STRATEGY__MIN_PROFIT", "1,000", 2, "ambiguous"),
         ("run", "STRATEGY__BID_PERCENT", "101", 2, "between 0 and 100"),
-        ("run", "STRATEGY__HARDFORK", "London", 2, "`amsterdam`, `auto`"),
+        ("run", "STRATEGY__HARDFORK", "London", 2, "one of cancun, prague, osaka, amsterdam, auto"),
         ("run", "RPC__CALLS_PER_SECOND", "0", 2, "above 0"),
         ("run", "METRICS__LISTEN", "99999", 2, "HOST:PORT"),
         ("dry-run", "EXECUTOR__ADDRESS", &weth, 2, "other code"),

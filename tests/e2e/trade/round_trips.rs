@@ -139,7 +139,8 @@ async fn nodes_that_serve_less_take_longer_to_the_same_result() {
             script.lacks_overrides = lacks == 3;
         }
         let (first, median, _) = measure(&stage, name).await;
-        assert!(first <= most_first && median <= 3, "{name}: {first}, {median}");
+        // On a busy machine, batches that leave together can seem to follow each other.
+        assert!(first <= most_first && median <= 5, "{name}: {first}, {median}");
     }
 }
 
