@@ -69,9 +69,9 @@ fn assert_simulated(record: &Value) {
 }
 
 /// The round trips of the first block, their median after it, and the mean calls of a block.
-async fn measure(stage: &Stage, name: &str) -> (usize, usize, usize) {
+async fn measure(stage: &Stage, name: &str, latency_ms: u64) -> (usize, usize, usize) {
     const BLOCKS: usize = 15;
-    stage.proxy().script().latency = Duration::from_millis(30);
+    stage.proxy().script().latency = Duration::from_millis(latency_ms);
     let (mut running, mut swappers) =
         (Running::start(stage.walras("run --json")), Swappers::of(stage).await);
     assert_simulated(&running.record().await);
@@ -87,7 +87,7 @@ async fn measure(stage: &Stage, name: &str) -> (usize, usize, usize) {
         assert_simulated(&record);
         assert!(list(&record["plan"]["swaps"]).len() >= 10);
         // The audit, which runs beside the next block if it must, is given the time to finish.
-        tokio::time::sleep(Duration::from_millis(200)).await;
+        tokio::time::sleep(Duration::from_millis(200 * latency_ms / 30)).await;
         let calls = stage.proxy().take_calls();
         trips.push(round_trips(&calls));
         count += calls.iter().filter(|call| !is_poll(call)).count();
@@ -103,7 +103,7 @@ async fn a_plan_is_simulated_in_4_round_trips_then_in_2_and_a_block_takes_12_cal
     for (name, is_http) in [("HTTP", true), ("websocket", false)] {
         let mut stage = Stage::with_market(1).await;
         stage.add_proxy(is_http).await;
-        let (first, median, calls) = measure(&stage, name).await;
+        let (first, median, calls) = measure(&stage, name, 30).await;
         assert!(first <= 4 && median <= 2 && calls <= 12, "{name}: {first}, {median}, {calls}");
     }
 }
@@ -138,9 +138,9 @@ async fn nodes_that_serve_less_take_longer_to_the_same_result() {
             script.lacks.truncate(lacks);
             script.lacks_overrides = lacks == 3;
         }
-        let (first, median, _) = measure(&stage, name).await;
-        // On a busy machine, batches that leave together can seem to follow each other.
-        assert!(first <= most_first && median <= 5, "{name}: {first}, {median}");
+        // With less latency, batches that leave together can seem to follow each other on a busy machine.
+        let (first, median, _) = measure(&stage, name, 150).await;
+        assert!(first <= most_first && median <= 3, "{name}: {first}, {median}");
     }
 }
 
