@@ -34,7 +34,7 @@ const SPARE_GAS: u64 = 25_000;
 pub struct Trade {
     accounts: Accounts,
     pub(crate) terms: Terms,
-    pub(crate) head: Head,
+    head: Head,
     parts: Vec<Executor::Part>,
     estimate: u64,
     limit: u64,
@@ -75,6 +75,12 @@ impl Trade {
         }
         let limit = limit + PART_GAS * parts.len().saturating_sub(1) as u64;
         Ok(Self { accounts, terms, head, parts, estimate: plan.gas, limit })
+    }
+
+    /// The same swaps on other terms.
+    #[must_use]
+    pub fn with_terms(self, terms: Terms) -> Self {
+        Self { terms, ..self }
     }
 
     /// The transaction by the gas model alone.

@@ -75,11 +75,7 @@ async fn a_token_that_burns_gas_for_a_priority_fee_burns_it_in_simulation_too() 
     for is_old in [false, true] {
         let mut stage = Stage::empty().await;
         stage.gated_gap(&gates::if_tipped(&gates::BURN), 30.0).await;
-        if is_old {
-            stage.deploy_first_executor().await
-        } else {
-            stage.deploy().await
-        }
+        stage.deploy_either(is_old).await;
         let builder = Builder::start(&stage).await;
         let (before, mut command) = (stage.wealth().await, builder.daemon(&stage));
         command.env("WALRAS_SUBMIT__MAX_LOSS", "10");
@@ -209,11 +205,7 @@ async fn a_token_that_refuses_a_high_gas_price_never_holds_up_an_honest_gap() {
         let mut stage = Stage::empty().await;
         let picky = stage.gated_gap(&gates::if_gas_is_over_50_gwei(&gates::REFUSE), 30.0).await;
         let honest = stage.gap("GOOD", TokenKind::Plain, 10.0).await;
-        if is_old {
-            stage.deploy_first_executor().await
-        } else {
-            stage.deploy().await
-        }
+        stage.deploy_either(is_old).await;
         stage.set_base_fee(gwei).await;
         let builder = Builder::start(&stage).await;
         let mut command = builder.daemon(&stage);

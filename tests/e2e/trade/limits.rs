@@ -105,11 +105,7 @@ async fn withdraw_pays_out_ether_from_any_executor() {
     for is_old in [false, true] {
         let mut stage = Stage::empty().await;
         let gap = stage.gap("GAP", TokenKind::Plain, 20.0).await;
-        if is_old {
-            stage.deploy_first_executor().await
-        } else {
-            stage.deploy().await
-        }
+        stage.deploy_either(is_old).await;
         let mut running = Running::start(stage.walras("run --submit public --json"));
         running.record().await;
         running.mine(&stage.chain).await;

@@ -143,6 +143,11 @@ impl Stage {
         self.deploy_code(code.trim().parse().unwrap()).await;
     }
 
+    /// The first executor, or today's.
+    pub(super) async fn deploy_either(&mut self, is_old: bool) {
+        if is_old { self.deploy_first_executor().await } else { self.deploy().await }
+    }
+
     pub(super) fn key(&self) -> &PrivateKeySigner {
         &self.trader.as_ref().unwrap().0
     }

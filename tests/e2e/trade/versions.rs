@@ -120,11 +120,7 @@ async fn two_swaps_take_at_most_5_percent_more_gas_than_with_the_first_executor(
     }
     let mut gas = Vec::new();
     for (is_old, bid) in [(true, "0"), (false, "0"), (false, "90")] {
-        if is_old {
-            stage.deploy_first_executor().await
-        } else {
-            stage.deploy().await
-        }
+        stage.deploy_either(is_old).await;
         let (token, to) = (stage.chain.weth().address, stage.executor());
         stage.chain.perform(Action::Give { token, to, amount: U256::ONE }).await.unwrap();
         let mut command = stage.walras("dry-run --json --until-block 0");

@@ -5,7 +5,7 @@ use alloy::primitives::{Address, I256};
 use futures::FutureExt;
 use futures::future::Shared;
 use tokio::sync::oneshot;
-use walras_executor::{Diagnosis, Fault, Head, Terms, Trade, Trial};
+use walras_executor::{Diagnosis, Fault, Head, Trade, Trial};
 use walras_ingest::ChainUpdate;
 use walras_plan::{Plan, Request};
 use walras_pools::Market;
@@ -112,7 +112,9 @@ impl Attempts<'_> {
     /// Puts a plan and its trial on the record, and says whether to plan again.
     fn attempt(&mut self, plan: &Plan) -> Result<bool, Error> {
         let min_profit = self.searcher.strategy.min_profit;
-        let draft = self.trade(plan, self.searcher.terms())?;
+        let Searcher { planner, accounts, .. } = &*self.searcher;
+        let draft = Trade::new(plan, planner.market(), self.head, *accounts, self.searcher.terms())
+            .map_err(cannot_prepare)?;
         self.record.forgo(BlockStatus::Nothing);
         (self.record.plan, self.record.transaction) = (Some(plan.clone()), Some(draft.estimated()));
         self.is_unexplained = false;
@@ -154,17 +156,12 @@ impl Attempts<'_> {
         let reading = || simulator.read_ahead(planner.market(), plan, &draft);
         timed(&mut self.record.timings.simulate, reading)?;
         let trade = match self.searcher.wait(self.allowance.clone(), self.limits)? {
-            Ok(allowance) => self.trade(plan, allowance.terms(self.searcher.terms()))?,
+            Ok(allowance) => draft.with_terms(allowance.terms(self.searcher.terms())),
             Err(_) => draft,
         };
         let Some(simulator) = &mut self.searcher.simulator else { return Ok(None) };
         let trial = timed(&mut self.record.timings.simulate, || simulator.try_out(plan, &trade))?;
         Ok(Some((trade, trial)))
-    }
-
-    fn trade(&self, plan: &Plan, terms: Terms) -> Result<Trade, Error> {
-        let Searcher { planner, accounts, .. } = &*self.searcher;
-        Trade::new(plan, planner.market(), self.head, *accounts, terms).map_err(cannot_prepare)
     }
 
     /// Says whether anyone was new to the quarantine.

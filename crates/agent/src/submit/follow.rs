@@ -117,7 +117,7 @@ impl Submitter {
                 }
                 entry.fate = Fate::Unspent;
             }
-            if is_spent && matches!(entry.fate, Fate::Unspent | Fate::Sought { .. }) {
+            if is_spent && entry.fate.is_open() {
                 let unspent_at =
                     self.reviewed.filter(|&(_, next)| next <= nonce).map(|(block, _)| block);
                 entry.fate = search.advance(entry, unspent_at).await?;

@@ -27,7 +27,7 @@ pub(super) struct Ledger {
 }
 
 /// The transactions that share a nonce. One of them at most can be mined, however late.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct NonceUse {
     /// Oldest first.
     pub(super) signed: Vec<B256>,
@@ -62,6 +62,13 @@ pub(super) enum Fate {
     Foreign {
         since: u64,
     },
+}
+
+impl Fate {
+    /// Whether the nonce may yet cost something that is not in the books.
+    pub(super) fn is_open(&self) -> bool {
+        matches!(self, Self::Unspent | Self::Sought { .. })
+    }
 }
 
 #[derive(Debug, Deserialize)]
@@ -116,8 +123,8 @@ impl Ledger {
 
     /// The most that can still be lost, unbooked, with nonces other than this.
     pub(super) fn at_risk_besides(&self, nonce: u64) -> U256 {
-        let is_open = |entry: &NonceUse| matches!(entry.fate, Fate::Unspent | Fate::Sought { .. });
-        let open = self.nonces.iter().filter(|(other, entry)| **other != nonce && is_open(entry));
+        let open =
+            self.nonces.iter().filter(|(other, entry)| **other != nonce && entry.fate.is_open());
         open.fold(U256::ZERO, |sum, (_, entry)| sum.saturating_add(entry.worst_case))
     }
 

@@ -53,13 +53,12 @@ impl SpenderSearch<'_> {
             if spender.is_none() {
                 return Ok(Fate::Foreign { since });
             }
+            if let Some(mined) = self.mined(spender).await? {
+                return Ok(mined);
+            }
         }
         if spender.is_some() {
-            return Ok(self.mined(spender).await?.unwrap_or(Fate::Sought {
-                since,
-                asked,
-                spender,
-            }));
+            return Ok(Fate::Sought { since, asked, spender });
         }
 
         // After an outage or a reorg there are only the receipts to go by.
@@ -86,7 +85,10 @@ impl SpenderSearch<'_> {
     async fn transactions_since(&self, start: BlockNumHash) -> Result<Option<Vec<B256>>, Error> {
         let (mut hashes, mut at) = (Vec::new(), self.head.hash);
         let blocks = self.head.number.saturating_sub(start.number);
-        for _ in 0..if blocks <= MOST_BLOCKS { blocks } else { 0 } {
+        if blocks > MOST_BLOCKS {
+            return Ok(None);
+        }
+        for _ in 0..blocks {
             let asking = self.node.raw_request("eth_getBlockByHash".into(), (at, false));
             let Some(BlockHashes { parent_hash, transactions }) = asking.await? else { break };
             hashes.extend(transactions);

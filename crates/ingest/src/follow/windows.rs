@@ -74,6 +74,7 @@ impl TickWindows {
             ..MarketUpdate::default()
         })
     }
+
     /// Compares these pools with the chain at the market's block. Gives the update that mends those
     /// that differ, if any do.
     pub async fn mend(

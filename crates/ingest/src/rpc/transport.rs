@@ -207,10 +207,7 @@ impl Transport {
 
     /// Asks this endpoint first from now on.
     pub(crate) fn turn_to(&self, endpoint: usize) {
-        let from = self.current();
-        if endpoint != from {
-            self.turn(from, endpoint);
-        }
+        self.turn(self.current(), endpoint);
     }
 
     /// Leaves the endpoint that is asked first, though it has not failed a request.
