@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use alloy::eips::BlockId;
+use alloy::eips::{BlockId, Encodable2718};
+use alloy::network::{EthereumWallet, NetworkTransactionBuilder, TransactionBuilder};
 use alloy::primitives::{Address, B256, Bytes, TxKind, U64, U256, address};
 use alloy::providers::{Provider, RootProvider};
 use alloy::rpc::client::RpcClient;
@@ -70,26 +71,43 @@ pub struct Chain {
     anvil: Anvil,
 }
 
+/// How a [`Chain`] differs from the usual one.
+#[derive(Debug, Clone, Copy, Default)]
+#[non_exhaustive]
+pub struct ChainOptions {
+    /// Whether it has the forks that [`Chain::start`] leaves out.
+    pub every_venue: bool,
+    /// Whether transactions are mined in the order in which they came, whatever they pay. A
+    /// [`Builder`](crate::Builder) needs that.
+    pub in_order: bool,
+}
+
 impl Chain {
     /// A chain with the protocols and no pools. It has two v2 factories.
     pub async fn start() -> Result<Self> {
-        Self::launch(None, false).await
+        Self::start_with(ChainOptions::default()).await
     }
 
     /// [`Chain::start`] with every venue, including the forks that it leaves out.
     pub async fn with_every_venue() -> Result<Self> {
-        Self::launch(None, true).await
+        Self::start_with(ChainOptions { every_venue: true, in_order: false }).await
     }
 
-    pub(crate) async fn launch(market: Option<&Market>, every_venue: bool) -> Result<Self> {
+    /// [`Chain::start`] with other options.
+    pub async fn start_with(options: ChainOptions) -> Result<Self> {
+        Self::launch(None, options).await
+    }
+
+    pub(crate) async fn launch(market: Option<&Market>, options: ChainOptions) -> Result<Self> {
         // Even with an anvil on PATH, so that one install is all that a later run needs.
         Anvil::install().await?;
         let deployer = Sender::First.address();
         let mut plan = Deployments::new(deployer).await?;
-        let protocols = Protocols::plan(&mut plan, market, every_venue)?;
+        let protocols = Protocols::plan(&mut plan, market, options.every_venue)?;
         let anvil = Anvil::start_with(|scratch| {
             let flags = ["--no-mining", "--no-request-size-limit", "--disable-min-priority-fee"];
             let mut arguments = Vec::from(flags.map(OsString::from));
+            arguments.extend(options.in_order.then(|| "--order=fifo".into()));
             if cfg!(unix) {
                 arguments.extend(["--ipc".into(), scratch.join(IPC_NAME).into()]);
             }
@@ -215,9 +233,33 @@ impl Chain {
         Ok(key)
     }
 
-    /// Queues an action ahead of every other pending transaction.
+    /// Queues an action with a fee that outbids every other pending transaction.
     pub async fn send(&self, action: Action) -> Result<B256> {
         self.submit(Sender::First, action.request(self.protocols.operator)).await
+    }
+
+    /// An action as a call, for anyone to send. It goes through a router to the venue's own contract.
+    pub fn request(&self, action: Action) -> TransactionRequest {
+        action.request(self.protocols.operator)
+    }
+
+    /// The signed bytes of a call. Unless it says otherwise, it has the key's next nonce, gas for a
+    /// few swaps and a priority fee of 1 gwei.
+    pub async fn sign(
+        &self,
+        key: &PrivateKeySigner,
+        mut call: TransactionRequest,
+    ) -> Result<Bytes> {
+        const TIP: u128 = 1_000_000_000;
+        if call.nonce.is_none() {
+            call.nonce = Some(self.provider.get_transaction_count(key.address()).pending().await?);
+        }
+        let tip = *call.max_priority_fee_per_gas.get_or_insert(TIP);
+        call.max_fee_per_gas.get_or_insert(2 * u128::from(self.base_fee.load(Relaxed)) + tip);
+        call.gas.get_or_insert(2_000_000);
+        let wallet = EthereumWallet::from(key.clone());
+        let signed = call.with_chain_id(CHAIN_ID).build(&wallet).await.map_err(Error::request)?;
+        Ok(signed.encoded_2718().into())
     }
 
     /// Mines an action, which must succeed, and returns the number of its block.
@@ -330,7 +372,7 @@ impl Chain {
         self.tickets.fetch_add(1, Relaxed)
     }
 
-    async fn fund(&self, account: Address) -> Result<()> {
+    pub(crate) async fn fund(&self, account: Address) -> Result<()> {
         self.command("anvil_setBalance", (account, U256::ONE << 160)).await
     }
 

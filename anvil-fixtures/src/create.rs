@@ -9,7 +9,7 @@ use walras_anvil::{Error, Result};
 use walras_pools::{Market, Pool};
 
 use crate::abi::{Operator, call_to};
-use crate::chain::Chain;
+use crate::chain::{Chain, ChainOptions};
 use crate::spec::PoolSpec;
 use crate::tokens::TokenKind;
 
@@ -30,7 +30,15 @@ impl Chain {
     /// A chain that holds a copy of a market. Plain tokens stand in at the tokens' own addresses;
     /// the pools get new ones.
     pub async fn recreate(market: &Market) -> Result<(Self, Vec<Skipped>)> {
-        let (chain, weth) = (Self::launch(Some(market), false).await?, market.wrapped_native());
+        Self::recreate_with(market, ChainOptions::default()).await
+    }
+
+    /// [`Chain::recreate`] with other options.
+    pub async fn recreate_with(
+        market: &Market,
+        options: ChainOptions,
+    ) -> Result<(Self, Vec<Skipped>)> {
+        let (chain, weth) = (Self::launch(Some(market), options).await?, market.wrapped_native());
         let others = market.tokens().iter().filter(|token| token.address != weth);
         let stand_ins: Vec<_> = others.map(|token| (token.clone(), TokenKind::Plain)).collect();
         chain.place_tokens(&stand_ins).await?;

@@ -17,6 +17,13 @@ use crate::chain::{CHAIN_ID, Chain};
 const PAGE: usize = 500;
 
 impl Chain {
+    /// The contract that makes a pool's actions with no router in between.
+    pub async fn driver_of(&self, pool: Address) -> Result<Address> {
+        let listings = self.listings(BlockId::latest()).await?;
+        let listing = listings.iter().find(|listing| listing.pool == pool);
+        listing.map(|it| it.driver).ok_or_else(|| Error::request(format!("no pool {pool}")))
+    }
+
     /// The market at the newest block.
     pub async fn market(&self) -> Result<Market> {
         self.market_at(self.block_number().await?).await

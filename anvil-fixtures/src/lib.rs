@@ -3,6 +3,7 @@
 //! A [`Chain`] starts empty, with a sample market, or as a copy of a snapshot. It mines only when
 //! told to. [`PoolSpec`] describes a pool to add, an [`Action`] changes one, [`Traffic`] sends
 //! seeded actions, and [`Chain::market`] reads the truth back from the contracts' getters.
+//! [`Traders`] leave swaps pending, and a [`Builder`] mines bundles.
 //!
 //! ```no_run
 //! # async fn example() -> Result<(), walras_fixtures::Error> {
@@ -19,24 +20,30 @@
 
 mod abi;
 mod action;
+mod builder;
 mod chain;
 mod counts;
 mod create;
 mod deployments;
+mod feed;
 mod getters;
 mod protocols;
 mod sample;
 mod spec;
 mod tokens;
+mod traders;
 mod traffic;
 mod venues;
 
 pub use action::{Action, Quirk};
-pub use chain::Chain;
+pub use builder::Builder;
+pub use chain::{Chain, ChainOptions};
 pub use counts::TrafficCounts;
 pub use create::Skipped;
+pub use feed::UnsignedFeed;
 pub use spec::PoolSpec;
 pub use tokens::{Metadata, TokenKind};
+pub use traders::Traders;
 pub use traffic::Traffic;
 pub use venues::{DeployedVenue, WeightedFactory};
 pub use walras_anvil::{Anvil, Error};

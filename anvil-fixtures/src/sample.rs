@@ -5,7 +5,7 @@ use rand::{Rng, SeedableRng};
 use walras_anvil::{Error, Result};
 use walras_pools::Token;
 
-use crate::chain::Chain;
+use crate::chain::{Chain, ChainOptions};
 use crate::spec::PoolSpec;
 use crate::tokens::TokenKind;
 
@@ -27,7 +27,12 @@ impl Chain {
     /// A chain with 24 pools of every kind over WETH, USDC, USDT, DAI, WBTC, UNI and LINK. The seed
     /// sets how each is mispriced. USDT is a [`TokenKind::Tether`].
     pub async fn with_market(seed: u64) -> Result<Self> {
-        let chain = Self::start().await?;
+        Self::sample_with(seed, ChainOptions::default()).await
+    }
+
+    /// [`Chain::with_market`] with other options.
+    pub async fn sample_with(seed: u64, options: ChainOptions) -> Result<Self> {
+        let chain = Self::start_with(options).await?;
         let kind = |symbol| if symbol == "USDT" { TokenKind::Tether } else { TokenKind::Plain };
         let others =
             TOKENS[1..].iter().map(|&(symbol, decimals, _)| (symbol, decimals, kind(symbol)));

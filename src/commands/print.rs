@@ -3,7 +3,7 @@
 use std::io;
 
 use alloy::primitives::U256;
-use walras_agent::{BlockStatus, Record};
+use walras_agent::{Backrun, BlockStatus, Outcome, Record};
 use walras_plan::Plan;
 use walras_pools::{Market, format_units};
 
@@ -26,10 +26,27 @@ impl Printer {
         if self.json && record.status == BlockStatus::Superseded && !has_news {
             return Ok(());
         }
-        if self.json { output::json(record) } else { output::line(self.describe(record, market)) }
+        if self.json {
+            output::json(record)
+        } else {
+            output::line(self.describe("Block", record, market))
+        }
     }
 
-    fn describe(self, record: &Record, market: &Market) -> String {
+    pub(crate) fn print_backrun(self, backrun: &Backrun, market: &Market) -> io::Result<()> {
+        if self.json {
+            return output::json(backrun);
+        }
+        let Backrun { target, record, rival, .. } = backrun;
+        let mut text = self.describe(&format!("Behind {target} at block"), record, market);
+        if let Some(rival) = rival {
+            let gross = amount(market, rival.profit_token, rival.gross_profit);
+            text += &format!("  Really taken by {}, for {gross}\n", rival.hash);
+        }
+        output::line(text)
+    }
+
+    fn describe(self, heading: &str, record: &Record, market: &Market) -> String {
         let weth = |raw| signed_amount(market, market.wrapped_native(), raw);
         let verdict = match (record.status, &record.plan) {
             (BlockStatus::Profitable, Some(plan)) => {
@@ -39,7 +56,7 @@ impl Printer {
             (BlockStatus::Failed, _) => "no trade, as its simulation failed".to_owned(),
             _ => format!("nothing pays at {} gwei", gwei(record.gas_price)),
         };
-        let mut lines = vec![format!("Block {}: {verdict}", record.block)];
+        let mut lines = vec![format!("{heading} {}: {verdict}", record.block)];
         let plan = record.plan.as_ref().filter(|_| record.status == BlockStatus::Profitable);
         if let Some(plan) = plan {
             lines.extend(self.describe_trade(record, plan, market));
@@ -52,9 +69,13 @@ impl Printer {
             };
             lines.push(format!("  Sent {} with {offer}", sent.hash));
         }
-        for news in &record.settled {
+        // Most back-runs expire, which costs nothing. JSON lists them.
+        for news in
+            record.settled.iter().filter(|it| it.target.is_none() || it.outcome != Outcome::Expired)
+        {
             let (hash, outcome, net) = (news.hash, news.outcome.name(), weth(news.net_profit));
-            lines.push(format!("  {hash}: {outcome} at block {}, net {net}", news.block));
+            let place = news.target.map(|target| format!(" behind {target:#}")).unwrap_or_default();
+            lines.push(format!("  {hash}: {outcome}{place} at block {}, net {net}", news.block));
         }
         lines.join("\n") + if plan.is_some() { "\n" } else { "" }
     }

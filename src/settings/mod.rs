@@ -12,7 +12,8 @@ use clap::Args;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use walras_agent::{
-    ExecutorSettings, KeySettings, MetricsSettings, StrategySettings, SubmitSettings,
+    BackrunSettings, ExecutorSettings, KeySettings, MetricsSettings, StrategySettings,
+    SubmitSettings,
 };
 use walras_ingest::{
     ChainSettings, IngestSettings, NodeSettings, RpcSettings, TokenSettings, Venue,
@@ -36,6 +37,7 @@ pub(crate) struct Settings {
     pub(crate) executor: ExecutorSettings,
     pub(crate) key: KeySettings,
     pub(crate) submit: SubmitSettings,
+    pub(crate) backrun: BackrunSettings,
     pub(crate) metrics: MetricsSettings,
 }
 

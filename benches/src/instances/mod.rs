@@ -14,4 +14,4 @@ pub use problem::{Problem, Shape};
 pub use real::{
     GAS_CAP, GAS_PRICES, REAL_MARKETS, RealMarket, data_folder, flat_gas, flat_request,
 };
-pub use trading::{Trade, Traffic, shaken, update};
+pub use trading::{Trade, Traffic, at_rest, random_trade, shaken, update};

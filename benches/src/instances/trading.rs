@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use alloy_primitives::{Address, U256};
 use rand::prelude::*;
-use walras_plan::{Swap, convex_model};
+use walras_plan::{Planner, Request, Swap, convex_model};
 use walras_pools::{Market, MarketUpdate, Pool};
 
 use super::mainnet::zipf;
@@ -28,6 +28,26 @@ pub fn shaken(market: &Market, seed: u64) -> Market {
     let mut copy = market.clone();
     copy.apply(&update);
     copy
+}
+
+/// The market once its own plans at this gas price have been made, until none pays.
+pub fn at_rest(market: &Market, gas_price: u128) -> anyhow::Result<Market> {
+    let (mut planner, mut request) =
+        (Planner::new(market.clone(), market.wrapped_native())?, Request::default());
+    request.gas_price = gas_price;
+    for _ in 0..1000 {
+        let swaps = planner.arbitrage(&request)?.swaps;
+        if swaps.is_empty() {
+            return Ok(planner.market().clone());
+        }
+        for swap in swaps {
+            let pool = planner.market().pool(&swap.pool);
+            let made =
+                pool.and_then(|it| trade(it, [swap.token_in, swap.token_out], swap.amount_in));
+            planner.apply(&update(made.as_slice()));
+        }
+    }
+    anyhow::bail!("the market does not come to rest")
 }
 
 /// The block that these trades make.
@@ -89,7 +109,7 @@ impl Iterator for Traffic {
 }
 
 /// A trade of between a thousandth of `most` and `most` of a reserve.
-fn random_trade(pool: &Pool, rng: &mut StdRng, most: f64) -> Option<Trade> {
+pub fn random_trade(pool: &Pool, rng: &mut StdRng, most: f64) -> Option<Trade> {
     let sides = rand::seq::index::sample(rng, pool.tokens.len(), 2);
     let reserve = convex_model(pool)?.get().spot(sides.index(0))?.reserve;
     let amount = U256::saturating_from(reserve * most * 1e-3_f64.powf(rng.random()));

@@ -8,6 +8,7 @@ mod markets;
 mod messy;
 mod routes;
 mod streams;
+mod what_if;
 
 use walras_bench::judge;
 use walras_plan::{Plan, Planner, Request};

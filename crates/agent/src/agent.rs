@@ -7,19 +7,21 @@ use std::time::{Duration, Instant};
 
 use tokio::runtime::Handle;
 use tokio::sync::oneshot;
-use tokio::task::spawn_blocking;
+
 use tokio_util::sync::CancellationToken;
 use walras_executor::{Accounts, Fork, Head, Simulator};
 use walras_ingest::{ChainUpdate, Link, Node, TickWindows};
 use walras_plan::Planner;
 use walras_pools::Market;
 
+use crate::backrun::Backrunner;
+use crate::blocking::off_the_runtime;
 use crate::error::Error;
 use crate::monitor;
 use crate::quarantine::{Ban, Quarantine};
 use crate::record::{BlockStatus, Record};
-use crate::search::{self, Limits, Searcher, TokenGas};
-use crate::settings::StrategySettings;
+use crate::search::{self, Conditions, Limits, Searcher, TokenGas};
+use crate::settings::{BackrunSettings, StrategySettings};
 use crate::stored::StateFile;
 use crate::submit::{Allowance, Submitter};
 use crate::untradable::Untradable;
@@ -105,6 +107,30 @@ impl Agent {
     /// The market after the last update.
     pub fn market(&self) -> &Market {
         &self.market
+    }
+
+    /// The terms of a back-run on the block that was handled last.
+    pub(crate) fn conditions(&self, head: &Head) -> Conditions {
+        let mut searcher = self.searcher.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut conditions = searcher.conditions(head);
+        if let Some(allowance) = self.submitter.as_ref().and_then(Submitter::allowance) {
+            conditions.terms = allowance.terms(conditions.terms);
+        }
+        conditions
+    }
+
+    /// Starts to listen for pending transactions, with the same means as it has for blocks.
+    pub(crate) async fn backrunner(
+        &mut self,
+        node: &Node,
+        settings: &BackrunSettings,
+    ) -> Result<Backrunner, Error> {
+        if let Some(submitter) = &mut self.submitter {
+            submitter.prepare_backruns(settings)?;
+        }
+        let accounts = self.searcher.lock().unwrap_or_else(PoisonError::into_inner).accounts;
+        let (market, means) = (self.market.clone(), (accounts, self.fork.is_some()));
+        Box::pin(Backrunner::start(node, market, means, &self.strategy, settings)).await
     }
 
     /// Takes over a ban that an earlier run recorded.
@@ -231,13 +257,4 @@ async fn search(
     })
     .await?;
     result
-}
-
-async fn off_the_runtime<T: Send + 'static>(
-    work: impl FnOnce() -> T + Send + 'static,
-) -> Result<T, Error> {
-    spawn_blocking(work).await.map_err(|error| match error.try_into_panic() {
-        Ok(panic) => std::panic::resume_unwind(panic),
-        Err(_) => Error::Cancelled,
-    })
 }

@@ -2,14 +2,18 @@
 
 use std::pin::pin;
 
+use alloy::primitives::B256;
 use tokio_util::sync::CancellationToken;
-use walras_ingest::{ChainUpdate, Feed};
+use walras_executor::Head;
+use walras_ingest::{ChainUpdate, Feed, Node};
 use walras_pools::Market;
 
 use crate::agent::Agent;
+use crate::backrun::{Backrun, Backrunner, Progress};
 use crate::error::Error;
 use crate::monitor;
 use crate::record::{BlockStatus, Record};
+use crate::settings::BackrunSettings;
 use crate::submit::Submitter;
 
 /// Fewer blocks than this without a result are no sign of trouble.
@@ -21,6 +25,7 @@ const MOST_UNFINISHED: u32 = 5;
 pub struct Daemon {
     agent: Agent,
     feed: Feed,
+    backrunner: Option<Backrunner>,
     stop: CancellationToken,
     /// What the feed gave while the agent was at work. `Some(None)` is the feed's end.
     ahead: Option<Option<ChainUpdate>>,
@@ -38,10 +43,29 @@ pub struct HandledBlock {
     pub record: Record,
 }
 
+/// One thing that a daemon has done.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Event {
+    /// It has handled a block.
+    Block(Box<HandledBlock>),
+    /// A trade pays behind a pending transaction. With a submitter, it has been offered to the relays.
+    Backrun(Box<Backrun>),
+    /// It has run the pending transaction with this hash, and nothing pays behind it on this head.
+    NoBackrun(B256),
+}
+
 impl Daemon {
     /// A daemon that runs until the feed ends or `stop` fires.
     pub fn new(agent: Agent, feed: Feed, stop: CancellationToken) -> Self {
-        Self { agent, feed, stop, ahead: None, unfinished: 0 }
+        Self { agent, feed, backrunner: None, stop, ahead: None, unfinished: 0 }
+    }
+
+    /// Also plans behind each pending transaction, for [`Daemon::next_event`] to tell. Call it before
+    /// the first block. A submitter must be one of bundles.
+    pub async fn backrun(&mut self, node: &Node, settings: &BackrunSettings) -> Result<(), Error> {
+        self.backrunner = Some(self.agent.backrunner(node, settings).await?);
+        Ok(())
     }
 
     /// The market after the last step.
@@ -51,12 +75,62 @@ impl Daemon {
 
     /// The next block of the feed, handled or superseded. Every block is given, in order.
     pub async fn next(&mut self) -> Result<Option<HandledBlock>, Error> {
-        let update = match self.ahead.take() {
-            _ if self.stop.is_cancelled() => None,
-            Some(update) => update,
-            None => self.stop.run_until_cancelled(self.feed.next()).await.transpose()?.flatten(),
+        loop {
+            match self.next_event().await? {
+                Some(Event::Block(block)) => return Ok(Some(*block)),
+                Some(_) => {}
+                None => return Ok(None),
+            }
+        }
+    }
+
+    /// The same, with the back-runs between the blocks. A block that waits always comes first.
+    pub async fn next_event(&mut self) -> Result<Option<Event>, Error> {
+        let update = loop {
+            let pending = async {
+                match &mut self.backrunner {
+                    Some(backrunner) => backrunner.next().await,
+                    None => std::future::pending().await,
+                }
+            };
+            let progress = match self.ahead.take() {
+                _ if self.stop.is_cancelled() => break None,
+                Some(update) => break update,
+                None => tokio::select! {
+                    biased;
+                    () = self.stop.cancelled() => break None,
+                    update = self.feed.next() => break update?,
+                    progress = pending => progress,
+                },
+            };
+            if let Some(event) = self.act_on(progress).await {
+                return Ok(Some(event));
+            }
         };
-        let Some(mut update) = update else { return Ok(None) };
+        self.backrunner.iter_mut().for_each(Backrunner::pause);
+        match (update, &mut self.backrunner) {
+            (Some(update), _) => Ok(Some(Event::Block(Box::new(self.handle(update).await?)))),
+            (None, Some(backrunner)) => {
+                self.ahead = Some(None);
+                Ok(backrunner.next_sent().await.map(Box::new).map(Event::Backrun))
+            }
+            (None, None) => Ok(None),
+        }
+    }
+
+    async fn act_on(&mut self, mut progress: Progress) -> Option<Event> {
+        if let Progress::Finished(finished) = progress {
+            let sending = self.backrunner.as_mut()?.send(*finished, self.agent.submitter.as_mut());
+            progress = sending.await?;
+        }
+        match progress {
+            Progress::Done(backrun) => Some(Event::Backrun(backrun)),
+            Progress::Fruitless(target) => Some(Event::NoBackrun(target)),
+            Progress::Finished(_) => None,
+        }
+    }
+
+    async fn handle(&mut self, mut update: ChainUpdate) -> Result<HandledBlock, Error> {
         monitor::head_arrived(&update);
 
         let cancel = self.stop.child_token();
@@ -84,7 +158,14 @@ impl Daemon {
         }
         monitor::handled(&record, self.market());
         monitor::obstacle_is(self.obstacle(&record));
-        Ok(Some(HandledBlock { update, record }))
+        if let Some(backrunner) = &mut self.backrunner {
+            backrunner.follow(&update).await?;
+            if self.ahead.is_none() {
+                let head = Head::from(&update.header);
+                backrunner.resume(head, self.agent.conditions(&head));
+            }
+        }
+        Ok(HandledBlock { update, record })
     }
 
     /// Why the daemon cannot trade, after this record.
@@ -101,7 +182,7 @@ impl Daemon {
         if let Some(submitter) = &self.agent.submitter {
             submitter.warn_of_unsettled();
         }
-        drop(self.agent);
+        drop((self.agent, self.backrunner));
         Ok(self.feed.close().await?)
     }
 }

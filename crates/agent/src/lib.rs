@@ -5,7 +5,8 @@
 //! anvil fork to measure on, or a [`Submitter`], without which nothing is ever signed.
 //!
 //! Replay hands it one block after another. A [`Daemon`] does the same from a live chain, and
-//! drops the work on a block as soon as there is a newer one.
+//! drops the work on a block as soon as there is a newer one. Between blocks it can also plan a
+//! [`Backrun`] behind each pending transaction.
 //!
 //! ```no_run
 //! # async fn example(node: walras_ingest::Node) -> Result<(), walras_agent::Error> {
@@ -25,6 +26,8 @@
 //! ```
 
 mod agent;
+mod backrun;
+mod blocking;
 mod daemon;
 mod decimal;
 mod error;
@@ -39,13 +42,15 @@ mod submit;
 mod untradable;
 
 pub use agent::{Agent, Setup};
-pub use daemon::{Daemon, HandledBlock};
+pub use backrun::{Backrun, Rival};
+pub use daemon::{Daemon, Event, HandledBlock};
 pub use error::Error;
 pub use monitor::Monitor;
 pub use quarantine::Ban;
 pub use record::{BlockStatus, Outcome, Record, Settlement, Submission, Timings};
 pub use settings::{
-    ExecutorSettings, KeySettings, MetricsSettings, StrategySettings, SubmitSettings,
+    BackrunSettings, ExecutorSettings, KeySettings, MetricsSettings, StrategySettings,
+    SubmitSettings,
 };
 pub use submit::{Owner, SubmitRoute, Submitter};
 pub use walras_executor::{Accounts, Culprit, Hardfork, Simulation, Transaction};

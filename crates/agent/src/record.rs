@@ -118,6 +118,9 @@ pub struct Settlement {
     /// How many of its parts were undone while the others went on.
     #[serde(default)]
     pub failed_parts: usize,
+    /// The transaction that it was to follow, if it is a back-run.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub target: Option<B256>,
 }
 
 /// What became of a sent transaction.
@@ -150,7 +153,12 @@ pub struct Timings {
 impl Record {
     /// The record of a block on which nothing has been done yet.
     pub(crate) fn new(update: &ChainUpdate) -> Self {
-        let head = Head::from(&update.header);
+        let mut record = Self::on(&Head::from(&update.header));
+        record.timings.ingest = update.elapsed.as_secs_f64();
+        record
+    }
+
+    pub(crate) fn on(head: &Head) -> Self {
         Self {
             block: head.number,
             hash: head.hash,
@@ -166,7 +174,7 @@ impl Record {
             quarantined: Vec::new(),
             submission: None,
             settled: Vec::new(),
-            timings: Timings { ingest: update.elapsed.as_secs_f64(), ..Timings::default() },
+            timings: Timings::default(),
         }
     }
 
@@ -206,6 +214,14 @@ impl Record {
         } else {
             self.forgo(BlockStatus::Nothing);
         }
+    }
+}
+
+impl Submission {
+    /// Takes down what the node, or each relay, has said.
+    pub(crate) fn note(&mut self, answers: Vec<Result<(), String>>) {
+        self.accepted = answers.iter().any(Result::is_ok);
+        self.errors = answers.into_iter().filter_map(Result::err).collect();
     }
 }
 

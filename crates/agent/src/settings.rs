@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Debug};
 use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
+use std::num::NonZeroU32;
 use std::path::PathBuf;
 
 use alloy::primitives::{Address, U256};
@@ -117,6 +118,44 @@ impl Debug for SubmitSettings {
     }
 }
 
+/// `[backrun]`: where `--backrun` hears of pending transactions, and what it may spend on them.
+#[derive(Clone, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct BackrunSettings {
+    /// `"mempool"`, the default, is the node's own. A ws URL is a feed of unsigned transactions.
+    #[serde(deserialize_with = "some_sources")]
+    pub sources: Vec<String>,
+    /// The most calls to the node that pending transactions may cause in a second; default 20.
+    pub calls_per_second: NonZeroU32,
+    /// The http URLs that get the bundles behind a feed's transactions. Default: `submit.relays`.
+    pub feed_relays: Vec<String>,
+    /// How many of our transactions may land in one block, from 1 to 8; default 3.
+    #[serde(deserialize_with = "few")]
+    pub nonces: u64,
+}
+
+impl Default for BackrunSettings {
+    fn default() -> Self {
+        Self {
+            sources: vec!["mempool".to_owned()],
+            calls_per_second: const { NonZeroU32::new(20).unwrap() },
+            feed_relays: Vec::new(),
+            nonces: 3,
+        }
+    }
+}
+
+impl Debug for BackrunSettings {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // The URL of a feed or a relay can hold a key.
+        (f.debug_struct("BackrunSettings"))
+            .field("calls_per_second", &self.calls_per_second)
+            .field("nonces", &self.nonces)
+            .finish_non_exhaustive()
+    }
+}
+
 /// `[metrics]`: `/metrics` and `/healthz`.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -148,6 +187,18 @@ fn percent<'de, D: Deserializer<'de>>(from: D) -> Result<f64, D::Error> {
     let percent = f64::deserialize(from)?;
     let outside = || D::Error::custom(format!("{percent} is not between 0 and 100"));
     (0.0..=100.0).contains(&percent).then_some(percent).ok_or_else(outside)
+}
+
+fn few<'de, D: Deserializer<'de>>(from: D) -> Result<u64, D::Error> {
+    let count = u64::deserialize(from)?;
+    let outside = || D::Error::custom(format!("{count} is not between 1 and 8"));
+    (1..=8).contains(&count).then_some(count).ok_or_else(outside)
+}
+
+fn some_sources<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<String>, D::Error> {
+    let sources = Vec::deserialize(from)?;
+    let outside = || D::Error::custom(format!("lists {} sources, not 1 to 8", sources.len()));
+    if (1..=8).contains(&sources.len()) { Ok(sources) } else { Err(outside()) }
 }
 
 /// In any case, and with an error that lists the choices.

@@ -37,7 +37,10 @@ pub use blame::{Culprit, Diagnosis, Fault};
 pub use calldata::{execute_calldata, withdraw_calldata};
 pub use contract::{ExecutorVersion, Revert, TradeEvents, deploy_code, owner_of, runtime_code};
 pub use error::Error;
-pub use evm::{Hardfork, Head, KnownState};
+pub use evm::{Hardfork, Head, KnownState, SharedState};
+// For `walras-agent` only, and no part of the interface.
+#[doc(hidden)]
+pub use evm::TargetRun;
 pub use program::EncodeError;
 pub use simulation::{Fork, Simulation, Simulator, Trial};
 pub use terms::Terms;

@@ -25,6 +25,7 @@ mod feed;
 mod follow;
 mod meters;
 mod node;
+mod pending;
 mod read;
 mod rollup;
 mod rpc;
@@ -43,10 +44,14 @@ pub use scope::NodeSettings;
 pub use settings::{
     Allow, ChainSettings, Discovery, IngestSettings, RpcSettings, TickWindow, TokenSettings,
 };
+pub use tracker::{Effect, LoggedSwap};
 pub use venues::Venue;
 // For `walras-executor` only, and no part of the interface.
 #[doc(hidden)]
-pub use read::{Accesses, StateAnswer, StateQuery};
+pub use read::{Accesses, AccountState, Prestate, StateAnswer, StateQuery};
+// For `walras-executor` and `walras-agent` only, and no part of the interface.
+#[doc(hidden)]
+pub use pending::{Announcement, Pending, PendingSource};
 // For the benchmarks only, and no part of the interface.
 #[doc(hidden)]
 pub use tracker::Tracker;

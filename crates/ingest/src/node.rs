@@ -2,15 +2,18 @@
 
 use std::sync::Arc;
 
-use alloy::primitives::{Address, B256, Bytes};
+use alloy::primitives::{Address, B256, Bytes, Log};
 use alloy::providers::RootProvider;
 use alloy::rpc::client::RpcClient;
-use alloy::rpc::types::Header;
+use alloy::rpc::types::state::StateOverride;
+use alloy::rpc::types::{Header, TransactionRequest};
+use walras_pools::Market;
 
 use crate::error::IngestError;
-use crate::read::{Accesses, Kept, Reader, StateAnswer, StateQuery, Topics};
+use crate::read::{Accesses, Kept, Prestate, Reader, StateAnswer, StateQuery, Topics};
 use crate::rpc::{Failure, Transport};
 use crate::scope::{NodeSettings, Scope};
+use crate::tracker::{Effect, Tracker};
 use crate::venues::{CREATION_TOPICS, TOPICS, Venue};
 
 /// A connection to a chain, and what to track on it. Clones share everything.
@@ -104,6 +107,62 @@ impl Node {
     #[doc(hidden)]
     pub async fn accesses(&self, block: B256, constructor: &Bytes, gas: u64) -> Option<Accesses> {
         self.reader().accesses(block, constructor, gas).await
+    }
+
+    /// Whether [`Node::prestate`] is worth asking.
+    #[doc(hidden)]
+    pub fn traces(&self) -> bool {
+        self.reader().traces()
+    }
+
+    /// The state that a call would read at that block, if the node will tell.
+    #[doc(hidden)]
+    pub async fn prestate(
+        &self,
+        block: B256,
+        call: &TransactionRequest,
+        overrides: &StateOverride,
+    ) -> Option<Prestate> {
+        self.reader().prestate(block, call, overrides).await
+    }
+
+    /// The same without the values.
+    #[doc(hidden)]
+    pub async fn access_list(
+        &self,
+        block: B256,
+        call: &TransactionRequest,
+        overrides: &StateOverride,
+    ) -> Option<Accesses> {
+        self.reader().access_list(block, call, overrides).await
+    }
+
+    /// The same node for lesser work, and the calls a second that this may make: so many, but no
+    /// more than half of what the settings allow in all.
+    #[doc(hidden)]
+    pub fn with_budget(&self, calls_per_second: u32) -> (Self, u32) {
+        let NodeInner { settings, scope, reader, .. } = &*self.0;
+        let requests = settings.rpc.requests_per_second.map(|rate| rate as u32);
+        let halves =
+            [settings.rpc.calls_per_second, requests].into_iter().flatten().map(|it| it / 2);
+        let budget = halves.fold(calls_per_second, u32::min).max(1);
+        let transport = self.transport().budgeted(budget);
+        let provider = RootProvider::new(RpcClient::new(transport.clone(), false));
+        let (settings, scope, reader) =
+            (settings.clone(), scope.clone(), reader.through(transport));
+        (Self(Arc::new(NodeInner { settings, scope, reader, provider })), budget)
+    }
+
+    /// What a transaction with these logs would do to the market, which stays as it is.
+    pub fn effect_of(&self, market: &Market, hash: B256, logs: &[Log]) -> Effect {
+        Tracker::foresee(market, self.venues(), hash, logs)
+    }
+
+    /// Whether a call to this contract can change one of the market's pools.
+    #[doc(hidden)]
+    pub fn holds_pools(&self, market: &Market, contract: &Address) -> bool {
+        let is_singleton = |venue: &Venue| venue.kind().singleton() == Some(*contract);
+        market.pool(contract).is_some() || self.venues().iter().any(is_singleton)
     }
 
     /// The error for a node that cannot give something of a block, naming the first that it can.

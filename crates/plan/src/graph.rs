@@ -86,6 +86,12 @@ impl Graph {
         &self.touching[token as usize]
     }
 
+    /// Whether a market joins two tokens that are each the root, or held by another market too.
+    pub(crate) fn leads_on(&self, market: u32, root: u32) -> bool {
+        let is_shared = |&&token: &&u32| token == root || self.touching(token).len() > 1;
+        self.tokens(market).iter().filter(is_shared).count() > 1
+    }
+
     /// The pool of a market that may be traded.
     pub(crate) fn pool(&self, market: u32) -> Option<&Pool> {
         self.pools[market as usize].as_deref().filter(|_| self.model(market).is_open())
@@ -193,6 +199,27 @@ impl Graph {
             }
         }
         Ok(Some(Change { market, is_new_link }))
+    }
+
+    /// Adds a pool of another graph, without the work of modelling it again.
+    pub(crate) fn copy(&mut self, from: &Self, address: &Address) -> Result<(), PlanError> {
+        let Some(market) = from.pool_number(address) else { return Ok(()) };
+        let Some(pool) = &from.pools[market as usize] else { return Ok(()) };
+        let number = self.pools.len() as u32;
+        for &address in &pool.tokens {
+            let token = self.add_token(address);
+            self.touching[token as usize].push(number);
+        }
+        let tokens = from.tokens(market).iter().map(|&token| self.add_token(from.address(token)));
+        let tokens: Tokens = tokens.collect();
+        self.network.add(&tokens, from.model(market).clone())?;
+        self.pools.push(Some(pool.clone()));
+        self.pool_numbers.insert(Key(*address), number);
+        Ok(())
+    }
+
+    pub(crate) fn excludes(&self, address: &Address) -> bool {
+        self.excluded.contains(address)
     }
 
     pub(crate) fn remove(&mut self, address: &Address) -> Result<Option<Change>, PlanError> {

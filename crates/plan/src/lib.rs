@@ -7,6 +7,8 @@
 //! 3. settles the floating-point flows into a [`Plan`] of exact [`Swap`]s that leaves no token short;
 //! 4. returns an obvious plan instead, if one nets more.
 //!
+//! [`Planner::what_if`] plans for a change that has not happened, such as a pending swap.
+//!
 //! ```
 //! use std::sync::Arc;
 //!
@@ -34,6 +36,7 @@
 mod acyclic;
 mod decimal;
 mod decision;
+mod depths;
 mod error;
 pub mod execution;
 mod explanation;
@@ -55,6 +58,7 @@ mod swap;
 mod task;
 mod venues;
 mod wallet;
+mod what_if;
 
 pub use error::PlanError;
 pub use explanation::{Fallback, Shortfall};
@@ -63,5 +67,5 @@ pub use planner::Planner;
 pub use report::SolverReport;
 pub use request::Request;
 pub use swap::Swap;
-pub use venues::{Protocol, convex_model};
+pub use venues::{Protocol, convex_model, spot_prices};
 pub use walras_core::{Method, Status};

@@ -1,6 +1,7 @@
 //! The planner, which holds a market between blocks.
 
 use std::collections::BTreeMap;
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use alloy_primitives::{Address, I256, U256};
@@ -8,6 +9,7 @@ use walras_core::{Method, Status};
 use walras_pools::{Market, MarketUpdate};
 
 use crate::decision::{Decider, arbitrage_within};
+use crate::depths::Depths;
 use crate::error::PlanError;
 use crate::goal::Goal;
 use crate::graph::{Change, Graph};
@@ -21,9 +23,11 @@ use crate::task::{Candidate, Task, gas_cost};
 #[derive(Debug)]
 pub struct Planner {
     market: Market,
-    graph: Graph,
-    root: u32,
-    native: u32,
+    pub(crate) graph: Graph,
+    pub(crate) root: u32,
+    pub(crate) native: u32,
+    /// The hubs' deepest pools, which [`Planner::what_if`] notes as it first needs them.
+    pub(crate) depths: Mutex<Depths>,
     /// The last optimum, and what it was of.
     solved: Option<(Goal, Optimum)>,
     /// What has changed since.
@@ -33,7 +37,7 @@ pub struct Planner {
     /// Time spent on the graph since the last plan, which the next one owns up to.
     spent: Duration,
     /// An update's failure, kept for the next plan to report.
-    failure: Option<PlanError>,
+    pub(crate) failure: Option<PlanError>,
 }
 
 impl Planner {
@@ -41,24 +45,35 @@ impl Planner {
     pub fn new(market: Market, profit_token: Address) -> Result<Self, PlanError> {
         let began = Instant::now();
         let mut graph = Graph::with_capacity(market.tokens().len(), market.pools().len());
-        let native = graph.add_token(market.wrapped_native());
+        graph.add_token(market.wrapped_native());
         for pool in market.pools() {
             graph.set(pool)?;
         }
-        let mut planner = Self {
+        let is_known =
+            graph.token_number(&profit_token).is_some() || market.token(&profit_token).is_some();
+        if !is_known {
+            return Err(PlanError::UnknownToken(profit_token));
+        }
+        let planner = Self::on(graph, market, profit_token);
+        Ok(Self { spent: began.elapsed(), ..planner })
+    }
+
+    /// A planner of the graph's pools. `market` need not list them.
+    pub(crate) fn on(mut graph: Graph, market: Market, profit_token: Address) -> Self {
+        let native = graph.add_token(market.wrapped_native());
+        let root = graph.add_token(profit_token);
+        Self {
             market,
             graph,
-            root: native,
+            root,
             native,
+            depths: Mutex::new(Depths::new(root)),
             solved: None,
             changes: Vec::new(),
             wei_price: None,
             spent: Duration::ZERO,
             failure: None,
-        };
-        planner.root = planner.token(profit_token)?;
-        planner.spent = began.elapsed();
-        Ok(planner)
+        }
     }
 
     /// The market as it stands.
@@ -75,7 +90,7 @@ impl Planner {
         outcomes.extend(update.pools.iter().map(|pool| self.graph.set(pool)));
         for outcome in outcomes {
             match outcome {
-                Ok(change) => self.changes.extend(change),
+                Ok(change) => self.note(change),
                 Err(error) => self.failure = Some(error),
             }
         }
@@ -157,6 +172,22 @@ impl Planner {
         self.plan(goal, request)
     }
 
+    fn note(&mut self, changes: impl IntoIterator<Item = Change>) {
+        let (graph, depths) =
+            (&self.graph, self.depths.get_mut().unwrap_or_else(PoisonError::into_inner));
+        for change in changes {
+            self.changes.push(change);
+            // A token's second pool makes its first lead somewhere.
+            let holders = graph.tokens(change.market).iter().map(|&token| graph.touching(token));
+            let joined = holders.filter(|markets| change.is_new_link && markets.len() == 2);
+            for &market in joined.flatten().chain([&change.market]) {
+                if graph.leads_on(market, self.root) {
+                    depths.update(graph, market);
+                }
+            }
+        }
+    }
+
     fn token(&mut self, address: Address) -> Result<u32, PlanError> {
         let is_known =
             self.graph.token_number(&address).is_some() || self.market.token(&address).is_some();
@@ -167,7 +198,8 @@ impl Planner {
         let began = Instant::now();
         let spent = std::mem::take(&mut self.spent);
         self.failure.take().map_or(Ok(()), Err)?;
-        self.changes.extend(self.graph.exclude(&request.excluded)?);
+        let changes = self.graph.exclude(&request.excluded)?;
+        self.note(changes);
         let (mut optimum, all_prices) = self.optimise(&goal, request)?;
         optimum.report.seconds = (spent + began.elapsed()).as_secs_f64();
         let plan = self.decide(&goal, &mut optimum, all_prices, request);

@@ -54,6 +54,13 @@ impl Default for Request {
 }
 
 impl Request {
+    /// A copy that excludes nothing, and asks for no more than a plan.
+    pub(crate) fn without_exclusions(&self) -> Self {
+        let Self { gas_price, gas_cap, deadline, effort, method, .. } = *self;
+        let (gas_model, cancel) = (self.gas_model.clone(), self.cancel.clone());
+        Self { gas_price, gas_cap, gas_model, deadline, effort, cancel, method, ..Self::default() }
+    }
+
     pub(crate) fn slack_in_wei(&self) -> f64 {
         self.slack as f64 * self.gas_price as f64
     }

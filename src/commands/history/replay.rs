@@ -27,6 +27,7 @@ const LOG_EVERY: Duration = Duration::from_secs(10);
 #[derive(Debug, Args)]
 #[command(after_help = "Examples:
   walras replay --rpc http://127.0.0.1:8545 --from 19000000 --to 19007200 --db day.db
+  walras replay --rpc http://127.0.0.1:8545 --from 19000000 --to 19000100 --backrun
   walras replay --offline --db day.db --config other.toml
   walras replay --config walras.toml --from 19000000 --to 19999999 --shard 3/16 --db 3.db")]
 pub(crate) struct ReplayArgs {
@@ -45,6 +46,9 @@ pub(crate) struct ReplayArgs {
     /// Replay only the I-th of N consecutive stretches, from 1/N to N/N
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
+    /// Also plan behind each transaction of each block, and set that beside what real searchers took
+    #[arg(long)]
+    backrun: bool,
     /// How to check each plan [default: revm]
     #[arg(long, value_name = "HOW")]
     simulate: Option<Simulate>,
@@ -82,8 +86,17 @@ impl ReplayArgs {
         let printer = Printer { json: self.json, forked: self.simulate == Some(Simulate::Anvil) };
         let mut progress = ProgressMeter::new(&replay)?;
         loop {
-            let print = |record: &_, market: &_| progress.around(|| printer.print(record, market));
-            if stop.run_until_cancelled(replay.step(print)).await.transpose()? != Some(true) {
+            let print = |record: &_, backruns: &[_], market: &_| {
+                progress.around(|| {
+                    backruns
+                        .iter()
+                        .try_for_each(|backrun| printer.print_backrun(backrun, market))?;
+                    printer.print(record, market)
+                })
+            };
+            if stop.run_until_cancelled(replay.step_with_backruns(print)).await.transpose()?
+                != Some(true)
+            {
                 break;
             }
             progress.advance();
@@ -104,7 +117,7 @@ impl ReplayArgs {
         let mut setup = Setup::new(settings.strategy.clone());
         let mut options = ReplayOptions::default();
         (options.from, options.to, options.shard) = (self.from, self.to, self.shard);
-        options.executor = settings.executor.address;
+        (options.executor, options.backrun) = (settings.executor.address, self.backrun);
 
         if let (true, Some(db)) = (self.offline, &self.db) {
             if self.simulate.is_some_and(|how| how != Simulate::None) {

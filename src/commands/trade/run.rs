@@ -4,11 +4,12 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::{Args, ValueEnum};
-use walras_agent::{Accounts, Setup, SubmitRoute, Submitter};
+use walras_agent::{Accounts, BackrunSettings, Setup, SubmitRoute, Submitter};
 use walras_ingest::{LiveOptions, Node};
 
 use super::executor::{executor_address, owner};
 use super::session::{Options, Session};
+use crate::error::bad_input;
 use crate::number;
 use crate::settings::{ChainArgs, Settings};
 use crate::signal::stop_on_signal;
@@ -18,7 +19,8 @@ use crate::signal::stop_on_signal;
 #[command(after_help = "Examples:
   walras run --rpc ws://127.0.0.1:8546                              Log what it would trade
   walras run --config walras.toml --state market.json --db run.db   Keep the market and the records
-  walras run --config walras.toml --state market.json --submit bundle")]
+  walras run --config walras.toml --state market.json --submit bundle
+  walras run --config walras.toml --state market.json --submit bundle --backrun")]
 pub(crate) struct Run {
     #[command(flatten)]
     live: LiveArgs,
@@ -31,6 +33,7 @@ pub(crate) struct Run {
 #[derive(Debug, Args)]
 #[command(after_help = "Examples:
   walras dry-run --rpc ws://127.0.0.1:8546
+  walras dry-run --rpc ws://127.0.0.1:8546 --backrun
   walras dry-run --config walras.toml --until-block 24000100 --json")]
 pub(crate) struct DryRun {
     #[command(flatten)]
@@ -41,6 +44,9 @@ pub(crate) struct DryRun {
 struct LiveArgs {
     #[command(flatten)]
     chain: ChainArgs,
+    /// Also plan behind each pending transaction of backrun.sources
+    #[arg(long)]
+    backrun: bool,
     /// Stop after this block
     #[arg(long, value_name = "N", value_parser = number::whole)]
     until_block: Option<u64>,
@@ -65,12 +71,26 @@ enum Submit {
 
 impl Run {
     pub(super) async fn run(self) -> Result<()> {
+        if self.live.backrun && matches!(self.submit, Some(Submit::Public)) {
+            return Err(bad_input(
+                "--backrun needs --submit bundle: a public transaction can be mined ahead of its \
+                 target or far behind it, and would then revert and pay for its gas",
+            ));
+        }
         let settings = self.live.chain.load()?;
         let prepare = async |node: &Node, options: &mut Options| {
             if let Some(route) = self.submit {
                 let submitter =
                     submitter(route, node, &settings, self.live.beside_state("ledger")).await?;
                 options.setup.submitter = Some(submitter);
+                let BackrunSettings { sources, feed_relays, .. } = &settings.backrun;
+                let has_feed = sources.iter().any(|source| source.contains("://"));
+                if self.live.backrun && has_feed && feed_relays.is_empty() {
+                    tracing::warn!(
+                        "backrun.feed_relays is not set, so bundles behind a feed's transactions go \
+                         to submit.relays. Only the feed's own relay knows those transactions"
+                    );
+                }
             }
             Ok(())
         };
@@ -105,7 +125,13 @@ impl LiveArgs {
                 (Setup::new(settings.strategy.clone()), LiveOptions::default());
             (feed.until_block, feed.state) = (self.until_block, self.state.clone());
             setup.quarantine_file = self.beside_state("quarantine");
-            let mut options = Options { setup, feed, db: self.db.clone(), json: self.json };
+            let mut options = Options {
+                setup,
+                feed,
+                db: self.db.clone(),
+                json: self.json,
+                backrun: self.backrun,
+            };
             if let Some(address) = settings.executor.address {
                 options.setup.accounts = Accounts::deployed(&node, address).await?;
             }

@@ -7,7 +7,7 @@ use anyhow::Result;
 use tokio::task::block_in_place;
 use tokio_util::sync::CancellationToken;
 use walras_agent::history::{Recorder, RunKind, Tally};
-use walras_agent::{Agent, Daemon, Monitor, Record, Setup};
+use walras_agent::{Agent, Backrun, Daemon, Event, HandledBlock, Monitor, Setup};
 use walras_ingest::{Feed, LiveOptions, Node};
 use walras_pools::Market;
 
@@ -32,6 +32,7 @@ pub(super) struct Options {
     pub(super) feed: LiveOptions,
     pub(super) db: Option<PathBuf>,
     pub(super) json: bool,
+    pub(super) backrun: bool,
 }
 
 impl Session {
@@ -42,7 +43,7 @@ impl Session {
         options: Options,
         stop: CancellationToken,
     ) -> Result<Self> {
-        let Options { mut setup, feed, db, json } = options;
+        let Options { mut setup, feed, db, json, backrun } = options;
         let monitor = Monitor::start(&settings.metrics, node.chain_id()).await?;
         let kind = if setup.fork { RunKind::DryRun } else { RunKind::Run };
         let mut recorder = match db {
@@ -55,11 +56,17 @@ impl Session {
         if let Some(warning) = node.rollup_warning().await {
             tracing::warn!("{warning}");
         }
+        if backrun {
+            settings.backrun.check(&node).await?;
+        }
         let (market, feed) = Feed::live(&node, feed).await?;
         let realised = setup.submitter.is_some().then_some(I256::ZERO);
         let printer = Printer { json, forked: setup.fork };
-        (setup.node, setup.windows) = (Some(node), Some(feed.windows()));
-        let daemon = Daemon::new(Agent::new(market, setup).await?, feed, stop);
+        (setup.node, setup.windows) = (Some(node.clone()), Some(feed.windows()));
+        let mut daemon = Daemon::new(Agent::new(market, setup).await?, feed, stop);
+        if backrun {
+            daemon.backrun(&node, &settings.backrun).await?;
+        }
         Ok(Self { daemon, printer, recorder, tally: Tally::default(), realised, _monitor: monitor })
     }
 
@@ -72,23 +79,36 @@ impl Session {
         self.tally.totals().blocks
     }
 
-    /// Handles, stores and prints the next block, unless the run is over.
-    pub(super) async fn step(&mut self) -> Result<Option<Record>> {
-        let Some(step) = self.daemon.next().await? else { return Ok(None) };
-        let market = self.daemon.market();
-        block_in_place(|| -> Result<()> {
-            if let Some(recorder) = &mut self.recorder {
-                recorder.store(market, &step.update, &step.record)?;
-            }
-            self.tally.add(market, &step.update, &step.record)?;
-            Ok(self.printer.print(&step.record, market)?)
-        })?;
-        if let Some(sum) = &mut self.realised {
-            for news in &step.record.settled {
-                *sum = sum.saturating_add(news.net_profit);
-            }
+    /// Handles, stores and prints the next block or back-run, unless the run is over.
+    pub(super) async fn step(&mut self) -> Result<Option<Event>> {
+        let event = self.daemon.next_event().await?;
+        match &event {
+            Some(Event::Block(block)) => block_in_place(|| self.keep_block(block))?,
+            Some(Event::Backrun(backrun)) => block_in_place(|| self.keep_backrun(backrun))?,
+            _ => {}
         }
-        Ok(Some(step.record))
+        Ok(event)
+    }
+
+    fn keep_block(&mut self, HandledBlock { update, record, .. }: &HandledBlock) -> Result<()> {
+        let market = self.daemon.market();
+        if let Some(recorder) = &mut self.recorder {
+            recorder.store(market, update, record)?;
+        }
+        self.tally.add(market, update, record)?;
+        if let Some(sum) = &mut self.realised {
+            *sum =
+                record.settled.iter().fold(*sum, |sum, news| sum.saturating_add(news.net_profit));
+        }
+        Ok(self.printer.print(record, market)?)
+    }
+
+    fn keep_backrun(&mut self, backrun: &Backrun) -> Result<()> {
+        if let Some(recorder) = &mut self.recorder {
+            recorder.store_backrun(backrun)?;
+        }
+        self.tally.add_backrun(backrun)?;
+        Ok(self.printer.print_backrun(backrun, self.daemon.market())?)
     }
 
     /// Ends a run that went as `outcome` says. The checkpoint is written even after a failure.

@@ -1,5 +1,6 @@
 //! Replay, the run database and the report.
 
+mod backrun;
 mod browser;
 mod faults;
 mod fixtures;

@@ -3,6 +3,7 @@
 use std::fs::{self, File};
 use std::process::Command;
 
+use serde_json::Value;
 use tempfile::TempDir;
 use walras_fixtures::Chain;
 
@@ -26,6 +27,40 @@ fn it_shows_blocks_swaps_and_measured_profit_and_writes_a_report() {
     }
     let report = fs::read_to_string(folder.path().join("walras-demo.html")).unwrap();
     assert!(report.contains("WETH"));
+}
+
+/// The net total in the log of a demo, in wei, and its records.
+fn total_and_records(arguments: &str) -> (f64, Vec<Value>) {
+    let output = demo(&TempDir::new().unwrap(), arguments).output().unwrap();
+    let [records, log] =
+        [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    assert!(output.status.success() && !log.contains("WARN"), "{log}");
+    let total: f64 =
+        log.split_once("net=\"").unwrap().1.split_once(' ').unwrap().0.parse().unwrap();
+    (total * 1e18, records.lines().map(|line| serde_json::from_str(line).unwrap()).collect())
+}
+
+fn float(amount: &Value) -> f64 {
+    amount.as_str().unwrap().parse().unwrap()
+}
+
+#[test]
+fn its_total_is_what_mining_each_plan_earns() {
+    let (total, records) = total_and_records("--json");
+    let mined: f64 = records.iter().map(|record| float(&record["net_profit"])).sum();
+    assert!((total / mined - 1.0).abs() < 0.02, "{total} against {mined}");
+}
+
+#[test]
+fn with_backrun_its_bundles_land_and_its_total_is_what_they_earn() {
+    let (total, records) = total_and_records("--backrun --json");
+    let settled = records.iter().flat_map(|record| list(&record["settled"]));
+    let landed: Vec<_> = settled.filter(|news| news["outcome"] == "included").collect();
+    assert!(landed.iter().filter(|news| !news["target"].is_null()).count() >= 5);
+    let before_bids = landed.iter().map(|news| float(&news["net_profit"]) + float(&news["bid"]));
+    // The last block's own trade is never mined.
+    let earned = before_bids.sum::<f64>() + float(&records.last().unwrap()["net_profit"]);
+    assert!((total / earned - 1.0).abs() < 0.02, "{total} against {earned}");
 }
 
 #[test]

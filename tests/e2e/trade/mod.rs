@@ -1,5 +1,6 @@
 //! `demo`, `run`, `dry-run`, `deploy` and `withdraw`, on anvil.
 
+mod backrun;
 mod blame;
 mod builder;
 mod bundle;

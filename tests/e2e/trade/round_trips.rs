@@ -38,7 +38,7 @@ impl Swappers {
 }
 
 /// The longest run of simulation's calls in which each was made after the one before was answered.
-fn round_trips(calls: &[Call]) -> usize {
+pub(super) fn round_trips(calls: &[Call]) -> usize {
     let is_simulations = |call: &&Call| {
         let methods =
             ["eth_getStorageAt", "eth_getCode", "eth_getBalance", "eth_getTransactionCount"];

@@ -4,6 +4,7 @@
 //! a range of blocks, from a node or from such a file alone. [`write_report`] turns one or more
 //! files into a web page. Their [`Totals`] count an opportunity once, however long it stood.
 
+mod digest;
 mod error;
 mod executor;
 mod opportunities;
@@ -20,4 +21,4 @@ pub use range::Shard;
 pub use replay::{Replay, ReplayOptions};
 pub use report::{Report, write_report};
 pub use store::{Recorder, RunKind};
-pub use totals::{Tally, Totals};
+pub use totals::{Sum, Tally, Totals};

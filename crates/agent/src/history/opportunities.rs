@@ -3,19 +3,46 @@
 //! History does not hold our trades, so what we would have taken is still there in the next block.
 //! An opportunity is a group of swaps that are linked by a pool or by a token other than the profit
 //! token. The profit counted so far is split among its swaps, by their [shares](super::shares), and
-//! a later block adds only what it earns above that. A swap's part is forgotten once its pool has
-//! changed and the swap is not in the plan: dear gas alone does not end it.
+//! a later plan adds only what it earns above that. A swap's part is forgotten in two cases. One is
+//! that its pool has changed and the swap is not in the block's plan: dear gas alone does not end it.
+//! The other is that some transaction has closed the gap, even if a later one opens it again.
 
 use std::collections::{BTreeMap, HashMap};
 
 use alloy::primitives::map::AddressSet;
 use alloy::primitives::{Address, U256};
 
-use super::record::{StoredPlan, StoredSwap};
+use super::record::{Slide, StoredEffect, StoredPlan, StoredSwap, log_rate};
+
+/// A gap is closed once no more than this share of it is left. Less of a move is the market's noise.
+const CLOSED: f64 = 0.5;
 
 /// The gross profit that has been counted and may still stand, by the swap that it is booked on.
 #[derive(Debug, Default)]
-pub(super) struct Opportunities(HashMap<SwapKey, U256>);
+pub(super) struct Opportunities {
+    bookings: BTreeMap<SwapKey, Booking>,
+    groups: u64,
+}
+
+#[derive(Debug)]
+struct Booking {
+    amount: U256,
+    /// The number of its opportunity.
+    group: u64,
+    leg: Leg,
+    /// How far the pool's log rate has fallen since the start of the leg's slide.
+    fall: f64,
+}
+
+/// What is known of one swap of a plan.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Leg {
+    /// A positive weight in proportion to what it earns.
+    pub(super) share: f64,
+    /// Its output, in the profit token.
+    pub(super) value: f64,
+    pub(super) slide: Option<Slide>,
+}
 
 /// What one opportunity adds in one block.
 #[derive(Debug)]
@@ -36,26 +63,31 @@ fn key_of(swap: &StoredSwap) -> SwapKey {
 }
 
 impl Opportunities {
-    /// Takes a solved block's plan with a share for each swap, and the pools that changed since
+    /// Takes a solved block's plan with a leg for each swap, and the pools that changed since
     /// the last solved block.
     pub(super) fn advance(
         &mut self,
-        plan: Option<(&StoredPlan, &[f64])>,
+        plan: Option<(&StoredPlan, &[Leg])>,
         changed: &AddressSet,
     ) -> Vec<Gain> {
-        let swaps = plan.map_or(&[][..], |(plan, _)| &plan.swaps);
-        let booked: Vec<_> =
-            swaps.iter().map(|swap| self.0.remove(&key_of(swap)).unwrap_or_default()).collect();
-        self.0.retain(|[pool, ..], _| !changed.contains(pool));
-        let Some((plan, shares)) = plan else { return Vec::new() };
+        let first_group = self.groups;
+        let gains = plan.map(|(plan, legs)| self.count(plan, legs)).unwrap_or_default();
+        self.bookings.retain(|[pool, ..], it| it.group >= first_group || !changed.contains(pool));
+        gains
+    }
 
+    /// Takes a plan that says nothing of the gaps outside it, as a back-run's.
+    pub(super) fn count(&mut self, plan: &StoredPlan, legs: &[Leg]) -> Vec<Gain> {
+        let swaps = &plan.swaps;
+        let take = |swap| self.bookings.remove(&key_of(swap)).map_or(U256::ZERO, |it| it.amount);
+        let booked: Vec<_> = swaps.iter().map(take).collect();
         let gain = |members: Vec<usize>| {
             let earned = earnings(members.iter().map(|&at| &swaps[at]), plan.profit_token);
             let counted =
                 members.iter().map(|&at| booked[at]).fold(U256::ZERO, U256::saturating_add);
             self.book(
                 earned.max(counted),
-                members.iter().map(|&at| (key_of(&swaps[at]), shares[at])),
+                members.iter().map(|&at| (key_of(&swaps[at]), legs[at])),
             );
             let gross = earned.saturating_sub(counted);
             Gain { gross, is_new: gross > counted, swaps: members }
@@ -63,18 +95,45 @@ impl Opportunities {
         Groups::of(swaps, plan.profit_token).members().map(gain).collect()
     }
 
+    /// Forgets the gaps that a transaction has closed.
+    ///
+    /// A swap's gap is closed when its pool has moved as the swap would have moved it, and its whole
+    /// opportunity has lost that much too. When a token's price moves in all pools alike, one swap
+    /// loses what another gains, and the gap stands.
+    pub(super) fn observe(&mut self, effect: &StoredEffect) {
+        let mut losses = HashMap::<u64, f64>::new();
+        for ([pool, ..], Booking { group, leg, fall, .. }) in &mut self.bookings {
+            if let Some((slide, prices)) = leg.slide.zip(effect.prices.get(pool)) {
+                *fall =
+                    log_rate(prices, slide.positions).map_or(*fall, |rate| slide.rates[0] - rate);
+            }
+            *losses.entry(*group).or_default() += leg.value * *fall;
+        }
+        for Booking { amount, group, leg, fall } in self.bookings.values_mut() {
+            let Some(Slide { rates: [start, end], .. }) = &mut leg.slide else { continue };
+            let left = 1.0 - fall.min(losses[group] / leg.value) / (*start - *end);
+            if start > end && left <= CLOSED {
+                // Profit goes with the square of a gap.
+                *amount = U256::saturating_from(f64::from(*amount) * left.max(0.0).powi(2));
+                (*start, *fall) = (*start - *fall, 0.0);
+            }
+        }
+    }
+
     /// Divides an amount among swaps, to the last unit.
-    fn book(&mut self, amount: U256, legs: impl Iterator<Item = (SwapKey, f64)> + Clone) {
-        let whole: f64 = legs.clone().map(|(_, share)| share).sum();
-        let (mut legs, mut left) = (legs.peekable(), amount);
-        while let Some((key_of, share)) = legs.next() {
+    fn book(&mut self, amount: U256, legs: impl Iterator<Item = (SwapKey, Leg)> + Clone) {
+        let whole: f64 = legs.clone().map(|(_, leg)| leg.share).sum();
+        let (mut legs, mut left, group) = (legs.peekable(), amount, self.groups);
+        while let Some((key, leg)) = legs.next() {
             let part = match legs.peek() {
-                Some(_) => U256::saturating_from(f64::from(amount) * share / whole).min(left),
+                Some(_) => U256::saturating_from(f64::from(amount) * leg.share / whole).min(left),
                 None => left,
             };
             left -= part;
-            *self.0.entry(key_of).or_default() += part;
+            let empty = Booking { amount: U256::ZERO, group, leg, fall: 0.0 };
+            self.bookings.entry(key).or_insert(empty).amount += part;
         }
+        self.groups += 1;
     }
 }
 
@@ -136,6 +195,15 @@ mod tests {
 
     /// What each block adds, given its cycles and its changed pools.
     fn counted(blocks: &[(&[Cycle], &[u8])]) -> Vec<u64> {
+        let mut opportunities = Opportunities::default();
+        blocks
+            .iter()
+            .map(|(cycles, changed)| advance(&mut opportunities, cycles, changed))
+            .collect()
+    }
+
+    /// Each purchase takes its pool's log rate from 0.1 to 0, and each sale hardly moves it from 0.
+    fn advance(opportunities: &mut Opportunities, cycles: &[Cycle], changed: &[u8]) -> u64 {
         let address = Address::with_last_byte;
         let swap = |pool, token_in, token_out, amount_out: u64| StoredSwap {
             pool: address(pool),
@@ -144,19 +212,43 @@ mod tests {
             amount_in: U256::from(100),
             amount_out: U256::from(amount_out),
         };
-        let mut opportunities = Opportunities::default();
-        let block = |(cycles, changed): &(&[Cycle], &[u8])| {
-            let swaps = cycles.iter().flat_map(|&(token, [buy, sell], profit)| {
-                [swap(buy, 0, token, 100), swap(sell, token, 0, 100 + profit)]
-            });
-            let (swaps, gross_profit) = (swaps.collect(), U256::ZERO);
-            let plan = StoredPlan { profit_token: address(0), gross_profit, gas: 0, swaps };
-            let shares: Vec<_> = cycles.iter().flat_map(|cycle| [cycle.2 as f64, 0.0]).collect();
-            let changed = changed.iter().copied().map(address).collect();
-            let gains = opportunities.advance(Some((&plan, &shares)), &changed);
-            gains.iter().map(|gain| gain.gross.to::<u64>()).sum()
+        let swaps = cycles.iter().flat_map(|&(token, [buy, sell], profit)| {
+            [swap(buy, 0, token, 100), swap(sell, token, 0, 100 + profit)]
+        });
+        let (swaps, gross_profit) = (swaps.collect(), U256::ZERO);
+        let plan = StoredPlan { profit_token: address(0), gross_profit, gas: 0, swaps };
+        let leg = |share, positions, rates| Leg {
+            share,
+            value: 100.0,
+            slide: Some(Slide { positions, rates }),
         };
-        blocks.iter().map(block).collect()
+        let legs = cycles.iter().flat_map(|cycle| {
+            [leg(cycle.2 as f64, [0, 1], [0.1, 0.0]), leg(0.0, [1, 0], [0.0, -1e-4])]
+        });
+        let changed = changed.iter().copied().map(address).collect();
+        let gains = opportunities.advance(Some((&plan, &Vec::from_iter(legs))), &changed);
+        gains.iter().map(|gain| gain.gross.to::<u64>()).sum()
+    }
+
+    #[test]
+    fn a_gap_counts_again_only_if_a_transaction_closed_it_meanwhile() {
+        // Each transaction sets the log price of token 0 in some pools.
+        let again_after = |transactions: &[&[(u8, f64)]]| {
+            let (mut opportunities, large) = (Opportunities::default(), (1, [11, 12], 1000));
+            advance(&mut opportunities, &[large, B], &[]);
+            for pools in transactions {
+                let prices = pools
+                    .iter()
+                    .map(|&(at, price)| (Address::with_last_byte(at), vec![price, 0.0]));
+                let (hash, prices) = (Default::default(), prices.collect());
+                opportunities.observe(&StoredEffect { hash, prices, arbitrage: None });
+            }
+            advance(&mut opportunities, &[large, B], &[11, 12])
+        };
+        assert_eq!(again_after(&[&[(11, 0.0)], &[(11, 0.1)]]), 1000);
+        assert_eq!(again_after(&[&[(11, 0.025)], &[(11, 0.1)]]), 937);
+        assert_eq!(again_after(&[&[(11, 0.08)], &[(11, 0.1)]]), 0, "noise");
+        assert_eq!(again_after(&[&[(11, 0.0), (12, -0.1)]]), 0, "the token's price has moved");
     }
 
     const A: Cycle = (1, [11, 12], 10);

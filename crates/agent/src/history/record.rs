@@ -1,8 +1,12 @@
 //! A block record as totals and reports read it back: only the fields that they use, so that
 //! records of any release can be read.
 
-use alloy::primitives::{Address, I256, U256};
-use serde::Deserialize;
+use std::collections::BTreeMap;
+
+use alloy::primitives::{Address, B256, I256, U256};
+use serde::{Deserialize, Serialize};
+
+use crate::backrun::Rival;
 
 #[derive(Debug, Clone, Deserialize)]
 pub(super) struct StoredRecord {
@@ -17,6 +21,36 @@ pub(super) struct StoredRecord {
     /// The price impact of each swap. It takes the market to tell, so it is stored beside the record.
     #[serde(skip)]
     pub(super) impacts: Vec<f32>,
+    /// Likewise. A database of version 1 has none.
+    #[serde(skip)]
+    pub(super) slides: Vec<Option<Slide>>,
+    /// For a back-run.
+    pub(super) target: Option<B256>,
+    pub(super) rival: Option<Rival>,
+}
+
+/// How far a plan moves a pool's rate for one of its swaps.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub(super) struct Slide {
+    /// The places among the pool's tokens of the one paid and the one taken.
+    pub(super) positions: [usize; 2],
+    /// The logarithm of that rate before fees, without the plan and after it.
+    pub(super) rates: [f64; 2],
+}
+
+/// One of a block's transactions, as far as totals need it.
+#[derive(Debug, Clone)]
+pub(super) struct StoredEffect {
+    pub(super) hash: B256,
+    /// For each pool that it changed, the logarithm of each token's price, if the pool has prices.
+    pub(super) prices: BTreeMap<Address, Vec<f64>>,
+    /// What it gained in the profit token, if it is an arbitrage.
+    pub(super) arbitrage: Option<U256>,
+}
+
+/// The logarithm of the rate between two tokens, from those of a pool's prices.
+pub(super) fn log_rate(prices: &[f64], [paid, taken]: [usize; 2]) -> Option<f64> {
+    Some(prices.get(paid)? - prices.get(taken)?)
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use alloy::primitives::Address;
 use serde_json::Value;
-use walras_executor::{Accounts, ExecutorVersion};
+use walras_executor::{Accounts, ExecutorVersion, Head};
 use walras_ingest::{ChainUpdate, Feed, Node, TokenSettings};
 use walras_pools::Market;
 
@@ -18,6 +18,8 @@ use super::range::{Shard, Span};
 use super::store::{Database, Pass, Playback, Recorder, ReplayRange, RunKind};
 use super::totals::{Tally, Totals};
 use crate::agent::{Agent, Setup};
+use crate::backrun::{Backrun, Hindsight};
+use crate::blocking::off_the_runtime;
 use crate::error::Error;
 use crate::quarantine::Ban;
 use crate::record::Record;
@@ -39,9 +41,17 @@ pub struct ReplayOptions {
     pub executor: Option<Address>,
     /// Whatever decides the results. It is stored, and a replay resumes only with the same.
     pub settings: Value,
+    /// Whether to plan behind each transaction of each block too.
+    pub backrun: bool,
 }
 
 impl ReplayOptions {
+    fn note_backrun(&mut self) {
+        if self.backrun && matches!(self.settings, Value::Object(_) | Value::Null) {
+            self.settings["backrun"] = true.into();
+        }
+    }
+
     /// The executor may be younger than the blocks, so one of its version stands in for it.
     fn keep_to(&mut self, version: Option<ExecutorVersion>, setup: &mut Setup) {
         if let Some((address, version)) = self.executor.zip(version) {
@@ -57,6 +67,7 @@ pub struct Replay {
     /// `None` if an earlier run has done every block. Dropped before the recorder, which can fold
     /// its log into the file only when nothing else has that open.
     work: Option<(Agent, ReplaySource)>,
+    hindsight: Option<Hindsight>,
     recorder: Option<Recorder>,
     /// Bans that the recording run made, from their block on. Offline nothing else reveals them.
     bans: VecDeque<(u64, Ban)>,
@@ -79,6 +90,7 @@ impl Replay {
         mut options: ReplayOptions,
         mut setup: Setup,
     ) -> Result<Self, HistoryError> {
+        options.note_backrun();
         let unbounded = || HistoryError::Range("give both ends of the range".to_owned());
         let (from, to) = options.from.zip(options.to).ok_or_else(unbounded)?;
         let whole = Span::new(from, to)?;
@@ -96,7 +108,8 @@ impl Replay {
         }
 
         let mut replay = Self::over(scope.part, scope.part.len());
-        let mut before = (scope.part.first > from).then(|| scope.part.first - 1);
+        let is_early = scope.part.first > from || options.backrun;
+        let mut before = scope.part.first.checked_sub(1).filter(|_| is_early);
         if let Some(path) = db {
             let kind = RunKind::Replay;
             let recorder =
@@ -112,7 +125,8 @@ impl Replay {
         }
 
         // A later shard starts a block early, like a resumed replay, so that its first block has
-        // its changes too and joined shards total as one replay would.
+        // its changes too and joined shards total as one replay would. So does one with back-runs,
+        // which need the first block's transactions.
         let (market, mut feed) = Feed::range(node, before.unwrap_or(from), scope.part.last).await?;
         if before.is_some()
             && let Some(start) = feed.next().await?
@@ -121,7 +135,7 @@ impl Replay {
             recorder.store_start(&market, &start)?;
         }
         setup.windows = Some(feed.windows());
-        replay.work = Some((Agent::new(market, setup).await?, ReplaySource::Node(feed)));
+        replay.begin(market, setup, ReplaySource::Node(feed), options.backrun).await?;
         Ok(replay)
     }
 
@@ -132,6 +146,7 @@ impl Replay {
         mut options: ReplayOptions,
         mut setup: Setup,
     ) -> Result<Self, HistoryError> {
+        options.note_backrun();
         let database = Database::edit(db)?;
         let (passes, stored) = (database.passes()?, database.stretches(1)?);
         let (Some(run), Some(latest), Some((first, last))) =
@@ -166,19 +181,38 @@ impl Replay {
         let id = latest.id + u32::from(rest.is_none());
         let todo = rest.as_ref().unwrap_or(&wanted);
         let span = Span { first: todo[0].first, last: todo[todo.len() - 1].last };
+        if options.backrun && !database.has_effects()? {
+            let cause = "holds no transactions to plan behind: release 0.1 did not store them";
+            return Err(database.refuse(cause));
+        }
         let playback = Playback::new(&database, span, options.tokens)?;
 
         let mut replay = Self::over(scope.part, total);
         let pass = Pass { id, settings: options.settings, scope: Some(scope) };
         replay.take_up(Recorder::for_pass(database, run, pass, rest.is_none()), id)?;
-        let agent = Agent::new(playback.market(), setup).await?;
-        replay.work = Some((agent, ReplaySource::Database(Box::new(playback.peekable()))));
+        let (market, source) = (playback.market(), Box::new(playback.peekable()));
+        replay.begin(market, setup, ReplaySource::Database(source), options.backrun).await?;
         Ok(replay)
+    }
+
+    async fn begin(
+        &mut self,
+        market: Market,
+        setup: Setup,
+        source: ReplaySource,
+        backrun: bool,
+    ) -> Result<(), Error> {
+        if let Some(copy) = backrun.then(|| market.clone()) {
+            self.hindsight = Some(off_the_runtime(move || Hindsight::new(copy)).await??);
+        }
+        self.work = Some((Agent::new(market, setup).await?, source));
+        Ok(())
     }
 
     fn over(blocks: Span, total: u64) -> Self {
         Self {
             work: None,
+            hindsight: None,
             recorder: None,
             bans: VecDeque::new(),
             tally: Tally::default(),
@@ -193,8 +227,10 @@ impl Replay {
         if let Some(run) = database.run()? {
             self.tally = Tally::in_token(run.profit_token);
         }
-        database
-            .visit(pass, self.blocks, |entry| _ = self.tally.count(&entry.record, entry.changed))?;
+        database.visit(pass, self.blocks, |entry| {
+            self.tally.expect(entry.backruns);
+            self.tally.count(&entry.record, &entry.effects, entry.changed);
+        })?;
         self.bans = database.bans()?.into();
         self.recorder = Some(recorder);
         Ok(())
@@ -208,6 +244,14 @@ impl Replay {
         &mut self,
         observe: impl FnOnce(&Record, &Market) -> io::Result<()>,
     ) -> Result<bool, HistoryError> {
+        self.step_with_backruns(|record, _, market| observe(record, market)).await
+    }
+
+    /// The same, and `observe` is also shown the back-runs that pay within the block.
+    pub async fn step_with_backruns(
+        &mut self,
+        observe: impl FnOnce(&Record, &[Backrun], &Market) -> io::Result<()>,
+    ) -> Result<bool, HistoryError> {
         let Some((agent, source)) = &mut self.work else { return Ok(false) };
         let Some(mut update) = source.next().await? else { return Ok(false) };
         while let Some((_, ban)) =
@@ -217,10 +261,20 @@ impl Replay {
         }
         let (record, ()) = tokio::join!(agent.handle(&mut update), async { source.read_ahead() });
         let record = record?;
-        observe(&record, agent.market())?;
-        if let Some(recorder) = &mut self.recorder {
-            recorder.store(agent.market(), &update, &record)?;
+        // After the block's own plan, whose simulation may have found bad tokens out.
+        let mut backruns = Vec::new();
+        if let Some(mut hindsight) = self.hindsight.take() {
+            let (block, conditions) =
+                (update.clone(), agent.conditions(&Head::from(&update.header)));
+            let replaying =
+                move || hindsight.replay(&block, conditions).map(|it| (Some(hindsight), it));
+            (self.hindsight, backruns) = off_the_runtime(replaying).await??;
         }
+        observe(&record, &backruns, agent.market())?;
+        if let Some(recorder) = &mut self.recorder {
+            recorder.store_with(agent.market(), &update, &record, &backruns)?;
+        }
+        backruns.iter().try_for_each(|backrun| self.tally.add_backrun(backrun))?;
         self.tally.add(agent.market(), &update, &record)?;
         Ok(true)
     }

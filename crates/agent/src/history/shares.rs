@@ -9,7 +9,8 @@ use std::collections::BTreeMap;
 use alloy::primitives::U256;
 use walras_pools::Market;
 
-use super::record::{StoredPlan, StoredSwap};
+use super::opportunities::Leg;
+use super::record::{StoredPlan, StoredRecord, StoredSwap};
 use crate::record::Record;
 
 /// For each swap of the record's plan, how far a little more would get a worse rate than the swap
@@ -31,10 +32,14 @@ pub(super) fn impacts(record: &Record, market: &Market) -> Vec<f32> {
     swaps.map(|swap| impact(swap).unwrap_or_default().max(0.0) as f32).collect()
 }
 
-/// For each swap, a positive weight in proportion to what it earns.
-pub(super) fn shares(plan: &StoredPlan, impacts: &[f32]) -> Vec<f64> {
-    let share = |(at, value): (usize, f64)| (value * impact(impacts, at)).max(1e-30);
-    values(plan, impacts).into_iter().enumerate().map(share).collect()
+/// One for each swap of the record's plan.
+pub(super) fn legs(plan: &StoredPlan, record: &StoredRecord) -> Vec<Leg> {
+    let leg = |(at, value): (usize, f64)| Leg {
+        share: (value * impact(&record.impacts, at)).max(1e-30),
+        value,
+        slide: record.slides.get(at).copied().flatten(),
+    };
+    values(plan, &record.impacts).into_iter().enumerate().map(leg).collect()
 }
 
 /// Each swap's output in the profit token, at the prices that the plan leaves behind. Those are

@@ -2,14 +2,16 @@
 
 use std::io;
 
-use alloy::primitives::map::AddressSet;
+use alloy::primitives::map::{AddressSet, B256Map};
 use alloy::primitives::{Address, U256};
 use walras_ingest::ChainUpdate;
 use walras_pools::{Market, MarketUpdate, Token};
 
-use super::opportunities::Opportunities;
-use super::record::{StoredRecord, StoredStatus};
-use super::shares::{impacts, shares};
+use super::digest;
+use super::opportunities::{Gain, Opportunities};
+use super::record::{StoredEffect, StoredRecord, StoredStatus};
+use super::shares::legs;
+use crate::backrun::Backrun;
 use crate::record::Record;
 
 /// The figures of a run. Amounts are raw units of the profit token, and assume first place in
@@ -35,6 +37,30 @@ pub struct Totals {
     pub net_with_repeats: U256,
     /// The first block with the highest net profit, and that profit.
     pub best: Option<(u64, U256)>,
+    /// The part of `net` that back-runs earn. One counts once its target is mined.
+    pub backruns: Sum,
+    /// What real searchers grossed on the gaps of those back-runs. Only replay finds them.
+    pub rivals: Sum,
+    /// What the back-runs gross on just those gaps.
+    pub gross_beside_rivals: U256,
+    /// What all arbitrages among the tracked pools grossed, with or without a back-run of ours.
+    pub arbitrages: Sum,
+}
+
+/// So many trades, and their profit.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Sum {
+    /// How many.
+    pub count: u64,
+    /// Their profit together.
+    pub amount: U256,
+}
+
+impl Sum {
+    fn add(&mut self, amount: U256) {
+        (self.count, self.amount) = (self.count + 1, self.amount.saturating_add(amount));
+    }
 }
 
 impl Totals {
@@ -54,12 +80,22 @@ pub struct Tally {
     opportunities: Opportunities,
     /// Pools that have changed since the last solved block.
     changed: AddressSet,
+    /// By target, the back-runs that the next block may hold.
+    backruns: B256Map<StoredRecord>,
 }
 
 /// Net profit that no earlier block has counted, and the plan's swaps that earn it.
 pub(super) struct Credit {
     pub(super) net: U256,
     pub(super) swaps: Vec<usize>,
+}
+
+/// What a block adds.
+#[derive(Default)]
+pub(super) struct Counted {
+    /// Those of its own plan.
+    pub(super) credits: Vec<Credit>,
+    pub(super) backruns: Vec<(StoredRecord, Vec<Credit>)>,
 }
 
 impl Tally {
@@ -70,10 +106,16 @@ impl Tally {
         update: &ChainUpdate,
         record: &Record,
     ) -> io::Result<()> {
-        let stored = serde_json::to_value(record).and_then(serde_json::from_value)?;
-        let stored = StoredRecord { impacts: impacts(record, market), ..stored };
         self.totals.profit_token.get_or_insert_with(|| profit_token(market));
-        self.count(&stored, changed_pools(&update.market));
+        let effects = update.effects.iter().map(|effect| digest::of_effect(effect, market));
+        let stored = digest::of_record(record, record, market)?;
+        self.count(&stored, &Vec::from_iter(effects), changed_pools(&update.market));
+        Ok(())
+    }
+
+    /// Notes a back-run, which counts if the next block that is added holds its target.
+    pub fn add_backrun(&mut self, backrun: &Backrun) -> io::Result<()> {
+        self.expect([digest::of_record(backrun, &backrun.record, &backrun.market)?]);
         Ok(())
     }
 
@@ -89,31 +131,61 @@ impl Tally {
         }
     }
 
+    pub(super) fn expect(&mut self, backruns: impl IntoIterator<Item = StoredRecord>) {
+        self.backruns.extend(backruns.into_iter().filter_map(|it| Some((it.target?, it))));
+    }
+
     pub(super) fn count(
         &mut self,
         record: &StoredRecord,
+        effects: &[StoredEffect],
         changed: impl IntoIterator<Item = Address>,
-    ) -> Vec<Credit> {
+    ) -> Counted {
+        let backruns = effects.iter().filter_map(|effect| self.count_transaction(effect)).collect();
+        // The others were planned on an older head, or are planned again.
+        self.backruns.retain(|_, it| it.block >= record.block);
         let totals = &mut self.totals;
         totals.blocks += 1;
         totals.failed += u64::from(record.status == StoredStatus::Failed);
         self.changed.extend(changed);
         // A block that was not solved says nothing about which opportunities are over.
         if matches!(record.status, StoredStatus::Failed | StoredStatus::Superseded) {
-            return Vec::new();
+            return Counted { backruns, ..Counted::default() };
         }
-        let shares = record.paying_plan().map(|plan| shares(plan, &record.impacts));
+        let legs = record.paying_plan().map(|plan| legs(plan, record));
         let gains =
-            self.opportunities.advance(record.paying_plan().zip(shares.as_deref()), &self.changed);
+            self.opportunities.advance(record.paying_plan().zip(legs.as_deref()), &self.changed);
         self.changed.clear();
-        let Some(plan) = record.paying_plan() else { return Vec::new() };
-
-        let net = record.net();
-        totals.profitable += 1;
-        totals.net_with_repeats = totals.net_with_repeats.saturating_add(net);
-        if totals.best.is_none_or(|(_, best)| net > best) {
-            totals.best = Some((record.block, net));
+        if record.paying_plan().is_some() {
+            totals.profitable += 1;
+            totals.net_with_repeats = totals.net_with_repeats.saturating_add(record.net());
+            if totals.best.is_none_or(|(_, best)| record.net() > best) {
+                totals.best = Some((record.block, record.net()));
+            }
         }
+        Counted { credits: self.credit(record, gains), backruns }
+    }
+
+    /// Gives the back-run behind the transaction, if there is one.
+    fn count_transaction(&mut self, effect: &StoredEffect) -> Option<(StoredRecord, Vec<Credit>)> {
+        self.opportunities.observe(effect);
+        effect.arbitrage.into_iter().for_each(|gross| self.totals.arbitrages.add(gross));
+        let record = self.backruns.remove(&effect.hash)?;
+        let plan = record.paying_plan()?;
+        let gains = self.opportunities.count(plan, &legs(plan, &record));
+        let (credits, totals) = (self.credit(&record, gains), &mut self.totals);
+        totals.backruns.add(credits.iter().map(|credit| credit.net).sum());
+        if let Some(rival) = &record.rival {
+            totals.rivals.add(rival.value);
+            totals.gross_beside_rivals =
+                totals.gross_beside_rivals.saturating_add(plan.gross_profit);
+        }
+        Some((record, credits))
+    }
+
+    fn credit(&mut self, record: &StoredRecord, gains: Vec<Gain>) -> Vec<Credit> {
+        let Some(plan) = record.paying_plan() else { return Vec::new() };
+        let (net, totals) = (record.net(), &mut self.totals);
         let mut uncounted = plan.gross_profit;
         let mut credits = Vec::new();
         for gain in gains {

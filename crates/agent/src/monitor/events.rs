@@ -8,6 +8,7 @@ use tracing::{debug, error, info, warn};
 use walras_executor::Simulation;
 use walras_pools::{Market, format_units};
 
+use super::backruns::{Stage, target_reached};
 use crate::quarantine::Ban;
 use crate::record::{BlockStatus, Outcome, Record, Settlement, Submission, signed};
 
@@ -115,7 +116,12 @@ pub(crate) fn settled(settlement: &Settlement) {
     counter!("walras_transactions_total", "outcome" => outcome.name()).increment(1);
     counter!("walras_failed_parts_total").increment(settlement.failed_parts as u64);
     let net_profit = ether(settlement.net_profit);
+    if settlement.target.is_some() && *outcome == Outcome::Included {
+        target_reached(Stage::Landed);
+    }
     match outcome {
+        // Most back-runs do.
+        Outcome::Expired if settlement.target.is_some() => debug!(%hash, block, "expired"),
         Outcome::Included if settlement.failed_parts > 0 => {
             warn!(%hash, block, %net_profit, "included, but {} of its parts failed", settlement.failed_parts);
         }

@@ -54,6 +54,7 @@ impl Monitor {
             .and_then(PrometheusBuilder::install_recorder)
             .map_err(|error| Error::Monitor(error.to_string()))?;
         super::events::describe();
+        super::backruns::describe();
 
         let (rendered, stale) = (metrics.clone(), Duration::from_secs(settings.stale_seconds));
         let render = async move || {

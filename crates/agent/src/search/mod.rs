@@ -9,5 +9,5 @@ mod token_gas;
 
 pub(crate) use self::attempts::search;
 pub(crate) use self::limits::Limits;
-pub(crate) use self::searcher::Searcher;
+pub(crate) use self::searcher::{Conditions, Searcher, timed};
 pub(crate) use self::token_gas::TokenGas;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use alloy::primitives::Address;
+use alloy::primitives::{Address, U256};
 use tokio::runtime::Handle;
 use walras_executor::{Accounts, Head, Simulator, Terms};
 use walras_ingest::{ChainUpdate, TickWindows};
@@ -33,7 +33,21 @@ pub(crate) struct Searcher {
     pub(crate) runtime: Handle,
 }
 
+/// What a back-run takes over from the search for its block's own trade.
+#[derive(Debug)]
+pub(crate) struct Conditions {
+    pub(crate) request: Request,
+    pub(crate) terms: Terms,
+    pub(crate) accounts: Accounts,
+    pub(crate) min_profit: U256,
+}
+
 impl Searcher {
+    pub(crate) fn conditions(&mut self, head: &Head) -> Conditions {
+        let (request, terms) = (self.request(head, &Limits::default()), self.terms());
+        Conditions { request, terms, accounts: self.accounts, min_profit: self.strategy.min_profit }
+    }
+
     pub(super) fn request(&mut self, head: &Head, limits: &Limits) -> Request {
         let mut request = Request::default();
         // At a price of zero the planner would solve the paper's problem, which has no gas cap.
@@ -116,7 +130,7 @@ impl Searcher {
     }
 }
 
-pub(super) fn timed<T>(seconds: &mut f64, work: impl FnOnce() -> T) -> T {
+pub(crate) fn timed<T>(seconds: &mut f64, work: impl FnOnce() -> T) -> T {
     let started = Instant::now();
     let result = work();
     *seconds += started.elapsed().as_secs_f64();

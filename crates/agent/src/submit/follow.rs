@@ -11,6 +11,7 @@ use walras_executor::Head;
 
 use super::allowance::Allowance;
 use super::ledger::Fate;
+use super::offers::Offers;
 use super::spender::SpenderSearch;
 use super::submitter::Submitter;
 use crate::error::Error;
@@ -35,7 +36,7 @@ impl Submitter {
         cancel: &CancellationToken,
         news: &mut Vec<Settlement>,
     ) {
-        self.allowance = None;
+        (self.allowance, self.offers) = (None, Offers::default());
         self.doubts_blocks |= is_reorg;
         let known = news.len();
         match cancel.run_until_cancelled(Box::pin(self.review(head, news))).await {
@@ -95,8 +96,12 @@ impl Submitter {
             node.get_transaction_count(owner).hash(head.hash).into_future(),
             node.get_balance(owner).hash(head.hash).into_future(),
         )?;
-        let search =
-            SpenderSearch { node: &node, head, profit_token: self.owner.node.wrapped_native() };
+        let search = SpenderSearch {
+            node: &node,
+            head,
+            accounts: self.accounts,
+            profit_token: self.owner.node.wrapped_native(),
+        };
         let books = &mut self.ledger.books;
         let mut book = |settlement: Settlement| {
             books.enter(&settlement);
@@ -120,24 +125,30 @@ impl Submitter {
             if is_spent && entry.fate.is_open() {
                 let unspent_at =
                     self.reviewed.filter(|&(_, next)| next <= nonce).map(|(block, _)| block);
-                entry.fate = search.advance(entry, unspent_at).await?;
-                if let Fate::Mined { settlement, .. } = &entry.fate {
+                entry.fate = search.advance(nonce, entry, unspent_at).await?;
+                if let Fate::Mined { settlement, .. } = &mut entry.fate {
+                    settlement.target = entry.targets.get(&settlement.hash).copied();
                     entry.awaited.remove(&settlement.hash);
-                    book(settlement.clone());
+                    book(Settlement::clone(settlement));
                 }
             }
             let grace = if matches!(entry.fate, Fate::Sought { .. }) { GRACE_BLOCKS } else { 0 };
             let is_over = |_: &_, target: &mut u64| head.number >= target.saturating_add(grace);
             for (hash, target_block) in entry.awaited.extract_if(.., is_over) {
-                book(Settlement::expired(hash, target_block));
+                let target = entry.targets.get(&hash).copied();
+                book(Settlement { target, ..Settlement::expired(hash, target_block) });
+            }
+            if !matches!(entry.fate, Fate::Sought { .. }) {
+                entry.trim();
             }
         }
         self.doubts_blocks = false;
         self.reviewed = Some((BlockNumHash::new(head.number, head.hash), next_nonce));
-        self.ledger.nonces.retain(|_, entry| match entry.fate {
+        let is_recent = |block: u64| head.number < block.saturating_add(FINALITY_BLOCKS);
+        self.ledger.nonces.retain(|_, entry| match &entry.fate {
             Fate::Unspent | Fate::Sought { .. } => true,
-            Fate::Mined { settlement: Settlement { block, .. }, .. }
-            | Fate::Foreign { since: block } => head.number < block.saturating_add(FINALITY_BLOCKS),
+            Fate::Mined { settlement, .. } => is_recent(settlement.block),
+            Fate::Foreign { since } => is_recent(*since),
         });
         self.allow(head, next_nonce, balance).await
     }
@@ -150,7 +161,7 @@ impl Submitter {
             nonce,
             balance,
             key_reserve: self.limits.key_reserve,
-            loss: left.saturating_sub(self.ledger.at_risk_besides(nonce)),
+            loss: self.left_to_lose(nonce),
             base_fee: head.next_base_fee.into(),
             priority_fee: least_priority_fee.max(self.limits.priority_fee_wei.into()),
             least_max_fee,

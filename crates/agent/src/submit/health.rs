@@ -64,6 +64,8 @@ impl Health {
 
     pub(super) fn settled(&mut self, settlement: &Settlement) {
         match (settlement.outcome, &self.suspects) {
+            // A back-run also expires because its target went elsewhere.
+            (Outcome::Expired, _) if settlement.target.is_some() => {}
             (Outcome::Expired, Some(suspects)) if self.untaken == 0 => {
                 self.unlanded = self.unlanded.saturating_add(1);
                 monitor::unlanded(self.unlanded, suspects);

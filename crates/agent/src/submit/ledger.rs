@@ -13,6 +13,8 @@ pub(super) const VERSION: u64 = 2;
 
 /// The newest may have been refused, which leaves one before it waiting in the mempool.
 const PUBLIC_KEPT: usize = 3;
+/// Hundreds of back-runs can be signed for one block, so only this many outlast it.
+const BACKRUNS_KEPT: usize = 128;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Ledger {
@@ -38,7 +40,26 @@ pub(super) struct NonceUse {
     pub(super) awaited: BTreeMap<B256, u64>,
     /// The last few that went to the mempool, where a new one must outbid them.
     pub(super) public: Vec<Submission>,
+    /// For those that are back-runs, the target.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(super) targets: BTreeMap<B256, B256>,
+    /// Whether back-runs have been left out of `signed`. One of those is known by its sender.
+    #[serde(default)]
+    pub(super) has_unlisted: bool,
     pub(super) fate: Fate,
+}
+
+impl NonceUse {
+    /// Forgets the oldest back-runs. Their blocks have passed, so they can only revert.
+    pub(super) fn trim(&mut self) {
+        let Self { signed, targets, awaited, has_unlisted, .. } = self;
+        signed.retain(|hash| {
+            let is_spare = targets.len() > BACKRUNS_KEPT && !awaited.contains_key(hash);
+            let is_dropped = is_spare && targets.remove(hash).is_some();
+            *has_unlisted |= is_dropped;
+            !is_dropped
+        });
+    }
 }
 
 /// What has become of a nonce.
@@ -56,7 +77,7 @@ pub(super) enum Fate {
     },
     Mined {
         block_hash: B256,
-        settlement: Settlement,
+        settlement: Box<Settlement>,
     },
     /// Spent by a transaction that is not among these, such as a withdrawal.
     Foreign {
@@ -96,7 +117,7 @@ impl Ledger {
                 entry.awaited.remove(&submission.hash);
             }
             if let WatchedFate::Mined { block_hash, settlement } = fate {
-                entry.fate = Fate::Mined { block_hash, settlement: *settlement };
+                entry.fate = Fate::Mined { block_hash, settlement };
             }
         }
         self
@@ -128,6 +149,11 @@ impl Ledger {
         open.fold(U256::ZERO, |sum, (_, entry)| sum.saturating_add(entry.worst_case))
     }
 
+    /// The most that can be lost with this nonce.
+    pub(super) fn at_risk_with(&self, nonce: u64) -> U256 {
+        self.nonces.get(&nonce).map_or(U256::ZERO, |entry| entry.worst_case)
+    }
+
     /// A transaction of which nothing has been reported yet.
     pub(super) fn awaited(&self) -> Option<B256> {
         self.nonces.values().find_map(|entry| entry.awaited.keys().next().copied())
@@ -157,7 +183,7 @@ mod tests {
                 matches!(fate, WatchedFate::Pending)
             );
             if let WatchedFate::Mined { block_hash, settlement } = fate {
-                assert_eq!(entry.fate, Fate::Mined { block_hash, settlement: *settlement });
+                assert_eq!(entry.fate, Fate::Mined { block_hash, settlement });
             }
         }
         assert_eq!(new["nonces"], json!(ledger.nonces));

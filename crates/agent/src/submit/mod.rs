@@ -2,10 +2,12 @@
 
 mod allowance;
 mod books;
+mod bundles;
 mod follow;
 mod health;
 mod key;
 mod ledger;
+mod offers;
 mod owner;
 mod relay;
 mod settlement;
@@ -13,5 +15,6 @@ mod spender;
 mod submitter;
 
 pub(crate) use self::allowance::Allowance;
+pub(crate) use self::bundles::Behind;
 pub use self::owner::Owner;
 pub use self::submitter::{SubmitRoute, Submitter};

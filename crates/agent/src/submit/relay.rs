@@ -23,11 +23,25 @@ const TIMEOUT: Duration = Duration::from_secs(4);
 /// A relay's URL can hold a key, so relays are known by their place in the settings.
 pub(super) struct Relays {
     urls: Vec<Url>,
+    /// Those for bundles that name their target by its hash. Without any, the others serve.
+    feed_urls: Vec<Url>,
     client: Client,
+    /// For a relay on this machine, which no proxy can reach.
+    direct: Client,
     identity: PrivateKeySigner,
     builders: Vec<String>,
-    /// Every bundle has it, and so supersedes the one before, also after a restart.
-    replacement_uuid: String,
+    /// The source of `replacementUuid`s, the same at every start.
+    secret: B256,
+}
+
+/// Our transaction for one block, alone or behind another.
+pub(super) struct Bundle {
+    /// That one's hash, and its signed bytes unless it came from a feed.
+    pub(super) target: Option<(B256, Option<Bytes>)>,
+    pub(super) signed: Bytes,
+    pub(super) block: u64,
+    /// By how much its nonce is past the key's next.
+    pub(super) step: u64,
 }
 
 impl Debug for Relays {
@@ -42,46 +56,64 @@ impl Relays {
         if urls.is_empty() {
             return Err(Error::Input("--submit bundle needs submit.relays".to_owned()));
         }
-        let parse = |(index, url): (usize, &String)| {
-            let url =
-                url.parse().ok().filter(|url: &Url| ["http", "https"].contains(&url.scheme()));
-            url.ok_or_else(|| Error::Input(format!("submit.relays[{index}]: is not an http URL")))
-        };
-        let urls = urls.iter().enumerate().map(parse).collect::<Result<_, _>>()?;
-        let client = Client::builder().timeout(TIMEOUT).redirect(redirect::Policy::none()).build();
+        let urls = parse("submit.relays", urls)?;
+        let builder = || Client::builder().timeout(TIMEOUT).redirect(redirect::Policy::none());
+        let client = builder().build().map_err(cannot_prepare)?;
+        let direct = builder().no_proxy().build().map_err(cannot_prepare)?;
         // Relays keep a reputation by this identity. It is the same at every start, and holds nothing.
         let seed = keccak256([b"walras relay identity", key.to_bytes().as_slice()].concat());
         let identity = PrivateKeySigner::from_bytes(&seed).map_err(cannot_prepare)?;
-        let replacement_uuid = uuid(keccak256([b"walras bundle", seed.as_slice()].concat()));
-        let (client, builders) = (client.map_err(cannot_prepare)?, builders.clone());
-        Ok(Self { urls, client, identity, builders, replacement_uuid })
+        let builders = builders.clone();
+        Ok(Self { urls, feed_urls: Vec::new(), client, direct, identity, builders, secret: seed })
     }
 
-    /// Offers the transaction for one block to every relay at once. Gives each one's refusal.
-    pub(super) async fn send(
-        &self,
-        transaction: Bytes,
-        block_number: u64,
-    ) -> Result<Vec<Result<(), String>>, Error> {
-        let mut bundle =
-            EthSendBundle { txs: vec![transaction], block_number, ..Default::default() };
-        bundle.replacement_uuid = Some(self.replacement_uuid.clone());
+    pub(super) fn set_feed_relays(&mut self, urls: &[String]) -> Result<(), Error> {
+        self.feed_urls = parse("backrun.feed_relays", urls)?;
+        Ok(())
+    }
+
+    /// Offers a bundle to every relay at once. Gives each one's refusal.
+    pub(super) async fn send(&self, bundle: Bundle) -> Vec<Result<(), String>> {
+        let (setting, urls) = match bundle.target {
+            Some((_, None)) if !self.feed_urls.is_empty() => {
+                ("backrun.feed_relays", &self.feed_urls)
+            }
+            _ => ("submit.relays", &self.urls),
+        };
+        let (body, signature) = match self.request(bundle).await {
+            Ok(request) => request,
+            Err(error) => return vec![Err(error.to_string())],
+        };
+        let offers = urls.iter().enumerate().map(async |(index, url)| {
+            let answer = self.post(url, &body, &signature).await;
+            answer.map_err(|cause| format!("{setting}[{index}]: {cause}"))
+        });
+        join_all(offers).await
+    }
+
+    /// The body and its signature.
+    async fn request(&self, bundle: Bundle) -> Result<(String, String), Error> {
+        let Bundle { target, signed, block: block_number, step } = bundle;
+        // A bundle supersedes the last one with the same target and step, also after a restart.
+        let mut name = [b"walras bundle", self.secret.as_slice()].concat();
+        name.extend(target.iter().flat_map(|(hash, _)| *hash));
+        name.extend((step > 0).then_some(step as u8));
+        let first = target.map(|(hash, signed)| signed.unwrap_or_else(|| hash.into()));
+        let txs = first.into_iter().chain([signed]).collect();
+        let mut bundle = EthSendBundle { txs, block_number, ..Default::default() };
+        bundle.replacement_uuid = Some(uuid(keccak256(name)));
         if !self.builders.is_empty() {
             bundle.extra_fields.insert("builders".to_owned(), self.builders.clone().into());
         }
         let request = Request::new("eth_sendBundle", Id::Number(1), [bundle]);
         let body = serde_json::to_string(&request).map_err(cannot_prepare)?;
         let signature = sign_flashbots_payload(body.clone(), &self.identity).await;
-        let signature = signature.map_err(cannot_prepare)?;
-        let offers = self.urls.iter().enumerate().map(async |(index, url)| {
-            let answer = self.post(url, &body, &signature).await;
-            answer.map_err(|cause| format!("submit.relays[{index}]: {cause}"))
-        });
-        Ok(join_all(offers).await)
+        Ok((body, signature.map_err(cannot_prepare)?))
     }
 
     async fn post(&self, url: &Url, body: &str, signature: &str) -> Result<(), String> {
-        let request = (self.client.post(url.clone()))
+        let client = if url.host_str() == Some("127.0.0.1") { &self.direct } else { &self.client };
+        let request = (client.post(url.clone()))
             .header(CONTENT_TYPE, "application/json")
             .header(FLASHBOTS_SIGNATURE_HEADER, signature)
             .body(body.to_owned());
@@ -99,6 +131,14 @@ impl Relays {
             }
         }
     }
+}
+
+fn parse(setting: &str, urls: &[String]) -> Result<Vec<Url>, Error> {
+    let parse = |(index, url): (usize, &String)| {
+        let url = url.parse().ok().filter(|url: &Url| ["http", "https"].contains(&url.scheme()));
+        url.ok_or_else(|| Error::Input(format!("{setting}[{index}]: is not an http URL")))
+    };
+    urls.iter().enumerate().map(parse).collect()
 }
 
 /// A UUID of version 4, as relays demand, from the start of a hash.

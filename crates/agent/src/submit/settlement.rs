@@ -37,7 +37,12 @@ impl Settlement {
     pub(super) fn undone(&self) -> Self {
         let [profit, gas_cost, bid, refill] =
             [self.profit, self.gas_cost, self.bid, self.refill].map(I256::saturating_neg);
-        Self { bid, refill, ..Self::new(self.hash, Outcome::Reorged, self.block, profit, gas_cost) }
+        Self {
+            bid,
+            refill,
+            target: self.target,
+            ..Self::new(self.hash, Outcome::Reorged, self.block, profit, gas_cost)
+        }
     }
 
     pub(super) fn new(
@@ -48,6 +53,17 @@ impl Settlement {
         gas_cost: I256,
     ) -> Self {
         let (net_profit, bid, refill) = (profit.saturating_sub(gas_cost), I256::ZERO, I256::ZERO);
-        Self { hash, outcome, block, profit, gas_cost, net_profit, bid, refill, failed_parts: 0 }
+        Self {
+            hash,
+            outcome,
+            block,
+            profit,
+            gas_cost,
+            net_profit,
+            bid,
+            refill,
+            failed_parts: 0,
+            target: None,
+        }
     }
 }

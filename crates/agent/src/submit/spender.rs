@@ -1,11 +1,11 @@
 //! Finds which transaction has spent a nonce, among any number that were signed with it.
 
 use alloy::eips::BlockNumHash;
-use alloy::primitives::{Address, B256};
+use alloy::primitives::{Address, B256, Bytes, U64};
 use alloy::providers::{Provider, RootProvider};
 use futures::future::try_join_all;
 use serde::Deserialize;
-use walras_executor::Head;
+use walras_executor::{Accounts, Head, withdraw_calldata};
 
 use super::ledger::{Fate, NonceUse};
 use crate::error::Error;
@@ -20,14 +20,23 @@ const GRACE_HEADS: usize = 8;
 
 #[derive(Debug, Deserialize)]
 #[serde(rename_all = "camelCase")]
-struct BlockHashes {
+struct Block {
     parent_hash: B256,
-    transactions: Vec<B256>,
+    transactions: Vec<Listed>,
+}
+
+/// A transaction of a block, as its hash or whole.
+#[derive(Debug, Deserialize)]
+#[serde(untagged)]
+enum Listed {
+    Hash(B256),
+    Whole { hash: B256, from: Address, nonce: U64, to: Option<Address>, input: Bytes },
 }
 
 pub(super) struct SpenderSearch<'a> {
     pub(super) node: &'a RootProvider,
     pub(super) head: &'a Head,
+    pub(super) accounts: Accounts,
     pub(super) profit_token: Address,
 }
 
@@ -35,6 +44,7 @@ impl SpenderSearch<'_> {
     /// What more is known now of a nonce that is spent at the head, and was not at `unspent_at`.
     pub(super) async fn advance(
         &self,
+        nonce: u64,
         entry: &NonceUse,
         unspent_at: Option<BlockNumHash>,
     ) -> Result<Fate, Error> {
@@ -47,9 +57,9 @@ impl SpenderSearch<'_> {
             return Ok(mined);
         }
         if let (None, Some(block)) = (spender, unspent_at)
-            && let Some(hashes) = self.transactions_since(block).await?
+            && let Some(mined) = self.transactions_since(block, entry.has_unlisted).await?
         {
-            spender = hashes.into_iter().find(|hash| entry.signed.contains(hash));
+            spender = mined.iter().find_map(|listed| self.ours(listed, nonce, entry));
             if spender.is_none() {
                 return Ok(Fate::Foreign { since });
             }
@@ -73,27 +83,43 @@ impl SpenderSearch<'_> {
         })
     }
 
+    /// Its hash, if it is one of the trades that were signed with the nonce.
+    fn ours(&self, listed: &Listed, nonce: u64, entry: &NonceUse) -> Option<B256> {
+        match listed {
+            Listed::Hash(hash) => entry.signed.contains(hash).then_some(*hash),
+            Listed::Whole { hash, from, nonce: spent, to, input } => {
+                let is_trade = *to == Some(self.accounts.executor())
+                    && !input.starts_with(&withdraw_calldata(Address::ZERO)[..4]);
+                (is_trade && (*from, spent.to()) == (self.accounts.owner(), nonce)).then_some(*hash)
+            }
+        }
+    }
+
     async fn mined(&self, hashes: impl IntoIterator<Item = B256>) -> Result<Option<Fate>, Error> {
         let asking = hashes.into_iter().map(|hash| self.node.get_transaction_receipt(hash));
         Ok(try_join_all(asking).await?.into_iter().flatten().find_map(|receipt| {
-            let settlement = Settlement::of(&receipt, self.profit_token);
+            let settlement = Box::new(Settlement::of(&receipt, self.profit_token));
             Some(Fate::Mined { block_hash: receipt.block_hash?, settlement })
         }))
     }
 
     /// All transactions after a block, if it is one of the head's last few ancestors.
-    async fn transactions_since(&self, start: BlockNumHash) -> Result<Option<Vec<B256>>, Error> {
-        let (mut hashes, mut at) = (Vec::new(), self.head.hash);
+    async fn transactions_since(
+        &self,
+        start: BlockNumHash,
+        whole: bool,
+    ) -> Result<Option<Vec<Listed>>, Error> {
+        let (mut mined, mut at) = (Vec::new(), self.head.hash);
         let blocks = self.head.number.saturating_sub(start.number);
         if blocks > MOST_BLOCKS {
             return Ok(None);
         }
         for _ in 0..blocks {
-            let asking = self.node.raw_request("eth_getBlockByHash".into(), (at, false));
-            let Some(BlockHashes { parent_hash, transactions }) = asking.await? else { break };
-            hashes.extend(transactions);
+            let asking = self.node.raw_request("eth_getBlockByHash".into(), (at, whole));
+            let Some(Block { parent_hash, transactions }) = asking.await? else { break };
+            mined.extend(transactions);
             if parent_hash == start.hash {
-                return Ok(Some(hashes));
+                return Ok(Some(mined));
             }
             at = parent_hash;
         }

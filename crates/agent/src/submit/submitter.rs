@@ -1,20 +1,23 @@
 //! Signs and sends a trade, within the loss limits.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use alloy::eips::BlockNumHash;
-use alloy::primitives::{Address, U256};
+use alloy::primitives::{Address, Bytes, U256};
 use alloy::providers::Provider;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 use walras_executor::{Accounts, Head, Simulation};
+use walras_plan::Plan;
 
 use super::allowance::Allowance;
 use super::health::Health;
 use super::ledger::{self, Ledger};
+use super::offers::{Offer, Offers};
 use super::owner::Owner;
-use super::relay::Relays;
+use super::relay::{Bundle, Relays};
 use crate::error::Error;
 use crate::monitor;
 use crate::record::{BlockStatus, Record, Submission};
@@ -34,13 +37,16 @@ pub enum SubmitRoute {
     Bundle,
 }
 
-/// Sends a transaction a block, follows each until its nonce is spent, and keeps to the loss limits.
+/// Sends transactions, follows each until its nonce is spent, and keeps to the loss limits.
 #[derive(Debug)]
 pub struct Submitter {
     pub(super) owner: Owner,
     pub(super) accounts: Accounts,
     /// None on the public route.
-    relays: Option<Relays>,
+    pub(super) relays: Option<Arc<Relays>>,
+    pub(super) offers: Offers,
+    /// How many of those may land.
+    pub(super) most_nonces: u64,
     pub(super) limits: SubmitSettings,
     pub(super) ledger: Ledger,
     pub(super) file: StateFile,
@@ -67,7 +73,7 @@ impl Submitter {
     ) -> Result<Self, Error> {
         let relays = match route {
             SubmitRoute::Public => None,
-            SubmitRoute::Bundle => Some(Relays::new(settings, &owner.key)?),
+            SubmitRoute::Bundle => Some(Arc::new(Relays::new(settings, &owner.key)?)),
         };
         let accounts = owner.accounts(executor).await?;
         let name = ledger.as_ref().map(|path| path.display().to_string()).unwrap_or_default();
@@ -82,6 +88,8 @@ impl Submitter {
             owner,
             accounts,
             relays,
+            offers: Offers::default(),
+            most_nonces: 1,
             limits: settings.clone(),
             ledger,
             file,
@@ -101,7 +109,14 @@ impl Submitter {
 
     /// What may be sent on the head that was last followed, if anything.
     pub(crate) fn allowance(&self) -> Option<Allowance> {
-        self.allowance.filter(|_| self.halt.is_none())
+        let allowance = self.allowance.filter(|_| self.halt.is_none())?;
+        Some(Allowance { loss: self.left_to_lose(allowance.nonce), ..allowance })
+    }
+
+    /// What is left of `max_loss`, less what transactions with other nonces could still lose.
+    pub(super) fn left_to_lose(&self, nonce: u64) -> U256 {
+        let left = self.ledger.books.left_of(self.limits.max_loss);
+        left.saturating_sub(self.ledger.at_risk_besides(nonce))
     }
 
     /// Why nothing can be sent, if that is so.
@@ -116,41 +131,75 @@ impl Submitter {
         record: &Record,
         cancel: &CancellationToken,
     ) -> Result<Option<Submission>, Error> {
-        let Record {
-            status: BlockStatus::Profitable,
-            plan: Some(plan),
-            transaction: Some(transaction),
-            simulation: Some(simulation @ Simulation { ok: true, .. }),
-            ..
-        } = record
-        else {
-            return Ok(None);
-        };
-        let Some(allowance) = self.allowance() else { return Ok(None) };
-        let (nonce, priority_fee) = (allowance.nonce, transaction.priority_fee);
-        if U256::from(priority_fee) * U256::from(simulation.gas_used)
-            > record.net_profit.unsigned_abs()
-        {
-            monitor::unsent("priority_fee", "its priority fee would cost more than it earns");
-            return Ok(None);
-        }
-        let max_fee = match allowance.max_fee(transaction) {
-            Ok(max_fee) => max_fee,
-            Err(refusal) => {
-                self.health.refused(refusal);
-                return Ok(None);
-            }
-        };
+        let Some((plan, offer, nonce)) = self.approve(record) else { return Ok(None) };
         if cancel.run_until_cancelled(self.is_late(head)).await.ok_or(Error::Cancelled)?? {
             tracing::info!(block = head.number, "not sent: the next block has been mined");
             return Ok(None);
         }
+        if cancel.is_cancelled() {
+            return Err(Error::Cancelled);
+        }
+        let (mut submission, signed) = self.sign(head, &offer, nonce, true).await?;
+        self.file.save(&self.ledger)?;
+        // It is the block's first offer, so none is due with a later nonce yet.
+        self.offers.add(offer, plan.swaps.iter().map(|swap| swap.pool).collect(), 1);
+        submission.note(match &self.relays {
+            Some(relays) => {
+                relays
+                    .send(Bundle { target: None, signed, block: head.next_number(), step: 0 })
+                    .await
+            }
+            None => vec![match timeout(BROADCAST_TIMEOUT, self.owner.broadcast(&signed)).await {
+                Ok(answer) => answer.map_err(|error| error.to_string()),
+                Err(_) => Err("the node did not answer in time".to_owned()),
+            }],
+        });
+        self.health.sent(&submission, plan, !self.is_public());
+        Ok(Some(submission))
+    }
 
-        let request = transaction.request().nonce(nonce).max_fee_per_gas(max_fee);
+    /// The record's trade and the next nonce, if it has passed simulation and may be sent.
+    pub(super) fn approve<'a>(&mut self, record: &'a Record) -> Option<(&'a Plan, Offer, u64)> {
+        let Record {
+            status: BlockStatus::Profitable,
+            plan: Some(plan),
+            transaction: Some(transaction),
+            simulation: Some(Simulation { ok: true, gas_used, .. }),
+            ..
+        } = record
+        else {
+            return None;
+        };
+        let allowance = self.allowance()?;
+        let tip = U256::from(transaction.priority_fee) * U256::from(*gas_used);
+        if tip > record.net_profit.unsigned_abs() {
+            monitor::unsent("priority_fee", "its priority fee would cost more than it earns");
+            return None;
+        }
+        let max_fee = allowance.max_fee(transaction).map_err(|it| self.health.refused(it)).ok()?;
+        Some((
+            plan,
+            Offer { transaction: transaction.clone(), max_fee, target: None },
+            allowance.nonce,
+        ))
+    }
+
+    /// Signs, and notes that in the ledger, which must be saved before anything is sent. It is
+    /// followed even if refused: an error does not prove that it went nowhere. Unless `is_reported`,
+    /// it makes news only by being mined.
+    pub(super) async fn sign(
+        &mut self,
+        head: &Head,
+        offer: &Offer,
+        nonce: u64,
+        is_reported: bool,
+    ) -> Result<(Submission, Bytes), Error> {
+        let (max_fee, priority_fee) = (offer.max_fee, offer.transaction.priority_fee);
+        let request = offer.transaction.request().nonce(nonce).max_fee_per_gas(max_fee);
         let (hash, signed) =
             self.owner.sign(request.max_priority_fee_per_gas(priority_fee)).await?;
         let (target_block, errors) = (head.next_number(), Vec::new());
-        let mut submission = Submission {
+        let submission = Submission {
             hash,
             nonce,
             target_block,
@@ -159,26 +208,13 @@ impl Submitter {
             accepted: false,
             errors,
         };
-        if cancel.is_cancelled() {
-            return Err(Error::Cancelled);
+        let is_public = self.is_public();
+        let entry = self.ledger.enter(&submission, offer.worst_case(), is_public);
+        entry.targets.extend(offer.target.as_ref().map(|&(target, _)| (hash, target)));
+        if !is_reported {
+            entry.awaited.remove(&hash);
         }
-        // Written down before it is sent, and followed even if refused: an error does not prove that
-        // it went nowhere.
-        let worst_case = U256::from(transaction.gas) * U256::from(max_fee);
-        self.ledger.enter(&submission, worst_case, self.is_public());
-        self.file.save(&self.ledger)?;
-
-        let answers = match &self.relays {
-            Some(relays) => relays.send(signed, target_block).await?,
-            None => vec![match timeout(BROADCAST_TIMEOUT, self.owner.broadcast(&signed)).await {
-                Ok(answer) => answer.map_err(|error| error.to_string()),
-                Err(_) => Err("the node did not answer in time".to_owned()),
-            }],
-        };
-        submission.accepted = answers.iter().any(Result::is_ok);
-        submission.errors = answers.into_iter().filter_map(Result::err).collect();
-        self.health.sent(&submission, plan, !self.is_public());
-        Ok(Some(submission))
+        Ok((submission, signed))
     }
 
     pub(super) fn is_public(&self) -> bool {

@@ -17,7 +17,9 @@ use walras_ingest::Node;
 
 use super::hardfork::Hardfork;
 use super::head::Head;
-use super::state::{Field, Key, StateCache};
+use super::key::{Field, Key};
+use super::shared::SharedState;
+use super::state::StateCache;
 use crate::erc20;
 use crate::error::Error;
 use crate::transaction::Transaction;
@@ -44,12 +46,21 @@ pub(crate) type EvmContext<'a> = MainnetContext<Overlay<'a>>;
 pub(crate) struct Evm {
     pub(crate) state: StateCache,
     /// Accounts that exist only in simulation. Their storage is empty.
-    stand_ins: AddressMap<AccountInfo>,
+    pub(super) stand_ins: AddressMap<AccountInfo>,
+    /// What a transaction ahead of ours has changed.
+    pub(super) prelude: Prelude,
     /// The ether that the sender really holds. Without it, a rich stand-in sends.
     pub(crate) sender_balance: Option<U256>,
     hardfork: Hardfork,
-    rules: CfgEnv,
-    block: BlockEnv,
+    pub(super) rules: CfgEnv,
+    pub(super) block: BlockEnv,
+}
+
+/// Accounts and storage as one transaction has left them.
+#[derive(Debug, Default)]
+pub(super) struct Prelude {
+    pub(super) accounts: AddressMap<AccountInfo>,
+    pub(super) storage: Writes,
 }
 
 impl Evm {
@@ -60,6 +71,7 @@ impl Evm {
         Self {
             state: StateCache::new(node.clone()),
             stand_ins: stand_ins.collect(),
+            prelude: Prelude::default(),
             sender_balance: None,
             hardfork,
             rules: CfgEnv::new().with_chain_id(node.chain_id()),
@@ -67,7 +79,12 @@ impl Evm {
         }
     }
 
+    pub(crate) fn share(&mut self, shared: SharedState) {
+        self.state.shared = Some(shared);
+    }
+
     pub(crate) fn build_on(&mut self, head: &Head, cancel: CancellationToken) {
+        self.prelude = Prelude::default();
         let spec = match self.hardfork.after(head, self.rules.chain_id) {
             Hardfork::Cancun => SpecId::CANCUN,
             Hardfork::Prague => SpecId::PRAGUE,
@@ -141,13 +158,18 @@ impl Evm {
         let mut context = self.context(&none);
         context.journaled_state.database.sender = Some((from, sender));
         let done = context.build_mainnet_with_inspector(inspector).inspect_tx(transaction)?;
-        for (&address, account) in &done.state {
+        self.read_creators_nonces(&done.state, from);
+        Ok((done.result, writes(&done.state).collect()))
+    }
+
+    /// A nonce is read only once it has been seen to matter.
+    pub(super) fn read_creators_nonces(&mut self, after: &EvmState, sender: Address) {
+        for (&address, account) in after {
             let has_created = account.info.nonce != account.original_info().nonce;
-            if has_created && address != from && !account.is_created() {
+            if has_created && address != sender && !account.is_created() {
                 self.state.read(Key::Field(address, Field::Nonce));
             }
         }
-        Ok((done.result, writes(&done.state).collect()))
     }
 
     /// Calls `to` as any account, contracts included. Gives the output and the storage afterwards,
@@ -202,9 +224,15 @@ impl Evm {
         self.state.unsure_reads > before
     }
 
-    fn context<'a>(&'a mut self, writes: &'a Writes) -> EvmContext<'a> {
+    pub(super) fn context<'a>(&'a mut self, writes: &'a Writes) -> EvmContext<'a> {
         Context::mainnet().with_cfg(self.rules.clone()).with_block(self.block.clone()).with_db(
-            Overlay { state: &mut self.state, stand_ins: &self.stand_ins, sender: None, writes },
+            Overlay {
+                state: &mut self.state,
+                stand_ins: &self.stand_ins,
+                prelude: &self.prelude,
+                sender: None,
+                writes,
+            },
         )
     }
 }
@@ -221,6 +249,7 @@ pub(crate) fn writes(state: &EvmState) -> impl Iterator<Item = ((Address, U256),
 pub(crate) struct Overlay<'a> {
     pub(super) state: &'a mut StateCache,
     stand_ins: &'a AddressMap<AccountInfo>,
+    prelude: &'a Prelude,
     sender: Option<(Address, AccountInfo)>,
     writes: &'a Writes,
 }
@@ -230,7 +259,8 @@ impl Database for Overlay<'_> {
 
     fn basic(&mut self, address: Address) -> Result<Option<AccountInfo>, Error> {
         let sender = self.sender.as_ref().filter(|(sender, _)| *sender == address);
-        Ok(match sender.map(|(_, account)| account).or(self.stand_ins.get(&address)) {
+        let changed = self.stand_ins.get(&address).or(self.prelude.accounts.get(&address));
+        Ok(match sender.map(|(_, account)| account).or(changed) {
             Some(account) => Some(account.clone()),
             None => self.state.account(address),
         })
@@ -241,7 +271,7 @@ impl Database for Overlay<'_> {
     }
 
     fn storage(&mut self, address: Address, slot: U256) -> Result<U256, Error> {
-        Ok(match self.writes.get(&(address, slot)) {
+        Ok(match self.writes.get(&(address, slot)).or(self.prelude.storage.get(&(address, slot))) {
             Some(&value) => value,
             None if self.stand_ins.contains_key(&address) => U256::ZERO,
             None => self.state.read(Key::Field(address, Field::Slot(slot))),

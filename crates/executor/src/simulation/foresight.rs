@@ -45,18 +45,37 @@ impl Foresight {
         swaps: &[Swap],
         transaction: &Transaction,
     ) -> Result<(), Error> {
-        let (mut named, mut slots, mut is_new) =
-            (vec![transaction.to, head.fee_recipient], Vec::new(), false);
+        let named = self.expect(evm, market, head, swaps, transaction);
+        let is_new = |swap: &Swap| {
+            let is_familiar = self.familiar.contains(&[swap.pool, swap.token_in]);
+            !is_familiar || swap.ticks_crossed + swap.words_crossed > 0
+        };
+        let decoy = swaps.iter().any(is_new).then(|| decoy(transaction, head)).flatten();
+        let slots = evm.state.take_guesses();
+        self.hints = hints(evm.state.prefetch(named, slots, decoy.as_ref())?, swaps);
+        Ok(())
+    }
+
+    /// Has the slots that can be told read with the next check, and gives the accounts.
+    pub(super) fn expect(
+        &mut self,
+        evm: &mut Evm,
+        market: Option<&Market>,
+        head: &Head,
+        swaps: &[Swap],
+        transaction: &Transaction,
+    ) -> Vec<Address> {
+        let mut named = vec![transaction.to, head.fee_recipient];
         named.extend(evm.sender_balance.map(|_| transaction.from));
         self.balances.clear();
         for swap in swaps {
             let Some(venue) = venues::of_swap(swap) else { continue };
             let pool = market.and_then(|market| market.pool(&swap.pool)).map(AsRef::as_ref);
-            let own = |&slot: &u32| Key::Field(swap.pool, Field::Slot(U256::from(slot)));
-            slots.extend(venue.slots(swap, pool).iter().map(own));
+            for &slot in venue.slots(swap, pool) {
+                evm.state.expect(Key::Field(swap.pool, Field::Slot(U256::from(slot))));
+            }
             named.extend([swap.pool, swap.token_in, swap.token_out]);
             let is_familiar = self.familiar.contains(&[swap.pool, swap.token_in]);
-            is_new |= !is_familiar || swap.ticks_crossed + swap.words_crossed > 0;
             for token in [swap.token_in, swap.token_out].into_iter().filter(|_| !is_familiar) {
                 self.balances.push([token, transaction.to]);
                 self.balances.extend(venue.holds_its_tokens().then_some([token, swap.pool]));
@@ -67,11 +86,7 @@ impl Foresight {
         named.retain(|address| !evm.is_stand_in(address));
         // Tokens that are known already can tell their slots for the first round trip.
         self.rehearse(evm);
-        slots.extend(evm.state.take_guesses());
-
-        let decoy = is_new.then(|| decoy(transaction, head)).flatten();
-        self.hints = hints(evm.state.prefetch(named, slots, decoy.as_ref())?, swaps);
-        Ok(())
+        named
     }
 
     /// After a run that had to guess, adds what the next is likely to need to the same round trip.
@@ -117,9 +132,5 @@ fn hints(accesses: Accesses, swaps: &[Swap]) -> Vec<Key> {
     let most = MOST_SLOTS[0] + MOST_SLOTS[1] * swaps.len();
     let modest =
         accesses.into_iter().filter(|(at, slots)| pools.contains(at) || slots.len() <= most);
-    let keys = |(at, slots): (Address, Vec<U256>)| {
-        let fields = slots.into_iter().map(Field::Slot).chain([Field::CodeHash]);
-        fields.map(move |field| Key::Field(at, field))
-    };
-    modest.flat_map(keys).collect()
+    modest.flat_map(Key::of_account).collect()
 }

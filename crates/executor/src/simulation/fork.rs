@@ -7,6 +7,7 @@ use alloy::primitives::{Address, B256, U64, U256};
 use alloy::providers::{Provider, RootProvider};
 use alloy::rpc::client::RpcClient;
 use alloy::rpc::json_rpc::RpcSend;
+use alloy::rpc::types::TransactionRequest;
 use alloy::transports::TransportError;
 use serde_json::{Value, json};
 use tokio::time::{sleep, timeout};
@@ -71,9 +72,21 @@ impl Fork {
         transaction: &Transaction,
         profit_token: Address,
     ) -> Result<Simulation, Error> {
+        self.mine_behind(head, None, transaction, profit_token).await
+    }
+
+    /// The same behind someone else's transaction, which needs no signature.
+    pub async fn mine_behind(
+        &mut self,
+        head: Head,
+        target: Option<&TransactionRequest>,
+        transaction: &Transaction,
+        profit_token: Address,
+    ) -> Result<Simulation, Error> {
         // It is put back only after success, so that an anvil in an unknown state is never reused.
         let process = self.move_to(&head).await?;
-        let mined = timeout(MINE_TIMEOUT, process.mine(&head, transaction, profit_token)).await;
+        let mined =
+            timeout(MINE_TIMEOUT, process.mine(&head, target, transaction, profit_token)).await;
         let simulation = mined.map_err(|_| Error::Fork("did not mine in time".to_owned()))??;
         self.process = Some(process);
         Ok(simulation)
@@ -106,6 +119,7 @@ impl Fork {
             ["--fork-block-number", &number],
             ["--hardfork", &hardfork],
             ["--accounts", "0"],
+            ["--order", "fifo"],
             // Its cache on disk knows a block by number alone, and would outlive a reorg.
             ["--no-storage-caching", "--no-rate-limit"],
             ["--auto-impersonate", "--no-mining"],
@@ -145,6 +159,7 @@ impl ForkProcess {
     async fn mine(
         &self,
         head: &Head,
+        target: Option<&TransactionRequest>,
         transaction: &Transaction,
         token: Address,
     ) -> Result<Simulation, Error> {
@@ -156,6 +171,9 @@ impl ForkProcess {
         let before = self.balance(token, transaction.to).await?;
         let snapshot = self.order("evm_snapshot", ()).await?;
         self.order("anvil_setNextBlockBaseFeePerGas", [U64::from(head.next_base_fee)]).await?;
+        if let Some(target) = target {
+            self.order("eth_sendTransaction", [target]).await?;
+        }
         let sent = self.rpc.send_transaction(request.clone()).await.map_err(failed)?;
         self.order("evm_mine", [json!({"timestamp": head.next_timestamp()})]).await?;
         let receipt = loop {
@@ -170,6 +188,12 @@ impl ForkProcess {
             let events =
                 TradeEvents::of(transaction.to, receipt.logs().iter().map(|log| &log.inner));
             return Ok(Simulation::completed([before, after], events, receipt.gas_used));
+        }
+        if target.is_some() {
+            return Ok(Simulation::failed(
+                "it reverted behind its target".into(),
+                receipt.gas_used,
+            ));
         }
         // A receipt does not say why.
         let refusal = self.rpc.call(request).await.err();

@@ -1,7 +1,8 @@
-//! Trying a transaction as the first of the next block: in process, or on an anvil fork.
+//! Trying a transaction as the first of the next block, or as the second: in process, or on an anvil fork.
 //!
 //! Both see the same state, accounts and environment, and so agree to the wei and the unit of gas.
 
+mod behind;
 mod foresight;
 mod fork;
 mod outcome;

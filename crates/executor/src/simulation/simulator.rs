@@ -26,9 +26,9 @@ const MARGINS: [u64; 5] = [1, 4, 16, 64, 1024];
 /// Runs transactions in process, with revm, on state that it caches between blocks.
 #[derive(Debug)]
 pub struct Simulator {
-    evm: Evm,
-    head: Head,
-    foresight: Foresight,
+    pub(super) evm: Evm,
+    pub(super) head: Head,
+    pub(super) foresight: Foresight,
 }
 
 impl Simulator {
@@ -154,6 +154,7 @@ impl Simulator {
         })?;
         if trial.as_ref().is_some_and(|trial| trial.simulation.ok) {
             self.foresight.remember(&plan.swaps);
+            self.evm.state.leave_footprint(plan.swaps.iter().map(|swap| swap.pool));
         }
         Ok(trial.unwrap_or_else(|| Trial::over_budget(&transaction, Vec::new())))
     }

@@ -14,7 +14,7 @@ use crate::meters;
 use crate::node::Node;
 use crate::read::BlockLogs;
 use crate::rpc::Failure;
-use crate::tracker::{Census, Tracker};
+use crate::tracker::{Census, Effect, Tracker};
 
 /// How many hashes are kept to find where a reorg forked, even if it is too deep to undo.
 const TRAIL_BLOCKS: usize = 4096;
@@ -34,6 +34,8 @@ pub(super) struct Follower {
     pub(super) old_logs: Option<Result<(), Failure>>,
     /// The lowest block that has left the chain since the last update.
     pub(super) first_dropped: Option<u64>,
+    /// Those of the tip's transactions.
+    effects: Vec<Effect>,
     last_progress: Instant,
 }
 
@@ -61,6 +63,7 @@ impl Follower {
             searches: VecDeque::new(),
             old_logs: None,
             first_dropped: None,
+            effects: Vec::new(),
             last_progress: Instant::now(),
         }
     }
@@ -79,12 +82,13 @@ impl Follower {
 
     /// Moves on to a child of the tip.
     pub(super) fn apply(&mut self, block: BlockLogs) {
-        self.tracker.advance(&block.header, &block.logs);
+        let effects = self.tracker.advance(&block);
         self.move_to(block.header);
+        self.effects = effects;
     }
 
     pub(super) fn move_to(&mut self, tip: Header) {
-        self.tip = tip;
+        (self.tip, self.effects) = (tip, Vec::new());
         self.trail.push_back(self.at());
         if self.trail.len() > TRAIL_BLOCKS {
             self.trail.pop_front();
@@ -95,7 +99,7 @@ impl Follower {
     pub(super) fn hand_over(&mut self) -> (Market, ChainUpdate) {
         let market = self.tracker.market(self.node.scope(), self.tip.number);
         self.tracker.handed_over(&market);
-        self.first_dropped = None;
+        (self.first_dropped, self.effects) = (None, Vec::new());
         let (pools, tokens) = (market.pools().len(), market.tokens().len());
         info!(block = self.tip.number, pools, tokens, "loaded the market");
         if pools == 0 {
@@ -116,6 +120,7 @@ impl Follower {
         ChainUpdate {
             header: self.tip.clone(),
             market: self.tracker.take_update(self.tip.number),
+            effects: std::mem::take(&mut self.effects),
             link: reorg.unwrap_or(Link::Commit),
             seen,
             elapsed: seen.elapsed(),

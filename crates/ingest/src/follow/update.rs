@@ -5,6 +5,8 @@ use std::time::{Duration, Instant};
 use alloy::rpc::types::Header;
 use walras_pools::MarketUpdate;
 
+use crate::tracker::Effect;
+
 /// A block, and what it takes to bring the market there.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
@@ -13,6 +15,8 @@ pub struct ChainUpdate {
     pub header: Header,
     /// The change from the previous update's market, whatever happened in between.
     pub market: MarketUpdate,
+    /// What each of the block's own transactions did to the pools, in order. A feed's first block has none.
+    pub effects: Vec<Effect>,
     /// How the block relates to the previous update's.
     pub link: Link,
     /// When the block, or a later one, was first seen.
@@ -37,6 +41,13 @@ pub enum Link {
 impl ChainUpdate {
     /// A block that extends the chain, and that took no time to read.
     pub fn new(header: Header, market: MarketUpdate) -> Self {
-        Self { header, market, link: Link::Commit, seen: Instant::now(), elapsed: Duration::ZERO }
+        Self {
+            header,
+            market,
+            effects: Vec::new(),
+            link: Link::Commit,
+            seen: Instant::now(),
+            elapsed: Duration::ZERO,
+        }
     }
 }

@@ -19,12 +19,23 @@ pub type Accesses = Vec<(Address, Vec<U256>)>;
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-struct Listed {
+pub(super) struct Listed {
     access_list: AccessList,
 }
 
+impl From<Listed> for Accesses {
+    fn from(listed: Listed) -> Self {
+        let items = listed.access_list.0.into_iter();
+        items.map(|item| (item.address, words(item.storage_keys))).collect()
+    }
+}
+
+fn words(slots: Vec<B256>) -> Vec<U256> {
+    slots.into_iter().map(Into::into).collect()
+}
+
 #[derive(Deserialize)]
-struct Prestate {
+struct SlotsRead {
     #[serde(default)]
     storage: BTreeMap<B256, IgnoredAny>,
 }
@@ -41,19 +52,19 @@ impl Reader {
         // geth charges the sender for the gas, and on a public chain the zero address is rich.
         let call = json!({ "from": Address::ZERO, "data": constructor, "gas": U64::from(gas) });
         let at = json!({ "blockHash": block });
-        let words = |slots: Vec<B256>| slots.into_iter().map(Into::into).collect();
-
-        let listing =
-            self.try_out(&self.state.access_lists, "eth_createAccessList", json!([call, at]));
-        if let Some(Listed { access_list }) = listing.await.ok()? {
-            let items = access_list.0.into_iter();
-            return Some(items.map(|item| (item.address, words(item.storage_keys))).collect());
+        let listing = self.try_out::<Listed>(
+            &self.state.access_lists,
+            "eth_createAccessList",
+            json!([call, at]),
+        );
+        if let Some(listed) = listing.await.ok()? {
+            return Some(listed.into());
         }
         let tracer = json!({ "tracer": "prestateTracer", "tracerConfig": { "disableCode": true } });
         let tracing =
             self.try_out(&self.state.tracer, "debug_traceCall", json!([call, at, tracer]));
-        let accounts: BTreeMap<Address, Prestate> = tracing.await.ok()??;
-        let slots = |account: Prestate| words(account.storage.into_keys().collect());
+        let accounts: BTreeMap<Address, SlotsRead> = tracing.await.ok()??;
+        let slots = |account: SlotsRead| words(account.storage.into_keys().collect());
         Some(accounts.into_iter().map(|(address, account)| (address, slots(account))).collect())
     }
 

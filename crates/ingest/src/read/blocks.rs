@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use alloy::primitives::{B256, Bloom, BloomInput, Log, U64};
+use alloy::primitives::{B256, Bloom, BloomInput, U64};
 use alloy::rpc::types::Header;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -14,10 +14,10 @@ use crate::rpc::{Failure, FailureKind};
 #[derive(Debug)]
 pub(crate) struct BlockLogs {
     pub(crate) header: Header,
-    pub(crate) logs: Vec<Log>,
+    pub(crate) logs: Vec<RpcLog>,
 }
 
-pub(super) type RpcLog = alloy::rpc::types::Log;
+pub(crate) type RpcLog = alloy::rpc::types::Log;
 
 #[derive(Deserialize)]
 struct Receipt {
@@ -108,7 +108,7 @@ impl Reader {
     }
 
     /// With no filter, the logs can be checked against the header's bloom.
-    pub(super) async fn every_log(&self, header: &Header) -> Result<Vec<Log>, Failure> {
+    pub(super) async fn every_log(&self, header: &Header) -> Result<Vec<RpcLog>, Failure> {
         let filter = json!([{ "blockHash": header.hash }]);
         match self.transport.checked("eth_getLogs", filter, |logs| complete(header, logs)).await {
             Err(failure) if wants_receipts(&failure) => {
@@ -118,7 +118,7 @@ impl Reader {
         }
     }
 
-    async fn receipts(&self, header: &Header) -> Result<Vec<Log>, Failure> {
+    async fn receipts(&self, header: &Header) -> Result<Vec<RpcLog>, Failure> {
         let check = |receipts: Vec<Receipt>| {
             complete(header, receipts.into_iter().flat_map(|receipt| receipt.logs).collect())
         };
@@ -141,24 +141,24 @@ fn numbered(header: Header, number: u64) -> Result<Header, Failure> {
 }
 
 /// An empty answer is believed only if the header rules out every topic of ours.
-fn is_credible(header: &Header, logs: &[Log], topics: &[B256]) -> bool {
+fn is_credible(header: &Header, logs: &[RpcLog], topics: &[B256]) -> bool {
     let may_hold = |topic: &B256| header.logs_bloom.contains_input(BloomInput::Raw(&topic[..]));
     !logs.is_empty() || !topics.iter().any(may_hold)
 }
 
 /// The logs in their order and each once, if all are of this block.
-fn own(header: &Header, mut logs: Vec<RpcLog>) -> Result<Vec<Log>, Failure> {
+fn own(header: &Header, mut logs: Vec<RpcLog>) -> Result<Vec<RpcLog>, Failure> {
     if logs.iter().any(|log| log.block_hash != Some(header.hash) || log.log_index.is_none()) {
         return Err(Failure::new(FailureKind::NotYet, "the logs are of another block"));
     }
     logs.sort_by_key(|log| (log.transaction_index, log.log_index));
     logs.dedup();
-    Ok(logs.into_iter().map(|log| log.inner).collect())
+    Ok(logs)
 }
 
-fn complete(header: &Header, logs: Vec<RpcLog>) -> Result<Vec<Log>, Failure> {
+fn complete(header: &Header, logs: Vec<RpcLog>) -> Result<Vec<RpcLog>, Failure> {
     let logs = own(header, logs)?;
-    let bloom: Bloom = logs.iter().collect();
+    let bloom: Bloom = logs.iter().map(|log| &log.inner).collect();
     let too_few = || Failure::new(FailureKind::NotYet, "the node gave too few logs for the block");
     bloom.contains(&header.logs_bloom).then_some(logs).ok_or_else(too_few)
 }
@@ -191,6 +191,7 @@ mod tests {
         assert!(complete(&header, logs[..200].to_vec()).is_err());
         let logs = complete(&header, logs.into_iter().rev().collect()).unwrap();
         assert_eq!(logs.len(), 291);
+        let logs: Vec<_> = logs.into_iter().map(|log| log.inner).collect();
 
         // What each pool's last log says, read word by word.
         let sync = keccak256("Sync(uint112,uint112)");

@@ -10,6 +10,7 @@ mod history;
 mod pieces;
 mod programs;
 mod reader;
+mod rehearsal;
 mod scan;
 mod state;
 mod support;
@@ -20,6 +21,7 @@ pub(crate) use self::blocks::BlockLogs;
 pub(crate) use self::calls::Calls;
 pub(crate) use self::history::Kept;
 pub(crate) use self::pieces::REQUESTS_AT_ONCE;
+pub use self::rehearsal::{AccountState, Prestate};
 
 pub(crate) use self::reader::{MOST_BLOCKS, Reader, Topics};
 pub use self::state::{StateAnswer, StateQuery};

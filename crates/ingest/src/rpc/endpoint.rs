@@ -6,7 +6,7 @@ use std::time::Duration;
 use alloy::primitives::U64;
 use alloy::rpc::json_rpc::{RequestPacket, ResponsePacket};
 use reqwest::header::RETRY_AFTER;
-use serde_json::json;
+use serde_json::{Value, json};
 use tokio::time::{sleep, timeout};
 
 use super::backoff::Backoff;
@@ -54,6 +54,13 @@ impl Endpoint {
             })
         })
         .collect()
+    }
+
+    /// A websocket that is no node. The error never quotes the URL.
+    pub(crate) fn websocket(url: &str, settings: &RpcSettings) -> Result<Self, String> {
+        let endpoint = Self::new(url, settings).ok();
+        let expected = "expected \"mempool\", or a URL that starts with ws:// or wss://";
+        endpoint.filter(|it| it.location.scheme == Scheme::WebSocket).ok_or_else(|| expected.into())
     }
 
     fn new(url: &str, settings: &RpcSettings) -> Result<Self, String> {
@@ -116,10 +123,15 @@ impl Endpoint {
 
     /// New heads on a connection of their own, or `None` over HTTP.
     pub(crate) async fn subscribe(&self) -> Result<Option<Subscription>, Failure> {
+        self.subscribe_to(json!(["newHeads"])).await
+    }
+
+    /// The same for any subscription.
+    pub(crate) async fn subscribe_to(&self, topic: Value) -> Result<Option<Subscription>, Failure> {
         if let Wire::Http(_) = self.wire {
             return Ok(None);
         }
-        let request = packet(vec![("eth_subscribe", json!(["newHeads"]))])?;
+        let request = packet(vec![("eth_subscribe", topic)])?;
         let opened = self.attempt(1, Subscription::open(&self.location, &request)).await;
         opened.map(Some).map_err(|failure| failure.of(&self.location, &request))
     }

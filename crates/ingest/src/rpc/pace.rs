@@ -44,6 +44,12 @@ impl Pace {
         self.window().limit()
     }
 
+    /// How many calls could leave now.
+    pub(super) fn spare(&self) -> usize {
+        let window = self.window();
+        window.limit().saturating_sub(window.sent.len())
+    }
+
     /// Waits until so many calls may leave, and counts them.
     pub(super) async fn admit(&self, calls: usize) {
         let _turn = self.queue.lock().await;

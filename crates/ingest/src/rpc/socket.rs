@@ -10,6 +10,7 @@ use alloy::rpc::types::Header;
 use alloy::transports::{TransportError, TransportErrorKind, TransportResult};
 use futures::TryFutureExt;
 use futures::future::try_join_all;
+use serde_json::value::RawValue;
 use tokio::sync::broadcast::error::RecvError;
 
 use super::failure::{Failure, FailureKind};
@@ -59,10 +60,10 @@ impl Socket {
     }
 }
 
-/// The heads that a node announces. Some may be missing.
+/// What a node announces. Some of it may be missing.
 #[derive(Debug)]
 pub(crate) struct Subscription {
-    heads: RawSubscription,
+    items: RawSubscription,
     /// Dropping this closes the socket.
     _connection: Connection,
 }
@@ -70,27 +71,35 @@ pub(crate) struct Subscription {
 impl Subscription {
     pub(super) async fn open(location: &Location, packet: &RequestPacket) -> Result<Self, Failure> {
         let connection = open(location).await?;
+        connection.frontend.set_channel_size(BACKLOG);
         let id: B256 = Answers::new(packet, send(&connection, packet).await?.whole()?).get(0)?;
-        let heads = connection.frontend.get_subscription(id).await.map_err(disconnected)?;
-        Ok(Self { heads, _connection: connection })
+        let items = connection.frontend.get_subscription(id).await.map_err(disconnected)?;
+        Ok(Self { items, _connection: connection })
     }
 
     /// The newest announcement, with its header if that can be read.
     pub(crate) async fn next(&mut self) -> Result<Option<Header>, Failure> {
         loop {
-            match self.heads.recv().await {
-                Ok(head) if self.heads.is_empty() => {
-                    return Ok(serde_json::from_str(head.get()).ok());
-                }
-                Ok(_) | Err(RecvError::Lagged(_)) => {}
-                Err(RecvError::Closed) => {
-                    return Err(Failure::new(FailureKind::Unreachable, CLOSED));
-                }
+            if let Ok(head) = self.next_item().await?
+                && self.items.is_empty()
+            {
+                return Ok(serde_json::from_str(head.get()).ok());
             }
+        }
+    }
+
+    /// The oldest announcement, or how many were lost for being read too late.
+    pub(crate) async fn next_item(&mut self) -> Result<Result<Box<RawValue>, u64>, Failure> {
+        match self.items.recv().await {
+            Ok(item) => Ok(Ok(item)),
+            Err(RecvError::Lagged(lost)) => Ok(Err(lost)),
+            Err(RecvError::Closed) => Err(Failure::new(FailureKind::Unreachable, CLOSED)),
         }
     }
 }
 
+/// How many announcements may wait to be read.
+const BACKLOG: usize = 1024;
 const CLOSED: &str = "the connection was closed";
 
 async fn open(location: &Location) -> Result<Connection, Failure> {

@@ -13,6 +13,7 @@ use tracing::warn;
 use super::backoff::Backoff;
 use super::endpoint::Endpoint;
 use super::failure::{Failure, FailureKind};
+use super::pace::Pace;
 use super::packet::{Answers, Reply, packet};
 use crate::error::IngestError;
 use crate::meters;
@@ -28,6 +29,8 @@ pub(crate) struct Transport {
     patience: Patience,
     /// The one endpoint to ask, if the others must not stand in for it.
     only: Option<usize>,
+    /// A limit on the calls of this transport and its copies alone.
+    budget: Option<Arc<Pace>>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -95,7 +98,7 @@ impl Transport {
             spacing: Duration::from_secs_f64(spacing),
             rotation: Mutex::new(Rotation { current, since: now, next_request: now }),
         });
-        Ok(Self { shared, patience: Patience::Full, only: None })
+        Ok(Self { shared, patience: Patience::Full, only: None, budget: None })
     }
 
     /// The same transport, for asking about old blocks that may well be gone.
@@ -106,6 +109,16 @@ impl Transport {
     /// The same transport, for hints that nothing should wait for.
     pub(crate) fn once(&self) -> Self {
         Self { patience: Patience::Once, ..self.clone() }
+    }
+
+    /// The same transport, for work that may make only so many calls a second.
+    pub(crate) fn budgeted(&self, calls_per_second: u32) -> Self {
+        Self { budget: Some(Arc::new(Pace::new(Some(calls_per_second)))), ..self.clone() }
+    }
+
+    /// How many calls could leave now, and still leave half of the budget.
+    pub(crate) fn idle_calls(&self) -> usize {
+        self.budget.as_ref().map_or(usize::MAX, |it| it.spare().saturating_sub(it.limit() / 2))
     }
 
     /// For finding out what one endpoint serves.
@@ -169,7 +182,8 @@ impl Transport {
         check: impl Fn(usize, A) -> Result<T, Failure>,
     ) -> Result<Vec<T>, Failure> {
         let mut answers: Vec<_> = requests.iter().map(|_| None).collect();
-        let (mut attempts, mut most) = (self.attempts(), usize::MAX);
+        let (mut attempts, mut most) =
+            (self.attempts(), self.budget.as_ref().map_or(usize::MAX, |it| it.limit()));
         loop {
             let endpoint = &self.shared.endpoints[attempts.at];
             let open = (0..requests.len()).filter(|&index| answers[index].is_none());
@@ -236,6 +250,9 @@ impl Transport {
     }
 
     async fn send(&self, endpoint: usize, packet: &RequestPacket) -> Result<Reply, Failure> {
+        if let Some(budget) = &self.budget {
+            budget.admit(packet.len()).await;
+        }
         self.wait_for_turn().await;
         // Boxed, so that the futures of the many callers stay small.
         Box::pin(self.shared.endpoints[endpoint].send(packet, self.shared.chain_id)).await

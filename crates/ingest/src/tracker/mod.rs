@@ -1,5 +1,6 @@
 //! The state of every tracked pool, moved by logs and by readings. No I/O.
 
+mod effect;
 mod journal;
 mod liquidity;
 #[cfg(test)]
@@ -9,14 +10,16 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use alloy::primitives::map::AddressMap;
-use alloy::primitives::{Address, Log};
+use alloy::primitives::{Address, B256, Log};
 use alloy::rpc::types::Header;
 use tracing::warn;
 use walras_pools::{Market, MarketUpdate, Pool, Token};
 
+pub use self::effect::{Effect, LoggedSwap};
 pub(crate) use self::journal::Census;
 use self::journal::{JournaledPools, Tracked};
 use self::liquidity::Threshold;
+use crate::read::BlockLogs;
 use crate::scope::Scope;
 use crate::settings::{TickWindow, TokenFilter};
 use crate::venues::{self, LogSubject, PoolKind, Reading, Ticks, Venue};
@@ -40,11 +43,10 @@ pub struct Tracker {
 impl Tracker {
     /// Tracks the pools of a market.
     pub fn new(market: &Market, venues: &[Venue]) -> Self {
-        let kinds = venues.iter().map(Venue::kind);
         Self {
             pools: JournaledPools::new(market.pools().cloned()),
             venues: venues.to_vec(),
-            singletons: kinds.filter_map(|kind| Some((kind.singleton()?, kind))).collect(),
+            singletons: singletons(venues),
             filter: TokenFilter::default(),
             window: TickWindow::Auto,
             threshold: None,
@@ -56,7 +58,8 @@ impl Tracker {
 
     /// One block, and what it has changed.
     pub fn apply(&mut self, header: &Header, logs: &[Log]) -> MarketUpdate {
-        self.advance(header, logs);
+        self.pools.open_block(header.timestamp);
+        logs.iter().for_each(|log| self.read(log, &mut Effect::default(), &mut Vec::new()));
         self.take_update(header.number)
     }
 
@@ -78,34 +81,73 @@ impl Tracker {
         tracker
     }
 
+    /// What a transaction with these logs would do to a market, which stays as it is.
+    pub(crate) fn foresee(market: &Market, venues: &[Venue], hash: B256, logs: &[Log]) -> Effect {
+        let singletons = singletons(venues);
+        let named = logs.iter().filter_map(|log| match subject(&singletons, log)? {
+            LogSubject::Pool(pool) => market.pool(&pool).cloned(),
+            LogSubject::EveryPool => None,
+        });
+        let mut few = Market::new(market.chain_id(), None, market.wrapped_native());
+        few.apply(&MarketUpdate { pools: named.collect(), ..MarketUpdate::default() });
+        Self::new(&few, venues).transact(hash, logs)
+    }
+
     /// Applies the next block's logs, which must be in order and may be of any contract. A pool that
     /// one of its logs does not fit is withheld until it has been read again.
-    pub(crate) fn advance(&mut self, header: &Header, logs: &[Log]) {
-        self.pools.open_block(header.timestamp);
-        for log in logs {
-            if venues::CREATION_TOPICS.contains(&venues::topic(log)) {
-                if let Some((pool, kind)) = self.created(log) {
-                    self.pools.set(pool, Some(Tracked::Unread(kind)));
-                }
-                continue;
+    pub(crate) fn advance(&mut self, block: &BlockLogs) -> Vec<Effect> {
+        self.pools.open_block(block.header.timestamp);
+        let transactions = block.logs.chunk_by(|a, b| a.transaction_hash == b.transaction_hash);
+        let effects = transactions.map(|logs| {
+            let hash = logs[0].transaction_hash.unwrap_or_default();
+            self.transact(hash, logs.iter().map(|log| &log.inner))
+        });
+        effects.filter(|effect| *effect != Effect::new(effect.hash)).collect()
+    }
+
+    fn transact<'a>(&mut self, hash: B256, logs: impl IntoIterator<Item = &'a Log>) -> Effect {
+        let (mut effect, mut before) = (Effect::new(hash), Vec::new());
+        logs.into_iter().for_each(|log| self.read(log, &mut effect, &mut before));
+        before.sort_by_key(|pool| pool.address);
+        before.dedup_by_key(|pool| pool.address);
+        for old in before {
+            match self.pools.traded(&old.address) {
+                Some(new) => effect.pools.extend((*new != old).then(|| new.clone())),
+                None => effect.lost.push(old.address),
             }
-            let subject = match self.singletons.iter().find(|(at, _)| *at == log.address) {
-                Some((_, kind)) => kind.subject(log),
-                None => Some(LogSubject::Pool(log.address)),
-            };
-            match subject {
-                Some(LogSubject::Pool(pool)) => self.change(pool, log),
-                Some(LogSubject::EveryPool) => self.pools.unread_singleton(log.address),
-                None => {}
+        }
+        effect
+    }
+
+    /// Applies one log. Adds its swap to `effect`, and its pools, as they were, to `before`.
+    fn read(&mut self, log: &Log, effect: &mut Effect, before: &mut Vec<Arc<Pool>>) {
+        if venues::CREATION_TOPICS.contains(&venues::topic(log)) {
+            if let Some((pool, kind)) = self.created(log) {
+                self.pools.set(pool, Some(Tracked::Unread(kind)));
             }
+            return;
+        }
+        match subject(&self.singletons, log) {
+            Some(LogSubject::Pool(pool)) => {
+                before.extend(self.pools.traded(&pool).cloned());
+                self.change(pool, log, &mut effect.swaps);
+            }
+            Some(LogSubject::EveryPool) => {
+                let holder = |pool: &Pool| PoolKind::of(pool).and_then(PoolKind::singleton);
+                before.extend(self.traded().filter(|it| holder(it) == Some(log.address)).cloned());
+                self.pools.unread_singleton(log.address);
+            }
+            None => {}
         }
     }
 
-    fn change(&mut self, address: Address, log: &Log) {
+    fn change(&mut self, address: Address, log: &Log, swaps: &mut Vec<LoggedSwap>) {
         if self.pools.kind(&address).is_some_and(|kind| kind.must_read_after(log)) {
             return self.pools.unread(address);
         }
         let Some((pool, is_traded)) = self.pools.pool_mut(address) else { return };
+        let swap = venues::swapped(pool, log);
+        swaps.extend(swap.map(|(tokens, amounts)| LoggedSwap { pool: address, tokens, amounts }));
         if let Err(error) = venues::apply(pool, log) {
             warn!(pool = %address, "withholding a pool that one of its logs does not fit: {error}");
             return self.pools.doubt(address);
@@ -256,5 +298,17 @@ impl Tracker {
 
     pub(crate) fn census(&self) -> Census {
         self.pools.census()
+    }
+}
+
+fn singletons(venues: &[Venue]) -> Vec<(Address, PoolKind)> {
+    venues.iter().map(Venue::kind).filter_map(|kind| Some((kind.singleton()?, kind))).collect()
+}
+
+/// Whom a log concerns. It goes by the contract that wrote it, which nobody can fake.
+fn subject(singletons: &[(Address, PoolKind)], log: &Log) -> Option<LogSubject> {
+    match singletons.iter().find(|(at, _)| *at == log.address) {
+        Some((_, kind)) => kind.subject(log),
+        None => Some(LogSubject::Pool(log.address)),
     }
 }

@@ -1,6 +1,6 @@
 //! What shared code asks of a venue.
 
-use alloy::primitives::{Address, B256, Log};
+use alloy::primitives::{Address, B256, Log, U256};
 use futures::future::BoxFuture;
 use walras_pools::{Pool, PoolError, PoolState};
 
@@ -90,6 +90,9 @@ pub(crate) trait PoolAdapter: Copy {
     /// Applies a log of the pool's own contract.
     fn apply(state: &mut Self::State, log: &Log) -> Result<(), LogError>;
 
+    /// The swap that a log about the pool tells of, given the state before it.
+    fn swapped(_: &Self::State, tokens: &[Address], _: &Log) -> Option<Swapped>;
+
     /// The contract that holds many pools, this one among them, and writes their logs.
     fn singleton(self) -> Option<Address> {
         None
@@ -109,6 +112,9 @@ pub(crate) trait PoolAdapter: Copy {
     /// Each token's amount and weight in a weighted pool that is as deep at this price.
     fn depths(state: &Self::State) -> Vec<(f64, f64)>;
 }
+
+/// The tokens paid to a pool and taken from it, and the amounts of each.
+pub(crate) type Swapped = ([Address; 2], [U256; 2]);
 
 /// Whom a singleton's log concerns.
 pub(crate) enum LogSubject {

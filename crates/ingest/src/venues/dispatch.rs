@@ -66,6 +66,13 @@ macro_rules! pool_kinds {
             }
         }
 
+        pub(crate) fn swapped(pool: &Pool, log: &Log) -> Option<adapter::Swapped> {
+            match &pool.state {
+                $(PoolState::$venue(state) => <$adapter>::swapped(state, &pool.tokens, log),)+
+                _ => None,
+            }
+        }
+
         pub(crate) fn set_decimals(pool: &mut Pool, of_token: impl Fn(&Address) -> Option<u8>) {
             let decimals = pool.tokens.iter().map(of_token);
             match &mut pool.state {

@@ -1,13 +1,13 @@
 //! Uniswap v2 and its forks.
 
-use alloy::primitives::{Address, B256, Log, U256, address};
+use alloy::primitives::{Address, B256, I256, Log, U256, address};
 use alloy::sol;
 use alloy::sol_types::SolEvent;
 use futures::future::join;
 use serde::{Deserialize, Serialize};
 use walras_pools::UniswapV2;
 
-use super::adapter::{Asking, FactoryAdapter, PoolAdapter, PoolIndex, Reading};
+use super::adapter::{Asking, FactoryAdapter, PoolAdapter, PoolIndex, Reading, Swapped};
 use super::logs::{LogError, decode, topic};
 use super::ticks::Ticks;
 use crate::read::Calls;
@@ -119,6 +119,13 @@ impl PoolAdapter for V2Kind {
         Ok(())
     }
 
+    fn swapped(state: &UniswapV2, tokens: &[Address], log: &Log) -> Option<Swapped> {
+        let Sync { reserve0, reserve1 } = decode(log).ok()?;
+        let signed = |amount: u128| I256::from_raw(U256::from(amount));
+        let [first, second] = state.reserves.map(signed);
+        swap_of(tokens, [signed(reserve0.to()) - first, signed(reserve1.to()) - second])
+    }
+
     fn depths(state: &UniswapV2) -> Vec<(f64, f64)> {
         state.reserves.map(|reserve| (reserve as f64, 1.0)).into()
     }
@@ -133,4 +140,11 @@ pub(super) async fn tokens(calls: &Calls, pool: Address) -> Option<[Address; 2]>
     let (first, second) =
         join(calls.get(pool, token0Call {}), calls.get(pool, token1Call {})).await;
     Some([first?, second?])
+}
+
+/// The swap that changed a pool's two balances by so much, if one rose and the other fell.
+pub(super) fn swap_of(tokens: &[Address], changes: [I256; 2]) -> Option<Swapped> {
+    let paid = changes.iter().position(I256::is_positive)?;
+    let sides = changes[1 - paid].is_negative().then_some([paid, 1 - paid])?;
+    Some((sides.map(|side| tokens[side]), sides.map(|side| changes[side].unsigned_abs())))
 }

@@ -8,10 +8,10 @@ use futures::future::{join, join5};
 use serde::{Deserialize, Serialize};
 use walras_pools::{MAX_TICK, MIN_TICK, Tick, UniswapV3, V3Variant};
 
-use super::adapter::{Asking, FactoryAdapter, PoolAdapter, PoolIndex, Reading};
+use super::adapter::{Asking, FactoryAdapter, PoolAdapter, PoolIndex, Reading, Swapped};
 use super::logs::{LogError, decode, topic};
 use super::ticks::{Ticks, words};
-use super::uniswap_v2::{FEE_TOO_HIGH, tokens};
+use super::uniswap_v2::{FEE_TOO_HIGH, swap_of, tokens};
 use crate::read::Calls;
 use crate::settings::TokenFilter;
 
@@ -155,6 +155,12 @@ impl PoolAdapter for V3Kind {
             }
             _ => Ok(()),
         }?)
+    }
+
+    fn swapped(_: &UniswapV3, tokens: &[Address], log: &Log) -> Option<Swapped> {
+        let changes = decode::<Swap>(log).map(|swap| [swap.amount0, swap.amount1]);
+        let of_pancake = |_| decode::<pancake::Swap>(log).map(|swap| [swap.amount0, swap.amount1]);
+        swap_of(tokens, changes.or_else(of_pancake).ok()?)
     }
 
     fn depths(state: &UniswapV3) -> Vec<(f64, f64)> {

@@ -1,6 +1,5 @@
 //! The gas-free optimum of the whole market, kept from block to block.
 
-mod depths;
 mod incremental;
 mod waking;
 mod watches;
@@ -8,8 +7,8 @@ mod watches;
 use smallvec::SmallVec;
 use walras_core::Solver;
 
-use self::depths::Depths;
 use self::watches::Watches;
+use crate::depths::{Depths, Links};
 use crate::error::PlanError;
 use crate::flow::Flow;
 use crate::goal::Goal;
@@ -177,7 +176,7 @@ impl Optimum {
     }
 
     /// A token's live markets, or for a hub the `most` deepest with the root and without it.
-    pub(crate) fn links(&mut self, graph: &Graph, token: u32, most: usize) -> depths::Links {
+    pub(crate) fn links(&mut self, graph: &Graph, token: u32, most: usize) -> Links {
         let places = &self.places;
         self.depths.links(graph, token, most, |market| {
             places.get(market as usize).is_some_and(|&place| place != NOT_LIVE)

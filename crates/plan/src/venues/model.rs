@@ -12,6 +12,12 @@ pub(crate) trait Model {
     /// The convex market over all of its tokens, in raw units.
     fn convex(&self) -> Option<AnyMarket>;
 
+    /// The price of one raw unit of each token before fees, in any unit that they share.
+    fn spot_prices(&self) -> Option<Vec<f64>> {
+        let market = self.convex()?;
+        (0..market.get().assets()).map(|asset| Some(market.get().spot(asset)?.price)).collect()
+    }
+
     /// The market over some of its tokens, with its other balances left alone.
     fn convex_over(&self, _positions: &[usize]) -> Option<AnyMarket> {
         None

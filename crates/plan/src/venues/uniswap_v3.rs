@@ -19,6 +19,10 @@ impl Model for UniswapV3 {
         concentrated(self).map(Into::into)
     }
 
+    fn spot_prices(&self) -> Option<Vec<f64>> {
+        Some(vec![(f64::from(self.sqrt_price_x96) / 2_f64.powi(96)).powi(2), 1.0])
+    }
+
     /// The table of ranges is shared if only the price has moved.
     fn repriced(&self, earlier: &PoolState, market: &AnyMarket) -> Option<AnyMarket> {
         let PoolState::UniswapV3(old) = earlier else { return None };

@@ -37,16 +37,19 @@ pub(crate) struct Proxy {
     _tasks: JoinSet<()>,
 }
 
-type ServerState = (Arc<Relay>, broadcast::Sender<Value>);
+/// With the heads, and the pending transactions.
+type ServerState = (Arc<Relay>, [broadcast::Sender<Value>; 2]);
 
 impl Proxy {
     pub(crate) async fn start(chain: &Chain, seed: u64) -> Self {
         let relay = Arc::new(Relay::new(chain, seed));
         let upstream: RootProvider = RootProvider::connect(&chain.ws_url()).await.unwrap();
         let mut blocks = upstream.subscribe_blocks().await.unwrap().into_stream();
-        let heads = broadcast::Sender::new(64);
+        let mut mempool =
+            upstream.subscribe_full_pending_transactions().await.unwrap().into_stream();
+        let [heads, pending] = [64; 2].map(broadcast::Sender::new);
         let app = Router::new().fallback(post(http).get(upgrade));
-        let app = app.with_state((relay.clone(), heads.clone()));
+        let app = app.with_state((relay.clone(), [heads.clone(), pending.clone()]));
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let address = listener.local_addr().unwrap();
         let listener = listener.tap_io(|stream| _ = stream.set_nodelay(true));
@@ -57,6 +60,11 @@ impl Proxy {
             let _connection = upstream;
             while let Some(head) = blocks.next().await {
                 _ = heads.send(json!(head));
+            }
+        });
+        tasks.spawn(async move {
+            while let Some(transaction) = mempool.next().await {
+                _ = pending.send(json!(transaction));
             }
         });
         Self { address, relay, _tasks: tasks }
@@ -105,8 +113,8 @@ async fn upgrade(State(shared): State<ServerState>, upgrade: WebSocketUpgrade) -
 }
 
 /// Ends, and so closes the socket, at the first thing that goes wrong.
-async fn converse((relay, heads): ServerState, mut socket: WebSocket) -> Option<()> {
-    let (mut heads, mut is_subscribed) = (heads.subscribe(), false);
+async fn converse((relay, [heads, pending]): ServerState, mut socket: WebSocket) -> Option<()> {
+    let (mut items, mut is_subscribed, mut as_hashes) = (heads.subscribe(), false, false);
     let mut replies = JoinSet::new();
     loop {
         let text = tokio::select! {
@@ -115,7 +123,10 @@ async fn converse((relay, heads): ServerState, mut socket: WebSocket) -> Option<
                     if text.len() > relay.script().most_bytes {
                         return None;
                     }
-                    let (relay, request) = (relay.clone(), serde_json::from_str(&text).unwrap());
+                    let (relay, request) = (relay.clone(), serde_json::from_str::<Value>(&text).unwrap());
+                    if request["params"][0] == "newPendingTransactions" {
+                        (items, as_hashes) = (pending.subscribe(), request["params"][1] != true);
+                    }
                     replies.spawn(async move { relay.reply(&request).await });
                 }
                 continue;
@@ -125,8 +136,9 @@ async fn converse((relay, heads): ServerState, mut socket: WebSocket) -> Option<
                 Reply::Drop => return None,
                 Reply::Stall => continue,
             },
-            head = heads.recv(), if is_subscribed => {
-                let params = json!({"subscription": SUBSCRIPTION, "result": head.ok()?});
+            item = items.recv(), if is_subscribed => {
+                let item = item.ok().map(|mut item| if as_hashes { item["hash"].take() } else { item })?;
+                let params = json!({"subscription": SUBSCRIPTION, "result": item});
                 if relay.script().is_mute {
                     continue;
                 }

@@ -61,6 +61,8 @@ pub(crate) struct Script {
     /// Methods that it does not have, and whether it refuses state overrides.
     pub(crate) lacks: Vec<&'static str>,
     pub(crate) lacks_overrides: bool,
+    /// Whether it tells of pending transactions only by their hashes.
+    pub(crate) lacks_whole_pending: bool,
     /// What each answer is held back for.
     pub(crate) latency: Duration,
     /// The most bytes in a request.
@@ -104,6 +106,7 @@ impl Relay {
             tamper: Box::new(|_, _, answer| Ok(answer)),
             lacks: Vec::new(),
             lacks_overrides: false,
+            lacks_whole_pending: false,
             latency: Duration::ZERO,
             most_bytes: usize::MAX,
             calls_per_second: usize::MAX,
@@ -259,7 +262,10 @@ impl Script {
             ));
         }
         let has_overrides = method == "eth_call" && !request["params"][2].is_null();
-        (has_overrides && self.lacks_overrides)
+        let is_whole_pending = ["eth_subscribe", "eth_newPendingTransactionFilter"]
+            .contains(&method)
+            && request["params"].as_array().and_then(|params| params.last()) == Some(&json!(true));
+        (has_overrides && self.lacks_overrides || is_whole_pending && self.lacks_whole_pending)
             .then(|| refusal(200, -32602, "too many arguments, want at most 2"))
     }
 

@@ -2,17 +2,19 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use alloy::primitives::{Address, U256};
+use alloy::primitives::{Address, B256, U256};
 use walras_pools::Token;
 
+use crate::backrun::Rival;
 use crate::history::range::Span;
 use crate::history::record::{StoredRecord, StoredStatus};
 use crate::history::store::StoredBlock;
-use crate::history::totals::Tally;
+use crate::history::totals::{Credit, Tally};
 
 /// About one for each pixel of a chart.
 const MAX_POINTS: u64 = 1000;
 const BEST_BLOCKS: usize = 5;
+const MAX_BACKRUNS: usize = 1000;
 const MAX_CAUSES: usize = 10_000;
 
 pub(super) const STAGES: [&str; 4] = ["Ingest", "Plan", "Simulate", "All stages"];
@@ -22,7 +24,9 @@ pub(super) struct Findings {
     /// How many blocks one point stands for.
     pub(super) stride: u64,
     pub(super) points: Vec<Point>,
-    /// The blocks that added most to the total, each with what it added.
+    /// The largest back-runs whose targets were mined, largest first.
+    pub(super) backruns: Vec<BackrunRow>,
+    /// The plans that added most to the total, each with what it added.
     pub(super) best: Vec<(U256, StoredRecord)>,
     pub(super) pools: BTreeMap<Address, TradeTotals>,
     pub(super) tokens: BTreeMap<Address, TradeTotals>,
@@ -34,6 +38,14 @@ pub(super) struct Findings {
     /// By cause, the count and the first block.
     pub(super) failures: BTreeMap<String, (u64, u64)>,
     pub(super) superseded: u64,
+}
+
+pub(super) struct BackrunRow {
+    pub(super) block: u64,
+    pub(super) target: B256,
+    pub(super) gross: U256,
+    pub(super) net: U256,
+    pub(super) rival: Option<Rival>,
 }
 
 /// The best of `stride` blocks, so that no spike is averaged away.
@@ -60,6 +72,7 @@ impl Findings {
             tally: Tally::in_token(profit_token),
             stride: span.len().div_ceil(MAX_POINTS),
             points: Vec::new(),
+            backruns: Vec::new(),
             best: Vec::new(),
             pools: BTreeMap::new(),
             tokens: BTreeMap::new(),
@@ -71,18 +84,37 @@ impl Findings {
         }
     }
 
-    pub(super) fn add(&mut self, StoredBlock { record, changed, .. }: StoredBlock) {
-        let credits = self.tally.count(&record, changed);
+    pub(super) fn add(
+        &mut self,
+        StoredBlock { record, changed, effects, backruns, .. }: StoredBlock,
+    ) {
+        self.tally.expect(backruns);
+        let counted = self.tally.count(&record, &effects, changed);
+        for (backrun, credits) in counted.backruns {
+            self.add_backrun(record.block, &backrun);
+            self.add_plan(backrun, &credits);
+        }
         if record.status == StoredStatus::Superseded {
             self.superseded += 1;
             return;
         }
         self.add_work(&record);
         self.add_point(&record);
+        self.add_plan(record, &counted.credits);
+    }
 
+    fn add_backrun(&mut self, block: u64, record: &StoredRecord) {
+        let Some((plan, target)) = record.paying_plan().zip(record.target) else { return };
+        let (gross, net, rival) = (plan.gross_profit, record.net(), record.rival.clone());
+        let rank = self.backruns.partition_point(|other| other.gross >= gross);
+        self.backruns.insert(rank, BackrunRow { block, target, gross, net, rival });
+        self.backruns.truncate(MAX_BACKRUNS);
+    }
+
+    fn add_plan(&mut self, record: StoredRecord, credits: &[Credit]) {
         let Some(plan) = record.paying_plan() else { return };
         let (mut pools, mut tokens) = (BTreeMap::new(), BTreeMap::new());
-        for credit in &credits {
+        for credit in credits {
             let swaps = credit.swaps.iter().map(|&position| &plan.swaps[position]);
             pools.extend(swaps.clone().map(|swap| (swap.pool, credit.net)));
             let traded: BTreeSet<_> = swaps.flat_map(|s| [s.token_in, s.token_out]).collect();

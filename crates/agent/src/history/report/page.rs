@@ -9,7 +9,7 @@ use serde_json::Value;
 use walras_pools::{Token, printable};
 
 use super::charts;
-use super::findings::{Findings, STAGES, TradeTotals, percentiles};
+use super::findings::{BackrunRow, Findings, STAGES, TradeTotals, percentiles};
 use super::shards::Shards;
 use crate::history::record::{StoredRecord, StoredSwap};
 use crate::history::totals::Totals;
@@ -32,9 +32,9 @@ struct HtmlTable {
     rows: Vec<Vec<String>>,
 }
 
-/// One of the best blocks.
+/// One of the best plans.
 struct Highlight {
-    block: u64,
+    title: String,
     added: String,
     summary: String,
     flows: Value,
@@ -72,7 +72,10 @@ impl Page<'_> {
         };
         let [gross, net] = [plan.gross_profit, record.net()].map(|raw| self.totals.amount(raw));
         Some(Highlight {
-            block: record.block,
+            title: match record.target {
+                Some(target) => format!("Behind {target:#} at block {}", record.block),
+                None => format!("Block {}", record.block),
+            },
             added: self.totals.amount(added),
             summary: format!("{gross} gross, {net} net; {} swaps, {gas}", plan.swaps.len()),
             flows: charts::flows(plan, &record.impacts, |token| self.label(token), describe),
@@ -86,6 +89,29 @@ impl Page<'_> {
                 rows: plan.swaps.iter().map(cells).collect(),
             },
         })
+    }
+
+    fn backruns(&self) -> HtmlTable {
+        const HEADINGS: [(&str, &str); 6] = [
+            ("Block", "number"),
+            ("Behind", "address"),
+            ("Walras's net", "number"),
+            ("Walras's gross", "number"),
+            ("Searcher's gross", "number"),
+            ("Taken by", "address"),
+        ];
+        let row = |BackrunRow { block, target, gross, net, rival }: &BackrunRow| {
+            let ours = [*net, *gross].map(|raw| self.token.format_brief(raw));
+            let theirs = rival.as_ref().map_or([String::new(), "nobody".to_owned()], |rival| {
+                [self.token.format_brief(rival.value), rival.hash.to_string()]
+            });
+            [[block.to_string(), target.to_string()], ours, theirs].concat()
+        };
+        let columns = if self.shards.pass.0.has_backruns() { 6 } else { 4 };
+        HtmlTable {
+            headings: &HEADINGS[..columns],
+            rows: self.findings.backruns.iter().map(row).collect(),
+        }
     }
 
     fn top_pools(&self) -> HtmlTable {

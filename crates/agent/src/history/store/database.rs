@@ -10,7 +10,9 @@ use rusqlite::{Connection, OpenFlags, TransactionBehavior};
 use crate::history::error::{HistoryError, StoreError};
 
 /// The newest schema that this release reads, and the one that it writes.
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
+/// The tables that version 2 adds.
+const ADDED_TABLES: &str = include_str!("version_2.sql");
 
 /// Marks the file as ours, in SQLite's header.
 const APPLICATION_ID: [u8; 4] = *b"WLRS";
@@ -43,14 +45,14 @@ impl Database {
         check_header(path, may_create).map_err(|fault| fault.at(path))?;
         let database = Self::connect(path, flags)?;
         database.query(|connection| {
-            match connection.pragma_query_value(None, "user_version", |row| row.get::<_, u32>(0))? {
+            match version(connection)? {
                 0 if may_create => Ok(connection.execute_batch(&format!(
-                    "BEGIN; PRAGMA application_id = {}; PRAGMA user_version = {VERSION}; {} COMMIT",
+                    "BEGIN; PRAGMA application_id = {}; PRAGMA user_version = {VERSION}; {} {ADDED_TABLES} COMMIT",
                     u32::from_be_bytes(APPLICATION_ID),
-                    include_str!("schema.sql"),
+                    include_str!("version_1.sql"),
                 ))?),
                 0 => Err(StoreError::refused("holds no blocks")),
-                1..=VERSION => Ok(()),
+                1..=VERSION => stand_in_for_missing_tables(connection),
                 newer => Err(StoreError::refused(format!(
                     "has version {newer}, and this release reads {VERSION}: upgrade Walras"
                 ))),
@@ -62,7 +64,9 @@ impl Database {
     /// A second connection. Reading the header again would cost the first one its locks, since
     /// closing any handle on a file releases all of a process's locks on it.
     pub(super) fn reader(&self) -> Result<Self, HistoryError> {
-        Self::connect(&self.path, OpenFlags::SQLITE_OPEN_READ_ONLY)
+        let reader = Self::connect(&self.path, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
+        reader.query(stand_in_for_missing_tables)?;
+        Ok(reader)
     }
 
     fn connect(path: &Path, flags: OpenFlags) -> Result<Self, HistoryError> {
@@ -99,6 +103,7 @@ impl Database {
                 // With a write-ahead log a commit does not wait for the disk, nor for a report.
                 connection
                     .execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")?;
+                migrate(connection)?;
             }
             let transaction = connection.unchecked_transaction()?;
             write(&transaction)?;
@@ -116,6 +121,32 @@ impl Drop for Database {
             _ = self.connection.execute_batch("PRAGMA journal_mode = DELETE");
         }
     }
+}
+
+fn version(connection: &Connection) -> Result<u32, StoreError> {
+    Ok(connection.pragma_query_value(None, "user_version", |row| row.get(0))?)
+}
+
+/// Lets a file of version 1 be read unchanged, with empty tables that only this connection has.
+fn stand_in_for_missing_tables(connection: &Connection) -> Result<(), StoreError> {
+    if version(connection)? == 1 {
+        let tables = ADDED_TABLES.replace("CREATE TABLE", "CREATE TEMP TABLE");
+        connection.execute_batch(&format!("PRAGMA temp_store = MEMORY; {tables}"))?;
+    }
+    Ok(())
+}
+
+/// Brings a file of version 1 to version 2, just before the first write to it.
+fn migrate(connection: &Connection) -> Result<(), StoreError> {
+    if version(connection)? == 1 {
+        let transaction = connection.unchecked_transaction()?;
+        transaction.execute_batch(&format!(
+            "DROP TABLE temp.effects; DROP TABLE temp.slides; DROP TABLE temp.backruns;
+             {ADDED_TABLES} PRAGMA user_version = 2"
+        ))?;
+        transaction.commit()?;
+    }
+    Ok(())
 }
 
 /// Looks before SQLite does, which would roll back or checkpoint another program's database.

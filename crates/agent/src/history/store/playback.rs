@@ -3,12 +3,15 @@
 use std::collections::BTreeSet;
 use std::time::Instant;
 
-use walras_ingest::{Allow, ChainUpdate, Header, TokenSettings};
+use alloy::primitives::B256;
+
+use walras_ingest::{Allow, ChainUpdate, Effect, Header, TokenSettings};
 use walras_pools::{Market, MarketUpdate, Pool};
 
 use super::changes;
+use super::columns::text;
 use super::database::Database;
-use super::queries::{block_id, text};
+use super::queries::block_id;
 use crate::history::error::{HistoryError, StoreError};
 use crate::history::range::Span;
 
@@ -18,6 +21,8 @@ pub(in crate::history) struct Playback {
     database: Database,
     /// The market after the row before `next_id`.
     market: Market,
+    /// The hash of that row.
+    tip: B256,
     tokens: TokenSettings,
     next_id: i64,
     first_id: i64,
@@ -28,6 +33,7 @@ pub(in crate::history) struct Playback {
 struct BlockRow {
     header: Header,
     update: MarketUpdate,
+    effects: Vec<Effect>,
     is_dropped: bool,
 }
 
@@ -41,14 +47,16 @@ impl Playback {
         let database = database.reader()?;
         let (market, next_id, first_id, last_id) = database.query(|connection| {
             let first_id = block_id(connection, span.first)?;
-            let sql = "SELECT block_id, snapshot FROM markets WHERE block_id <= ?
-                       ORDER BY block_id DESC LIMIT 1";
+            // The first block's transactions start from the market before it, if that is stored.
+            let sql = "SELECT block_id, snapshot FROM markets WHERE block_id <= ?1
+                       ORDER BY block_id = ?1, block_id DESC LIMIT 1";
             connection.query_row_and_then(sql, [first_id], |row| {
                 let market = Market::from_json(text(row, 1)?)?;
                 Ok((market, row.get(0)?, first_id, block_id(connection, span.last)?))
             })
         })?;
-        let mut playback = Self { database, market, tokens, next_id, first_id, last_id };
+        let mut playback =
+            Self { database, market, tip: B256::ZERO, tokens, next_id, first_id, last_id };
         while playback.next_id < playback.first_id {
             playback.advance()?;
         }
@@ -84,10 +92,16 @@ impl Playback {
                 }
                 None => changes::decode(text(row, 1)?, text(row, 2)?, &self.market)?,
             };
-            Ok(BlockRow { header, update, is_dropped: row.get(3)? })
+            Ok(BlockRow { header, update, effects: Vec::new(), is_dropped: row.get(3)? })
         })?;
         let missing = || StoreError::damaged("a block is missing").at(self.database.path());
-        let stored = rows.pop().ok_or_else(missing)?;
+        let mut stored = rows.pop().ok_or_else(missing)?;
+        // After a reorg or an outage, its transactions did not start from our market.
+        let is_child =
+            std::mem::replace(&mut self.tip, stored.header.hash) == stored.header.parent_hash;
+        if is_child && self.next_id >= self.first_id {
+            stored.effects = self.database.effects(self.next_id, &self.market, &stored.update)?;
+        }
         self.market.apply(&stored.update);
         self.next_id += 1;
         Ok(stored)
@@ -97,12 +111,12 @@ impl Playback {
     fn next_kept(&mut self) -> Result<ChainUpdate, HistoryError> {
         let seen = Instant::now();
         let (mut touched, mut merged) = (BTreeSet::new(), MarketUpdate::default());
-        let header = loop {
-            let BlockRow { header, update, is_dropped } = self.advance()?;
+        let (header, effects) = loop {
+            let BlockRow { header, update, effects, is_dropped } = self.advance()?;
             touched.extend(update.pools.iter().map(|pool| pool.address).chain(update.removed));
             merged.tokens.extend(update.tokens);
             if !is_dropped {
-                break header;
+                break (header, effects);
             }
         };
         merged.block = header.number;
@@ -113,7 +127,7 @@ impl Playback {
             }
         }
         let mut update = ChainUpdate::new(header, merged);
-        update.elapsed = seen.elapsed();
+        (update.effects, update.elapsed) = (effects, seen.elapsed());
         Ok(update)
     }
 }

@@ -1,7 +1,6 @@
 //! What can be asked of a run database.
 
 use std::fmt::{self, Display};
-use std::str::FromStr;
 
 use alloy::primitives::map::AddressMap;
 use alloy::primitives::{Address, B256};
@@ -11,10 +10,12 @@ use serde_json::Value;
 use walras_pools::Token;
 
 use super::changes::changed_pools;
+use super::columns::{parsed, text};
 use super::database::Database;
+use super::{effects, records};
 use crate::history::error::{HistoryError, StoreError};
 use crate::history::range::Span;
-use crate::history::record::StoredRecord;
+use crate::history::record::{StoredEffect, StoredRecord};
 use crate::quarantine::Ban;
 use crate::record::Settlement;
 
@@ -47,6 +48,11 @@ pub(in crate::history) struct Pass {
 }
 
 impl Pass {
+    /// Whether it is a replay that plans behind each transaction.
+    pub(in crate::history) fn has_backruns(&self) -> bool {
+        self.settings["backrun"] == true
+    }
+
     /// The first of its settings that has another value in `settings`. One that a later release
     /// has added does not count.
     pub(in crate::history) fn differing_setting(&self, settings: &Value) -> Option<String> {
@@ -59,6 +65,10 @@ impl Pass {
             fields
                 .iter()
                 .find_map(|(key, ours)| Some(format!(".{key}{}", find(ours, &theirs[key])?)))
+        }
+        // It is stored only where it is on.
+        if self.has_backruns() != (settings["backrun"] == true) {
+            return Some("--backrun".to_owned());
         }
         find(&self.settings, settings).map(|key| key.trim_start_matches('.').to_owned())
     }
@@ -84,6 +94,9 @@ pub(in crate::history) struct StoredBlock {
     pub(in crate::history) parent_hash: B256,
     pub(in crate::history) changed: Vec<Address>,
     pub(in crate::history) record: StoredRecord,
+    pub(in crate::history) effects: Vec<StoredEffect>,
+    /// In a replay those within it, and otherwise those that were planned while it was the head.
+    pub(in crate::history) backruns: Vec<StoredRecord>,
 }
 
 /// The join from the chain as it finally stood to the records of pass `?1`.
@@ -133,22 +146,26 @@ impl Database {
         mut visitor: impl FnMut(StoredBlock),
     ) -> Result<(), HistoryError> {
         let sql = format!(
-            "SELECT hash, parent_hash, changes, record, impacts {RECORDED}
-             AND number BETWEEN ?2 AND ?3 ORDER BY number"
+            "SELECT record, impacts,
+                    (SELECT slides FROM slides WHERE pass = ?1 AND block_id = blocks.id),
+                    hash, parent_hash, changes, blocks.id
+             {RECORDED} AND number BETWEEN ?2 AND ?3 ORDER BY number"
         );
-        let visited = self.rows(&sql, params![pass, span.first, span.last], |row| {
-            visitor(StoredBlock {
-                hash: parsed(row, 0)?,
-                parent_hash: parsed(row, 1)?,
-                changed: changed_pools(text(row, 2)?)?,
-                record: StoredRecord {
-                    impacts: serde_json::from_str(text(row, 4)?)?,
-                    ..serde_json::from_str(text(row, 3)?)?
-                },
-            });
+        self.query(|connection| {
+            let mut statement = connection.prepare_cached(&sql)?;
+            let mut rows = statement.query(params![pass, span.first, span.last])?;
+            while let Some(row) = rows.next()? {
+                visitor(StoredBlock {
+                    record: records::read(row)?,
+                    hash: parsed(row, 3)?,
+                    parent_hash: parsed(row, 4)?,
+                    changed: changed_pools(text(row, 5)?)?,
+                    effects: effects::digests(connection, row.get(6)?)?,
+                    backruns: records::backruns(connection, pass, row.get(6)?)?,
+                });
+            }
             Ok(())
-        });
-        visited.map(drop)
+        })
     }
 
     /// The hash of the block of this number in the chain as it finally stood.
@@ -212,14 +229,6 @@ pub(super) fn block_id(connection: &rusqlite::Connection, number: u64) -> Result
     let sql = "SELECT id FROM blocks WHERE number = ? AND dropped IS NULL";
     let id = connection.prepare_cached(sql)?.query_row([number], |row| row.get(0)).optional()?;
     id.ok_or_else(|| StoreError::refused(format!("does not hold block {number}")))
-}
-
-pub(super) fn text<'a>(row: &'a Row<'_>, column: usize) -> Result<&'a str, StoreError> {
-    row.get_ref(column)?.as_str().map_err(StoreError::damaged)
-}
-
-fn parsed<T: FromStr<Err: Display>>(row: &Row<'_>, column: usize) -> Result<T, StoreError> {
-    text(row, column)?.parse().map_err(StoreError::damaged)
 }
 
 fn token(row: &Row<'_>) -> Result<Token, StoreError> {

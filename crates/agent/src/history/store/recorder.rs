@@ -10,12 +10,13 @@ use walras_executor::Accounts;
 use walras_ingest::{ChainUpdate, Link, Node};
 use walras_pools::{Market, Token};
 
-use super::changes;
 use super::database::Database;
 use super::queries::{Pass, ReplayRange, StoredRun, block_id};
+use super::{changes, effects, records};
+use crate::backrun::Backrun;
 use crate::history::error::{HistoryError, StoreError};
 use crate::history::executor;
-use crate::history::shares::impacts;
+
 use crate::history::totals::profit_token;
 use crate::record::Record;
 
@@ -129,13 +130,32 @@ impl Recorder {
         update: &ChainUpdate,
         record: &Record,
     ) -> Result<(), HistoryError> {
-        if self.pass == 1 {
-            return self.store_block(market, update, Some(record));
-        }
+        self.store_with(market, update, record, &[])
+    }
+
+    /// Stores a back-run of a pending transaction, with the newest block.
+    pub fn store_backrun(&mut self, backrun: &Backrun) -> Result<(), HistoryError> {
+        let Some((id, ..)) = self.newest else { return Ok(()) };
+        self.database.commit(|connection| records::insert_backrun(connection, 1, id, backrun))
+    }
+
+    /// [`Recorder::store`], with the back-runs within the block.
+    pub(in crate::history) fn store_with(
+        &mut self,
+        market: &Market,
+        update: &ChainUpdate,
+        record: &Record,
+        backruns: &[Backrun],
+    ) -> Result<(), HistoryError> {
         let pass = self.pass;
-        self.commit(market, |connection| {
-            insert_record(connection, pass, block_id(connection, record.block)?, record, market)
-        })
+        let results = |connection: &Connection, id| {
+            records::insert(connection, pass, id, record, market)?;
+            backruns.iter().try_for_each(|it| records::insert_backrun(connection, pass, id, it))
+        };
+        if pass == 1 {
+            return self.store_block(market, update, results);
+        }
+        self.commit(market, |connection| results(connection, block_id(connection, record.block)?))
     }
 
     /// Stores the market that a replay has loaded, at the newest block or before the first.
@@ -145,7 +165,7 @@ impl Recorder {
         update: &ChainUpdate,
     ) -> Result<(), HistoryError> {
         let Some((id, ..)) = self.newest else {
-            return self.store_block(market, update, None);
+            return self.store_block(market, update, |_, _| Ok(()));
         };
         self.check_newest(update.header.hash)?;
         self.commit(market, |connection| insert_market(connection, id, market))?;
@@ -176,7 +196,7 @@ impl Recorder {
         &mut self,
         market: &Market,
         update: &ChainUpdate,
-        record: Option<&Record>,
+        results: impl FnOnce(&Connection, i64) -> Result<(), StoreError>,
     ) -> Result<(), HistoryError> {
         let id = self.newest.map_or(1, |(id, ..)| id + 1);
         // After a failure this stays empty, and so the next block is stored whole.
@@ -198,10 +218,11 @@ impl Recorder {
                     changes,
                     ticks
                 ])?;
-            if before.is_none() {
-                insert_market(connection, id, market)?;
+            match &before {
+                Some(before) => effects::insert(connection, id, &update.effects, [before, market])?,
+                None => insert_market(connection, id, market)?,
             }
-            record.map_or(Ok(()), |record| insert_record(connection, 1, id, record, market))
+            results(connection, id)
         })?;
         self.newest = Some((id, update.header.number, update.header.hash));
         self.market.insert(before.unwrap_or_else(|| market.clone())).apply(&update.market);
@@ -279,7 +300,7 @@ fn insert_opening(
 ) -> Result<(), StoreError> {
     if pass.id == 1 {
         let token = profit_token(market);
-        insert_token(connection, &token)?;
+        records::insert_token(connection, &token)?;
         connection.execute(
             "INSERT INTO run VALUES (1, ?, ?, ?, ?)",
             params![run.kind, run.chain_id, run.genesis_hash, format!("{:#x}", token.address)],
@@ -313,34 +334,5 @@ fn insert_market(
     market.write(&mut snapshot)?;
     let sql = "INSERT OR REPLACE INTO markets VALUES (?, CAST(? AS TEXT))";
     connection.execute(sql, params![block_id, snapshot])?;
-    Ok(())
-}
-
-/// Also names the plan's pools and tokens, so that a report need not rebuild the market.
-fn insert_record(
-    connection: &Connection,
-    pass: u32,
-    block_id: i64,
-    record: &Record,
-    market: &Market,
-) -> Result<(), StoreError> {
-    let mut insert = connection.prepare_cached("INSERT INTO records VALUES (?, ?, ?, ?)")?;
-    let impacts = serde_json::to_string(&impacts(record, market))?;
-    insert.execute(params![pass, block_id, serde_json::to_string(record)?, impacts])?;
-    let mut insert = connection.prepare_cached("INSERT OR IGNORE INTO pools VALUES (?, ?)")?;
-    for swap in record.plan.iter().flat_map(|plan| &plan.swaps) {
-        let venue = market.pool(&swap.pool).map(|pool| pool.venue()).unwrap_or_default();
-        insert.execute([format!("{:#x}", swap.pool), venue])?;
-        for token in [swap.token_in, swap.token_out].iter().filter_map(|token| market.token(token))
-        {
-            insert_token(connection, token)?;
-        }
-    }
-    Ok(())
-}
-
-fn insert_token(connection: &Connection, token: &Token) -> Result<(), StoreError> {
-    let mut insert = connection.prepare_cached("INSERT OR IGNORE INTO tokens VALUES (?, ?, ?)")?;
-    insert.execute(params![format!("{:#x}", token.address), token.symbol, token.decimals])?;
     Ok(())
 }

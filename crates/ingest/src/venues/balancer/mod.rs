@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use walras_pools::BalancerWeighted;
 
 pub(super) use self::mainnet::{MAINNET_FACTORIES, MAINNET_POOLS, MAINNET_VAULT};
-use super::adapter::{Asking, FactoryAdapter, LogSubject, PoolAdapter, Reading};
+use super::adapter::{Asking, FactoryAdapter, LogSubject, PoolAdapter, Reading, Swapped};
 use super::logs::{LogError, decode, topic};
 use super::ticks::Ticks;
 use crate::read::Calls;
@@ -131,6 +131,12 @@ impl PoolAdapter for WeightedKind {
             state.set_swap_fee(decode::<SwapFeePercentageChanged>(log)?.fee)?;
         }
         Ok(())
+    }
+
+    fn swapped(state: &BalancerWeighted, _: &[Address], log: &Log) -> Option<Swapped> {
+        let swap: Swap = decode(log).ok()?;
+        let is_ours = state.vault == Some(log.address) && state.pool_id == Some(swap.id);
+        is_ours.then_some(([swap.tokenIn, swap.tokenOut], [swap.amountIn, swap.amountOut]))
     }
 
     fn singleton(self) -> Option<Address> {

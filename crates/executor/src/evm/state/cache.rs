@@ -1,9 +1,4 @@
-//! The chain's state at one block, read from a node in bulk and remembered between blocks.
-//!
-//! The EVM never waits for the node. A value from an earlier block serves as a guess, and so does
-//! zero for one that was never read. After a run all its guesses are checked at once, and the run is
-//! repeated if one was wrong. Storage can change with no log to show it, so nothing else is believed
-//! from one block to the next, except that a hash stands for one code.
+//! The values, and which of them are still guesses.
 
 use alloy::primitives::map::{AddressMap, B256Map, HashMap, HashSet};
 use alloy::primitives::{Address, B256, Bytes, KECCAK256_EMPTY, U256, keccak256};
@@ -11,9 +6,11 @@ use revm::state::{AccountInfo, Bytecode};
 use tokio_util::sync::CancellationToken;
 use walras_ingest::{Accesses, Node, StateQuery};
 
-use super::known::{KnownAccount, KnownState};
-use super::source::{Decoy, Source};
 use crate::error::Error;
+use crate::evm::key::{Field, Key};
+use crate::evm::known::{KnownAccount, KnownState};
+use crate::evm::shared::SharedState;
+use crate::evm::source::{Decoy, Hint, Source};
 
 /// What no simulation has used for this many blocks is forgotten.
 const MEMORY_BLOCKS: u64 = 1024;
@@ -23,54 +20,39 @@ const MEMORY_BLOCKS: u64 = 1024;
 const RECENT_BLOCKS: u64 = 64;
 const MOST_RECENT_SLOTS: usize = 256;
 
-/// Something to read. Sorted, the slots of one account stand together.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) enum Key {
-    Field(Address, Field),
-    BlockHash(u64),
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) enum Field {
-    Balance,
-    /// Zero for an account that does not exist. It is read together with the balance.
-    CodeHash,
-    Nonce,
-    Slot(U256),
-}
-
 /// A cache of the chain's state.
 #[derive(Debug)]
 pub(crate) struct StateCache {
-    source: Source,
+    pub(super) source: Source,
+    pub(in crate::evm) shared: Option<SharedState>,
     /// Counts the heads seen. Unlike a block's number it never repeats.
-    epoch: u64,
+    pub(super) epoch: u64,
     /// The last epoch in which anything was used.
     last_used: u64,
-    accounts: AddressMap<Account>,
-    codes: B256Map<Bytecode>,
+    pub(super) accounts: AddressMap<Account>,
+    pub(super) codes: B256Map<Bytecode>,
     block_hashes: HashMap<u64, B256>,
     /// What was handed out unchecked, in order, and the same as a set.
     guesses: Vec<Key>,
     guessed: HashSet<Key>,
     /// How many values have been handed out, and how many of them were guesses.
-    pub(super) reads: usize,
-    pub(super) unsure_reads: usize,
+    pub(in crate::evm) reads: usize,
+    pub(in crate::evm) unsure_reads: usize,
 }
 
 #[derive(Debug, Default)]
-struct Account {
-    fields: HashMap<Field, CachedValue>,
+pub(super) struct Account {
+    pub(super) fields: HashMap<Field, CachedValue>,
     used: u64,
     /// Whether a plan has named it. The others, such as a proxy's logic, serve unknown plans.
     is_named: bool,
 }
 
 #[derive(Debug, Default)]
-struct CachedValue {
-    value: U256,
+pub(super) struct CachedValue {
+    pub(super) value: U256,
     /// The epochs in which it was last read from the node, and last used. The first epoch is 1.
-    read: u64,
+    pub(super) read: u64,
     used: u64,
 }
 
@@ -79,6 +61,7 @@ impl StateCache {
     pub(crate) fn new(node: Node) -> Self {
         Self {
             source: Source::new(node),
+            shared: None,
             epoch: 1,
             last_used: 0,
             accounts: AddressMap::default(),
@@ -92,7 +75,7 @@ impl StateCache {
     }
 
     /// Reads at this block from now on, until `cancel` says that it is no longer wanted.
-    pub(super) fn move_to(&mut self, number: u64, hash: B256, cancel: CancellationToken) {
+    pub(in crate::evm) fn move_to(&mut self, number: u64, hash: B256, cancel: CancellationToken) {
         self.source.cancel = cancel;
         self.take_guesses();
         if std::mem::replace(&mut self.source.block, hash) == hash {
@@ -132,22 +115,31 @@ impl StateCache {
             keys.extend(recent.into_iter().map(|(&field, _)| Key::Field(address, field)));
             keys.push(Key::Field(address, Field::CodeHash));
         }
-        Ok(self.fetch(keys, decoy)?.1)
+        Ok(self.fetch(keys, decoy.map(Hint::Decoy))?.1.unwrap_or_default())
     }
 
     pub(crate) fn has_guessed(&self) -> bool {
         !self.guesses.is_empty()
     }
 
+    pub(crate) fn guess_count(&self) -> usize {
+        self.guesses.len()
+    }
+
+    pub(crate) fn reads_in_bulk(&self) -> bool {
+        self.source.reads_in_bulk()
+    }
+
     /// Has this read with the next check.
     pub(crate) fn expect(&mut self, key: Key) {
+        self.recall(key);
         if !self.is_fresh(key) && self.guessed.insert(key) {
             self.guesses.push(key);
         }
     }
 
     /// Checks the first `most` guesses since the last check. Says whether all have proved right.
-    pub(super) fn confirm_guesses(&mut self, most: usize) -> Result<bool, Error> {
+    pub(crate) fn confirm_guesses(&mut self, most: usize) -> Result<bool, Error> {
         let mut guesses = self.take_guesses();
         let is_all = guesses.len() <= most;
         guesses.truncate(most);
@@ -159,7 +151,7 @@ impl StateCache {
         std::mem::take(&mut self.guesses)
     }
 
-    pub(super) fn account(&mut self, address: Address) -> Option<AccountInfo> {
+    pub(in crate::evm) fn account(&mut self, address: Address) -> Option<AccountInfo> {
         let hash = B256::from(self.read(Key::Field(address, Field::CodeHash)));
         let fields = &self.accounts.get(&address)?.fields;
         let value = |field| fields.get(&field).map(|entry| entry.value);
@@ -173,10 +165,10 @@ impl StateCache {
     }
 
     /// The value at the head, or a guess at it.
-    pub(super) fn read(&mut self, key: Key) -> U256 {
+    pub(in crate::evm) fn read(&mut self, key: Key) -> U256 {
         self.reads += 1;
-        self.unsure_reads += usize::from(!self.is_fresh(key));
         self.expect(key);
+        self.unsure_reads += usize::from(!self.is_fresh(key));
         match key {
             Key::BlockHash(number) => {
                 self.block_hashes.get(&number).copied().unwrap_or_default().into()
@@ -217,7 +209,7 @@ impl StateCache {
         entry.map_or(0, |entry| entry.read)
     }
 
-    fn is_fresh(&self, key: Key) -> bool {
+    pub(super) fn is_fresh(&self, key: Key) -> bool {
         match key {
             Key::Field(address, field) => self.last_read(address, field) == self.epoch,
             Key::BlockHash(number) => self.block_hashes.contains_key(&number),
@@ -225,11 +217,11 @@ impl StateCache {
     }
 
     /// Reads those keys that are not fresh, and says whether all were as they would be guessed.
-    fn fetch(
+    pub(super) fn fetch(
         &mut self,
         mut keys: Vec<Key>,
-        decoy: Option<&Decoy>,
-    ) -> Result<(bool, Accesses), Error> {
+        hint: Option<Hint>,
+    ) -> Result<(bool, Option<Accesses>), Error> {
         keys.retain(|&key| !self.is_fresh(key));
         keys.sort_unstable();
         keys.dedup();
@@ -247,7 +239,7 @@ impl StateCache {
         if self.source.reads_in_bulk() {
             query.codes = query.accounts.iter().filter(is_new).copied().collect();
         }
-        let (answer, accesses) = self.source.read(&query, decoy)?;
+        let (answer, accesses) = self.source.read(&query, hint)?;
         self.keep_codes(answer.codes);
         let hashes = answer.accounts.iter().map(|&(_, hash)| hash);
         self.fetch_codes(hashes.zip(query.accounts.iter().copied()).collect())?;
@@ -260,14 +252,22 @@ impl StateCache {
             .extend(query.nonces.iter().zip(answer.nonces).map(|(&at, it)| (at, Field::Nonce, it)));
         let slots = query.slots.iter().zip(answer.slots);
         values.extend(slots.map(|(&(at, slot), value)| (at, Field::Slot(slot), value)));
-        let mut unchanged = query.block_hashes.is_empty() && query.nonces.is_empty();
-        for (address, field, value) in values {
+        let unchanged =
+            self.keep(&values) && query.block_hashes.is_empty() && query.nonces.is_empty();
+        self.block_hashes.extend(query.block_hashes.into_iter().zip(answer.block_hashes));
+        Ok((unchanged, accesses))
+    }
+
+    /// Takes in values of this block, whose codes it has. Says whether all were as guessed.
+    pub(super) fn keep(&mut self, values: &[(Address, Field, U256)]) -> bool {
+        let mut unchanged = true;
+        for &(address, field, value) in values {
             let entry = self.accounts.entry(address).or_default().fields.entry(field).or_default();
             unchanged &= entry.value == value;
             (entry.value, entry.read) = (value, self.epoch);
         }
-        self.block_hashes.extend(query.block_hashes.into_iter().zip(answer.block_hashes));
-        Ok((unchanged, accesses))
+        self.publish(values);
+        unchanged
     }
 
     /// Reads the codes that are not known yet, each from an account that has it.
@@ -275,6 +275,7 @@ impl StateCache {
         let is_missing = |codes: &B256Map<_>, hash: &B256| {
             !hash.is_zero() && *hash != KECCAK256_EMPTY && !codes.contains_key(hash)
         };
+        self.recall_codes(holders.keys());
         holders.retain(|hash, _| is_missing(&self.codes, hash));
         let query = StateQuery { codes: holders.values().copied().collect(), ..Default::default() };
         self.keep_codes(self.source.read(&query, None)?.0.codes);
@@ -284,7 +285,7 @@ impl StateCache {
         }
     }
 
-    fn keep_codes(&mut self, codes: Vec<Bytes>) {
+    pub(super) fn keep_codes(&mut self, codes: Vec<Bytes>) {
         for bytes in codes.into_iter().filter(|bytes| !bytes.is_empty()) {
             self.codes.entry(keccak256(&bytes)).or_insert_with(|| {
                 // Contracts older than London may start like a delegation without being one.

@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 use crate::graph::Graph;
 
 /// A token in more markets than this is a hub.
-const MOST: usize = 12;
+pub(crate) const MOST: usize = 12;
 
 pub(crate) type Links = SmallVec<[u32; 2 * MOST]>;
 
@@ -14,18 +14,18 @@ pub(crate) type Links = SmallVec<[u32; 2 * MOST]>;
 type Deepest = Vec<(f64, u32)>;
 
 #[derive(Debug)]
-pub(super) struct Depths {
+pub(crate) struct Depths {
     root: u32,
     /// For each hub that has been asked about, its live markets without the root and with it.
     hubs: HashMap<u32, [Deepest; 2]>,
 }
 
 impl Depths {
-    pub(super) fn new(root: u32) -> Self {
+    pub(crate) fn new(root: u32) -> Self {
         Self { root, hubs: HashMap::default() }
     }
 
-    pub(super) fn links(
+    pub(crate) fn links(
         &mut self,
         graph: &Graph,
         token: u32,
@@ -56,7 +56,7 @@ impl Depths {
     }
 
     /// Takes note of a live market that has changed.
-    pub(super) fn update(&mut self, graph: &Graph, market: u32) {
+    pub(crate) fn update(&mut self, graph: &Graph, market: u32) {
         for &token in graph.tokens(market) {
             let Some(lists) = self.hubs.get_mut(&token) else { continue };
             let deepest = &mut lists[usize::from(graph.tokens(market).contains(&self.root))];
@@ -78,7 +78,7 @@ fn holds(graph: &Graph, market: u32, token: u32) -> bool {
 }
 
 /// The liquidity about the price, as an amount of `token`.
-fn depth(graph: &Graph, market: u32, token: u32) -> f64 {
+pub(crate) fn depth(graph: &Graph, market: u32, token: u32) -> f64 {
     let (tokens, model) = (graph.tokens(market), graph.model(market).get());
     let own = tokens.iter().position(|&held| held == token).and_then(|asset| model.spot(asset));
     own.map_or(0.0, |spot| spot.reserve)

@@ -1,0 +1,196 @@
+//! A stand-in for a block builder and its relay.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use alloy::consensus::transaction::SignerRecoverable;
+use alloy::consensus::{Transaction, TxEnvelope};
+use alloy::eips::{Decodable2718, Encodable2718};
+use alloy::primitives::{Address, B256, Bytes, U256, bytes, keccak256};
+use alloy::providers::Provider;
+use alloy::providers::ext::{FLASHBOTS_SIGNATURE_HEADER, verify_flashbots_signature};
+use alloy::rpc::types::TransactionRequest;
+use alloy::rpc::types::mev::EthSendBundle;
+use axum::http::HeaderMap;
+use axum::routing::post;
+use axum::{Json, Router};
+use serde::Deserialize;
+use serde_json::{Value, json};
+use tokio::net::TcpListener;
+use tokio::task::JoinSet;
+use walras_anvil::{Error, Result};
+
+use crate::chain::Chain;
+
+/// Code that returns the balance of the block's fee recipient, and where an override puts it.
+const TAKINGS: Bytes = bytes!("41 31 5f 52 6020 5f f3");
+const TELLER: Address = Address::repeat_byte(0xb2);
+
+/// Takes `eth_sendBundle` on loopback, and builds blocks of the bundles that pay most. Its chain must
+/// mine [in order](crate::ChainOptions::in_order).
+#[derive(Debug)]
+pub struct Builder {
+    url: String,
+    inbox: Arc<Mutex<Inbox>>,
+    _server: JoinSet<()>,
+}
+
+#[derive(Debug, Default)]
+struct Inbox {
+    /// The newest with each `replacementUuid`.
+    bundles: BTreeMap<String, EthSendBundle>,
+    private: BTreeMap<B256, Bytes>,
+}
+
+/// A signed transaction and its sender.
+type Signed = (TxEnvelope, Address);
+
+#[derive(Debug, Deserialize)]
+struct Mempool {
+    pending: BTreeMap<Address, BTreeMap<u64, TxEnvelope>>,
+    queued: BTreeMap<Address, BTreeMap<u64, TxEnvelope>>,
+}
+
+#[derive(Debug, Deserialize)]
+struct Simulated {
+    calls: Vec<Call>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Call {
+    status: U256,
+    return_data: Bytes,
+}
+
+impl Builder {
+    /// Its fee recipient.
+    pub const COINBASE: Address = Address::repeat_byte(0xb1);
+
+    /// It builds the chain's blocks from the one that this mines.
+    pub async fn start(chain: &Chain) -> Result<Self> {
+        chain.command("anvil_setCoinbase", (Self::COINBASE,)).await?;
+        chain.command("anvil_setBalance", (Self::COINBASE, U256::ONE)).await?;
+        chain.mine().await?;
+        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await.map_err(Error::request)?;
+        let url = format!("http://{}", listener.local_addr().map_err(Error::request)?);
+        let (inbox, mut server) = (Arc::<Mutex<Inbox>>::default(), JoinSet::new());
+        let shared = inbox.clone();
+        let receive = async move |headers: HeaderMap, body: String| {
+            let Some((uuid, bundle)) = read(&headers, &body) else {
+                return Json(json!({"error": {"code": -32600, "message": "not a signed bundle"}}));
+            };
+            lock(&shared).bundles.insert(uuid, bundle);
+            Json(json!({"jsonrpc": "2.0", "id": 1, "result": {"bundleHash": keccak256(body)}}))
+        };
+        let routes = Router::new().route("/", post(receive));
+        server.spawn(async move { _ = axum::serve(listener, routes).await });
+        Ok(Self { url, inbox, _server: server })
+    }
+
+    /// Where it takes bundles.
+    pub fn url(&self) -> &str {
+        &self.url
+    }
+
+    /// The bundles that it holds: those that no later one has superseded, since it last built a block.
+    pub fn bundles(&self) -> Vec<EthSendBundle> {
+        lock(&self.inbox).bundles.values().cloned().collect()
+    }
+
+    /// Keeps a signed transaction out of the mempool. It is mined only if a bundle names its hash.
+    pub fn hold(&self, signed: Bytes) {
+        lock(&self.inbox).private.insert(keccak256(&signed), signed);
+    }
+
+    /// Mines the next block, and gives its number. Each bundle, by its bid, goes in whole unless one
+    /// of its transactions would fail. The rest of the mempool comes last.
+    pub async fn build(&self, chain: &Chain) -> Result<u64> {
+        let next = chain.block_number().await? + 1;
+        let offered: Vec<Vec<Signed>> = {
+            let mut inbox = lock(&self.inbox);
+            let bundles = std::mem::take(&mut inbox.bundles).into_values();
+            let decode = |bytes: &Bytes| {
+                let held =
+                    B256::try_from(&bytes[..]).ok().and_then(|hash| inbox.private.get(&hash));
+                let envelope = TxEnvelope::decode_2718_exact(held.unwrap_or(bytes)).ok()?;
+                envelope.recover_signer().ok().map(|sender| (envelope, sender))
+            };
+            let for_next = bundles.filter(|bundle| bundle.block_number == next);
+            for_next.filter_map(|bundle| bundle.txs.iter().map(decode).collect()).collect()
+        };
+        let mut ranked = Vec::new();
+        for bundle in offered {
+            ranked.extend(takings(chain, &bundle).await?.map(|takings| (takings, bundle)));
+        }
+        let lowest_nonce = |bundle: &[Signed]| bundle.last().map(|(last, _)| last.nonce());
+        ranked.sort_by_key(|(takings, bundle)| (lowest_nonce(bundle), Reverse(*takings)));
+        let mut block = Vec::new();
+        for (_, bundle) in ranked {
+            let longer = [&block[..], &bundle].concat();
+            if are_in_turn(chain, &longer).await? && takings(chain, &longer).await?.is_some() {
+                block = longer;
+            }
+        }
+        let node = chain.provider();
+        let Mempool { pending, queued } =
+            node.raw_request("txpool_content".into(), [(); 0]).await?;
+        chain.command("anvil_dropAllTransactions", [(); 0]).await?;
+        for (signed, _) in block {
+            drop(node.send_raw_transaction(&signed.encoded_2718()).await?);
+        }
+        for waiting in pending.values().chain(queued.values()).flat_map(BTreeMap::values) {
+            // One that is in a bundle is refused.
+            _ = node.send_raw_transaction(&waiting.encoded_2718()).await;
+        }
+        chain.mine().await
+    }
+}
+
+fn read(headers: &HeaderMap, body: &str) -> Option<(String, EthSendBundle)> {
+    let signature = headers.get(FLASHBOTS_SIGNATURE_HEADER)?.to_str().ok()?;
+    verify_flashbots_signature(signature, body.as_bytes()).ok()?;
+    let request =
+        serde_json::from_str::<Value>(body).ok().filter(|it| it["method"] == "eth_sendBundle")?;
+    let bundle = EthSendBundle::deserialize(&request["params"][0]).ok()?;
+    Some((bundle.replacement_uuid.clone().unwrap_or_else(|| keccak256(body).to_string()), bundle))
+}
+
+fn lock(inbox: &Mutex<Inbox>) -> MutexGuard<'_, Inbox> {
+    inbox.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Whether each has its sender's next nonce.
+async fn are_in_turn(chain: &Chain, transactions: &[Signed]) -> Result<bool> {
+    for (at, (signed, sender)) in transactions.iter().enumerate() {
+        let earlier = transactions[..at].iter().filter(|(_, other)| other == sender).count();
+        if signed.nonce()
+            != chain.provider().get_transaction_count(*sender).latest().await? + earlier as u64
+        {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
+/// The fee recipient's balance after these, whatever their nonces, if they all succeed.
+async fn takings(chain: &Chain, transactions: &[Signed]) -> Result<Option<U256>> {
+    let call = |(signed, sender): &Signed| {
+        let call = TransactionRequest::from_transaction(signed.clone()).from(*sender);
+        json!(TransactionRequest { nonce: None, ..call })
+    };
+    let calls: Vec<_> = transactions.iter().map(call).chain([json!({"to": TELLER})]).collect();
+    let block = json!({
+        "calls": calls,
+        "blockOverrides": {"feeRecipient": Builder::COINBASE},
+        "stateOverrides": {TELLER.to_string(): {"code": TAKINGS}},
+    });
+    let params = (json!({ "blockStateCalls": [block] }), "latest");
+    let blocks: Vec<Simulated> =
+        chain.provider().raw_request("eth_simulateV1".into(), params).await?;
+    let calls = blocks.first().map_or(&[][..], |block| &block.calls);
+    let last = calls.last().filter(|_| calls.iter().all(|call| !call.status.is_zero()));
+    Ok(last.and_then(|call| U256::try_from_be_slice(&call.return_data)))
+}

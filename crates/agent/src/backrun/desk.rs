@@ -1,0 +1,118 @@
+//! What the sources, the workers and the daemon share.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock, RwLockReadGuard};
+
+use alloy::primitives::Address;
+use tokio::sync::{Notify, Semaphore};
+use tokio_util::sync::CancellationToken;
+use walras_executor::Head;
+use walras_ingest::Announcement;
+use walras_plan::Planner;
+use walras_pools::MarketUpdate;
+
+use super::book::{Book, Job, Verdict};
+use crate::monitor::{self, Stage};
+use crate::search::Conditions;
+
+#[derive(Debug)]
+pub(super) struct Desk {
+    book: Mutex<Book>,
+    /// None while a block is being handled, which has the machine and the node to itself.
+    round: Mutex<Option<Arc<Round>>>,
+    work_waits: Notify,
+    /// A second planner beside the agent's, which is busy with the block.
+    planner: RwLock<Planner>,
+    /// One for each plan that may be made at once. A core is left for following the chain.
+    pub(super) cores: Semaphore,
+    /// The key's own transactions are no targets.
+    owner: Address,
+}
+
+/// One head, and the terms of every back-run on it.
+#[derive(Debug)]
+pub(super) struct Round {
+    pub(super) head: Head,
+    pub(super) conditions: Conditions,
+    /// Fires when there is a newer head.
+    pub(super) over: CancellationToken,
+}
+
+impl Desk {
+    pub(super) fn new(planner: Planner, owner: Address) -> Self {
+        let cores = std::thread::available_parallelism().map_or(1, |cores| cores.get() - 1);
+        Self {
+            book: Mutex::default(),
+            round: Mutex::default(),
+            work_waits: Notify::new(),
+            planner: RwLock::new(planner),
+            cores: Semaphore::new(cores.max(1)),
+            owner,
+        }
+    }
+
+    pub(super) fn hear(&self, announcement: Announcement) {
+        match announcement {
+            Announcement::Lost(cause, count) => {
+                monitor::targets_seen(count);
+                monitor::targets_dropped(cause, count);
+            }
+            Announcement::Pending(target) if target.sender == self.owner => {}
+            Announcement::Pending(target) => {
+                monitor::target_reached(Stage::Seen);
+                if self.book().add(*target) {
+                    self.work_waits.notify_one();
+                }
+            }
+        }
+    }
+
+    pub(super) async fn next_job(&self) -> (Job, Arc<Round>) {
+        loop {
+            let mut woken = std::pin::pin!(self.work_waits.notified());
+            woken.as_mut().enable();
+            // The lock on the round is held, so that no job of a new head gets the old round.
+            let next = self.round().as_ref().and_then(|round| {
+                Some((self.book().take(round.head.next_base_fee)?, Arc::clone(round)))
+            });
+            match next {
+                Some(next) => return next,
+                None => woken.await,
+            }
+        }
+    }
+
+    pub(super) fn finish(&self, job: &Job, verdict: Verdict) {
+        self.book().finish(job, verdict);
+    }
+
+    /// Ends the round, and all work in it.
+    pub(super) fn pause(&self) {
+        if let Some(round) = self.round().take() {
+            round.over.cancel();
+            round.conditions.request.cancel.iter().for_each(|flag| flag.store(true, Relaxed));
+        }
+    }
+
+    /// Blocks until the plans of the last round have stopped.
+    pub(super) fn apply(&self, update: &MarketUpdate) {
+        self.planner.write().unwrap_or_else(PoisonError::into_inner).apply(update);
+    }
+
+    pub(super) fn resume(&self, round: Round) {
+        *self.round() = Some(Arc::new(round));
+        self.work_waits.notify_waiters();
+    }
+
+    pub(super) fn planner(&self) -> RwLockReadGuard<'_, Planner> {
+        self.planner.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn book(&self) -> MutexGuard<'_, Book> {
+        self.book.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn round(&self) -> MutexGuard<'_, Option<Arc<Round>>> {
+        self.round.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

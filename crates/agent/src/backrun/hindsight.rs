@@ -1,0 +1,98 @@
+//! Back-runs in a block that is already mined, from its logs alone.
+
+use alloy::primitives::Address;
+use walras_executor::{Head, Trade};
+use walras_ingest::{ChainUpdate, Effect, LoggedSwap};
+use walras_plan::{Planner, Swap};
+use walras_pools::{Market, MarketUpdate};
+
+use super::record::{Backrun, pools_of};
+use super::rival::Rival;
+use crate::error::{Error, cannot_prepare};
+use crate::record::{Record, pays};
+use crate::search::Conditions;
+
+/// A planner that goes through each block one transaction at a time.
+#[derive(Debug)]
+pub(crate) struct Hindsight(Planner);
+
+impl Hindsight {
+    pub(crate) fn new(market: Market) -> Result<Self, Error> {
+        let token = market.wrapped_native();
+        Ok(Self(Planner::new(market, token)?))
+    }
+
+    /// The back-runs that pay in the next block, in its order.
+    pub(crate) fn replay(
+        &mut self,
+        update: &ChainUpdate,
+        mut conditions: Conditions,
+    ) -> Result<Vec<Backrun>, Error> {
+        // They are in this block, and pay its base fee.
+        let mut head = Head::from(&update.header);
+        head.next_base_fee = update.header.base_fee_per_gas.unwrap_or_default();
+        conditions.request.gas_price = head.next_base_fee.max(1).into();
+
+        let moved = update.effects.iter().flat_map(|effect| {
+            effect.pools.iter().map(|pool| pool.address).chain(effect.lost.iter().copied())
+        });
+        let before = moved.filter_map(|pool| self.0.market().pool(&pool).cloned()).collect();
+        let mut found: Vec<(Backrun, Vec<Address>)> = Vec::new();
+        for effect in &update.effects {
+            if let Some(rival) = Rival::of(effect, self.0.market())
+                && let Some((beaten, _)) =
+                    found.iter_mut().rfind(|(it, moved)| takes(effect, it, moved))
+            {
+                beaten.rival.get_or_insert(rival);
+            }
+            let mut change = MarketUpdate { removed: effect.lost.clone(), ..Default::default() };
+            self.0.apply(&change);
+            let known =
+                effect.pools.iter().filter(|it| self.0.market().pool(&it.address).is_some());
+            change.pools = known.cloned().collect();
+            let moved = change.pools.iter().map(|pool| pool.address).collect();
+            found.extend(self.behind(effect, &change, head, &conditions)?.map(|it| (it, moved)));
+            self.0.apply(&change);
+        }
+        // The update is from the start of the block, and leaves out a pool that ended as it began.
+        self.0.apply(&MarketUpdate { pools: before, ..MarketUpdate::default() });
+        self.0.apply(&update.market);
+        Ok(found.into_iter().map(|(backrun, _)| backrun).collect())
+    }
+
+    fn behind(
+        &self,
+        effect: &Effect,
+        change: &MarketUpdate,
+        mut head: Head,
+        conditions: &Conditions,
+    ) -> Result<Option<Backrun>, Error> {
+        if change.pools.is_empty() {
+            return Ok(None);
+        }
+        let plan = self.0.what_if(&change.pools, &conditions.request)?;
+        if !pays(plan.net_profit, conditions.min_profit) {
+            return Ok(None);
+        }
+        let (mut record, market) =
+            (Record::on(&head), pools_of(&plan, self.0.market(), &change.pools));
+        head.number = head.number.saturating_sub(1);
+        let trade = Trade::new(&plan, &market, head, conditions.accounts, conditions.terms);
+        record.transaction = Some(trade.map_err(cannot_prepare)?.estimated());
+        (record.solver, record.timings.plan) = (Some(plan.solver), plan.seconds);
+        record.decide(plan.net_profit, conditions.min_profit);
+        record.plan = Some(plan);
+        Ok(Some(Backrun { target: effect.hash, record, rival: None, market }))
+    }
+}
+
+/// Whether a transaction swaps with one of the pools that the target moved, the way that we would.
+fn takes(effect: &Effect, backrun: &Backrun, moved: &[Address]) -> bool {
+    let is_alike = |ours: &Swap, theirs: &LoggedSwap| {
+        let [paid, taken] = theirs.tokens;
+        ours.pool == theirs.pool && (ours.token_in == paid || ours.token_out == taken)
+    };
+    let ours = backrun.record.plan.iter().flat_map(|plan| &plan.swaps);
+    ours.filter(|swap| moved.contains(&swap.pool))
+        .any(|ours| effect.swaps.iter().any(|theirs| is_alike(ours, theirs)))
+}

@@ -1,0 +1,154 @@
+//! One target, from its transaction to ours. All of it computes or blocks.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use alloy::primitives::Address;
+use tokio::runtime::Handle;
+use tokio_util::sync::CancellationToken;
+use walras_executor::{Simulator, TargetRun, Trade};
+use walras_ingest::{Effect, Node};
+use walras_plan::{Plan, Request};
+use walras_pools::Market;
+
+use super::book::{Job, Verdict};
+use super::desk::{Desk, Round};
+use super::record::{Backrun, pools_of};
+use crate::error::{Error, cannot_prepare};
+use crate::monitor::{self, Stage};
+use crate::record::{BlockStatus, Record, pays};
+use crate::search::timed;
+
+/// How often one target is planned for, each time without what made the last plan fail.
+const MOST_ATTEMPTS: usize = 3;
+
+#[derive(Debug)]
+pub(super) struct Worker {
+    pub(super) desk: Arc<Desk>,
+    pub(super) node: Node,
+    pub(super) simulator: Simulator,
+    pub(super) runtime: Handle,
+    pub(super) time_to_plan: Duration,
+}
+
+/// A back-run that has passed its simulation, and the pools that its target moves.
+pub(super) type Found = (Backrun, Vec<Address>);
+
+impl Worker {
+    /// `cancel` ends every wait.
+    pub(super) fn work(
+        &mut self,
+        job: &Job,
+        round: &Round,
+        cancel: &CancellationToken,
+    ) -> Result<Result<Found, Verdict>, Error> {
+        let (target, began) = (&*job.target, Instant::now());
+        monitor::backrun_took("queue", began - job.since);
+        if job.is_older
+            && target.signed.is_some()
+            && let Some(cause) = self.wait(self.node.left_mempool(target.hash), cancel)??
+        {
+            return Ok(Err(Verdict::Over(cause)));
+        }
+        self.simulator.move_to(round.head, cancel.clone());
+        let holds_pools = |at: &_| self.node.holds_pools(self.desk.planner().market(), at);
+        let run = match self.simulator.run_target(target, holds_pools) {
+            Err(Error::Cancelled) if !round.over.is_cancelled() => TargetRun::TooCostly,
+            run => run?,
+        };
+        monitor::target_reached(Stage::Run);
+        monitor::backrun_took("target", began.elapsed());
+        let logs = match run {
+            TargetRun::Succeeded(logs) => logs,
+            TargetRun::Spent => return Ok(Err(Verdict::Over("mined"))),
+            TargetRun::NotReady => return Ok(Err(Verdict::NotReady)),
+            TargetRun::Failed => return Ok(Err(Verdict::Useless("reverted"))),
+            TargetRun::TooCostly => return Ok(Err(Verdict::Useless("too_costly"))),
+            _ => Vec::new(),
+        };
+        let effect = self.node.effect_of(self.desk.planner().market(), target.hash, &logs);
+        if effect.pools.is_empty() {
+            return Ok(Err(Verdict::Useless("no_swap")));
+        }
+        let mut record = Record::on(&round.head);
+        record.timings.ingest = job.since.elapsed().as_secs_f64();
+        let Some(market) = self.search(&effect, round, cancel, &mut record)? else {
+            return Ok(Err(Verdict::Unpaid));
+        };
+        let moved = effect.pools.iter().map(|pool| pool.address).collect();
+        Ok(Ok((Backrun { target: target.hash, record, rival: None, market }, moved)))
+    }
+
+    /// Puts a trade that pays on the record, and gives its pools. What fails behind a target may do
+    /// so only because of that target, so it is left out here and never banned.
+    fn search(
+        &mut self,
+        effect: &Effect,
+        round: &Round,
+        cancel: &CancellationToken,
+        record: &mut Record,
+    ) -> Result<Option<Market>, Error> {
+        let conditions = &round.conditions;
+        let mut request = conditions.request.clone();
+        request.excluded.extend(&effect.lost);
+        for _ in 0..MOST_ATTEMPTS {
+            let planning = || self.plan(effect, &mut request, cancel);
+            let (plan, market) = timed(&mut record.timings.plan, planning)?;
+            if !pays(plan.net_profit, conditions.min_profit) {
+                break;
+            }
+            let trade =
+                Trade::new(&plan, &market, round.head, conditions.accounts, conditions.terms);
+            let (trade, simulator) = (trade.map_err(cannot_prepare)?, &mut self.simulator);
+            let began = Instant::now();
+            simulator.read_behind(&market, &plan, &trade)?;
+            let trial = simulator.try_out(&plan, &trade)?;
+            record.timings.simulate += began.elapsed().as_secs_f64();
+            monitor::backrun_took("simulate", began.elapsed());
+            (record.solver, record.transaction) =
+                (Some(plan.solver), Some(trial.transaction.clone()));
+            record.judge(trial.simulation.clone(), conditions.min_profit);
+            if record.status == BlockStatus::Profitable {
+                record.plan = Some(plan);
+                monitor::target_reached(Stage::Planned);
+                return Ok(Some(market));
+            }
+            tracing::debug!(target = %effect.hash, error = ?record.error, "a back-run fell short");
+            let diagnosis = simulator.diagnose(&market, &plan, &trade, &trial)?;
+            let count = request.excluded.len();
+            request.excluded.extend(diagnosis.faults.iter().map(|fault| fault.address));
+            request.excluded.extend(diagnosis.dearest);
+            if request.excluded.len() == count {
+                break;
+            }
+        }
+        Ok(None)
+    }
+
+    fn plan(
+        &self,
+        effect: &Effect,
+        request: &mut Request,
+        cancel: &CancellationToken,
+    ) -> Result<(Plan, Market), Error> {
+        let _core = self.wait(self.desk.cores.acquire(), cancel)?;
+        let (planner, began) = (self.desk.planner(), Instant::now());
+        request.deadline = began.checked_add(self.time_to_plan);
+        let plan = planner.what_if(&effect.pools, request)?;
+        // The planner moves to another head only after this has fired.
+        if cancel.is_cancelled() {
+            return Err(Error::Cancelled);
+        }
+        monitor::backrun_took("plan", began.elapsed());
+        let market = pools_of(&plan, planner.market(), &effect.pools);
+        Ok((plan, market))
+    }
+
+    fn wait<T>(
+        &self,
+        work: impl Future<Output = T>,
+        cancel: &CancellationToken,
+    ) -> Result<T, Error> {
+        self.runtime.block_on(cancel.run_until_cancelled(work)).ok_or(Error::Cancelled)
+    }
+}

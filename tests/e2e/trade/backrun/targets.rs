@@ -1,0 +1,94 @@
+//! A target from head to head.
+
+use alloy::rpc::types::TransactionRequest;
+use serde_json::json;
+use walras_fixtures::PoolSpec;
+
+use super::{Scene, behind, dropped};
+use crate::trade::stage::{Running, eventually, outcomes, pools, wei};
+
+/// Mines a block that leaves out every transaction with a limit of over 10 million gas.
+async fn pass_over(scene: &Scene, running: &mut Running) -> serde_json::Value {
+    // anvil checks a transaction's gas against the limit only as it comes.
+    scene.stage.order("evm_setBlockGasLimit", json!(["0x989680"])).await;
+    let record = running.mine(scene.chain()).await;
+    scene.stage.order("evm_setBlockGasLimit", json!(["0x1c9c380"])).await;
+    record
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_target_is_planned_again_on_each_head_until_it_is_mined_replaced_or_dropped() {
+    let scene = Scene::new().await;
+    let calm = scene.calm(PoolSpec::uniswap_v2).await;
+    let mut running = scene.submitter().await;
+    let waiting = |ppm, tip: u128| {
+        scene.swap(&calm, ppm).nonce(0).gas_limit(16_000_000).max_priority_fee_per_gas(tip << 30)
+    };
+    let first = scene.publish(0, waiting(30_000, 1)).await;
+    let record = behind(&mut running, first).await;
+    assert_eq!(outcomes(&pass_over(&scene, &mut running).await), ["expired"]);
+    let again = behind(&mut running, first).await;
+    assert_eq!(again["block"], record["block"].as_u64().unwrap() + 1);
+    assert_eq!(scene.builder.bundles().len(), 1, "the new bundle supersedes the old");
+
+    let second = scene.publish(0, waiting(50_000, 2)).await;
+    assert!(wei(&behind(&mut running, second).await["net_profit"]) > wei(&again["net_profit"]));
+    dropped(&running, "replaced", 1).await;
+    pass_over(&scene, &mut running).await;
+    behind(&mut running, second).await;
+
+    scene.stage.order("anvil_dropTransaction", json!([second])).await;
+    pass_over(&scene, &mut running).await;
+    dropped(&running, "gone", 1).await;
+
+    // A feed never says that its transaction is gone, but the sender's nonce does.
+    let private = scene.confide(1, scene.swap(&calm, 30_000)).await;
+    behind(&mut running, private).await;
+    scene
+        .publish(
+            1,
+            TransactionRequest::default().to(calm.token.address.create(0)).gas_limit(21_000),
+        )
+        .await;
+    pass_over(&scene, &mut running).await;
+    dropped(&running, "mined", 1).await;
+    assert_eq!(running.metric("walras_backrun_targets_held").await, 0.0);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn one_that_waits_for_its_senders_last_is_back_run_once_that_is_mined() {
+    let scene = Scene::new().await;
+    let calm = scene.calm(PoolSpec::uniswap_v2).await;
+    let mut running = scene.submitter().await;
+    scene
+        .publish(
+            0,
+            TransactionRequest::default().to(calm.token.address.create(0)).gas_limit(21_000),
+        )
+        .await;
+    let target = scene.confide(0, scene.swap(&calm, 30_000).nonce(1)).await;
+    eventually(async || {
+        (running.metric("walras_backrun_targets_total{stage=\"run\"}").await == 1.0).then_some(())
+    })
+    .await;
+    assert!(scene.builder.bundles().is_empty());
+    running.mine(scene.chain()).await;
+    scene.lands(&mut running, target).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_gap_that_stands_is_left_to_the_blocks_own_trade() {
+    let scene = Scene::new().await;
+    let (standing, calm) =
+        (scene.calm(PoolSpec::uniswap_v2).await, scene.calm(PoolSpec::uniswap_v2).await);
+    scene.publish(0, scene.swap(&standing, 50_000)).await;
+    scene.chain().mine().await.unwrap();
+    let mut running = super::start(scene.command("run")).await;
+    scene.publish(0, scene.swap(&standing, 1)).await;
+    eventually(async || {
+        (running.metric("walras_backrun_targets_total{stage=\"run\"}").await == 1.0).then_some(())
+    })
+    .await;
+    let target = scene.publish(1, scene.swap(&calm, 30_000)).await;
+    assert_eq!(pools(&behind(&mut running, target).await), calm.pools.into());
+}
