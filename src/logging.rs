@@ -32,10 +32,14 @@ pub(crate) enum LogFormat {
 }
 
 impl LogArgs {
-    pub(crate) fn install(&self) -> Result<()> {
+    /// A command that prints what the agent does has that left out of the log, unless it is asked for.
+    pub(crate) fn install(&self, is_narrated: bool) -> Result<()> {
         let level = EnvFilter::builder().with_default_directive(LevelFilter::INFO.into());
         let level = match (self.quiet, self.verbose) {
             (true, _) => level.parse_lossy("warn"),
+            (_, 0) if is_narrated && env::var_os("RUST_LOG").is_none() => {
+                level.parse_lossy("info,walras_agent=warn")
+            }
             (_, 0) => level.from_env_lossy(),
             (_, 1) => level.parse_lossy("debug"),
             _ => level.parse_lossy("trace"),

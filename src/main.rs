@@ -33,7 +33,7 @@ fn main() -> ExitCode {
 }
 
 fn run(cli: Cli) -> Result<()> {
-    cli.logs.install()?;
+    cli.logs.install(cli.command.is_demo())?;
     let runtime = tokio::runtime::Runtime::new().context("cannot start the async runtime")?;
     let result = runtime.block_on(signal::unless_abandoned(cli.command.run(Cli::command)));
     // A solve that nobody waits for any more must not hold up the exit.

@@ -33,19 +33,17 @@ impl Traders {
         Ok(Self { random, keys })
     }
 
-    /// Has each send one swap, and gives their hashes.
-    pub async fn send(&mut self, chain: &Chain) -> Result<Vec<B256>> {
-        let (pools, mut hashes) = (chain.listings(BlockId::latest()).await?, Vec::new());
-        for key in &self.keys {
-            let Some(listing) = pools.choose(&mut self.random) else { break };
-            let mut tokens = listing.tokens.clone();
-            tokens.shuffle(&mut self.random);
-            let ppm = 10_f64.powf(self.random.random_range(3.5..4.5)) as u32;
-            let swap =
-                Action::Push { pool: listing.pool, token_in: tokens[0], token_out: tokens[1], ppm };
-            let signed = chain.sign(key, chain.request(swap)).await?;
-            hashes.push(*chain.provider().send_raw_transaction(&signed).await?.tx_hash());
-        }
-        Ok(hashes)
+    /// Has one of them send a swap, and gives its hash.
+    pub async fn send(&mut self, chain: &Chain) -> Result<B256> {
+        let (pools, random) = (chain.listings(BlockId::latest()).await?, &mut self.random);
+        let chosen = self.keys.choose(random).zip(pools.choose(random));
+        let (key, listing) = chosen.ok_or_else(|| Error::request("no trader, or no pool"))?;
+        let mut tokens = listing.tokens.clone();
+        tokens.shuffle(random);
+        let ppm = 10_f64.powf(random.random_range(3.5..4.5)) as u32;
+        let swap =
+            Action::Push { pool: listing.pool, token_in: tokens[0], token_out: tokens[1], ppm };
+        let signed = chain.sign(key, chain.request(swap)).await?;
+        Ok(*chain.provider().send_raw_transaction(&signed).await?.tx_hash())
     }
 }

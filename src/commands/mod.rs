@@ -25,6 +25,10 @@ pub(crate) enum Command {
 }
 
 impl Command {
+    pub(crate) fn is_demo(&self) -> bool {
+        matches!(self, Self::Trade(trade::Command::Demo(_)))
+    }
+
     /// `cli` describes the whole command line.
     pub(crate) async fn run(self, cli: fn() -> clap::Command) -> Result<()> {
         match self {

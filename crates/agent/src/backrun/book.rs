@@ -124,12 +124,12 @@ impl Book {
         }
         let promise = self.promise.of(target).unwrap_or_default();
         let Some(entry) = self.entries.get_mut(&target.hash) else { return };
-        // One that has paid comes before any new one, and one that has not comes after its like.
+        // One that has paid yields only to new calls of a proven router, and one that has not to its like.
         entry.rank = match verdict {
             Verdict::Useless(cause) | Verdict::Over(cause) => {
                 return self.remove(&target.hash, cause);
             }
-            Verdict::Pays => 2.0,
+            Verdict::Pays => 0.7,
             Verdict::Unpaid => promise / 2.0,
             Verdict::NotReady => promise / 4.0,
             Verdict::Interrupted => entry.rank,

@@ -4,8 +4,8 @@
 //! decoy of the transaction reads, and what tokens ask for when their balances are rehearsed. A
 //! wrong forecast wastes a read and no more.
 
+use alloy::primitives::Address;
 use alloy::primitives::map::{AddressSet, HashSet};
-use alloy::primitives::{Address, U256};
 use walras_ingest::Accesses;
 use walras_plan::Swap;
 use walras_pools::Market;
@@ -71,8 +71,8 @@ impl Foresight {
         for swap in swaps {
             let Some(venue) = venues::of_swap(swap) else { continue };
             let pool = market.and_then(|market| market.pool(&swap.pool)).map(AsRef::as_ref);
-            for &slot in venue.slots(swap, pool) {
-                evm.state.expect(Key::Field(swap.pool, Field::Slot(U256::from(slot))));
+            for slot in venue.slots(swap, pool) {
+                evm.state.expect(Key::Field(swap.pool, Field::Slot(slot)));
             }
             named.extend([swap.pool, swap.token_in, swap.token_out]);
             let is_familiar = self.familiar.contains(&[swap.pool, swap.token_in]);

@@ -33,9 +33,9 @@ pub(crate) trait SwapAdapter {
         swaps.first().map_or(Ok(()), |swap| Err(EncodeError::UnknownProtocol(swap.pool)))
     }
 
-    /// The slots at fixed places that a swap reads of its pool.
-    fn slots(&self, _: &Swap, _: Option<&Pool>) -> &'static [u32] {
-        &[]
+    /// The slots that a swap reads of its pool, as far as they follow from the tracked state.
+    fn slots(&self, _: &Swap, _: Option<&Pool>) -> Vec<U256> {
+        Vec::new()
     }
 
     /// Whether a swap moves the balances of the pool's own address.

@@ -1,6 +1,6 @@
 //! Uniswap v2 pairs and their forks, whose callback may have any name.
 
-use alloy::primitives::Address;
+use alloy::primitives::{Address, U256};
 use walras_plan::{Protocol, Swap};
 use walras_pools::{Pool, PoolState};
 
@@ -41,8 +41,8 @@ impl SwapAdapter for V2Swaps {
     }
 
     /// The tokens, the reserves, the cumulative prices and the lock.
-    fn slots(&self, _: &Swap, _: Option<&Pool>) -> &'static [u32] {
-        &[6, 7, 8, 9, 10, 12]
+    fn slots(&self, _: &Swap, _: Option<&Pool>) -> Vec<U256> {
+        [6, 7, 8, 9, 10, 12].map(U256::from).into()
     }
 
     fn reserves<'a>(&self, pool: &'a Pool) -> Option<&'a [u128]> {

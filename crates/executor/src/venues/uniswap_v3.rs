@@ -1,6 +1,7 @@
 //! Uniswap v3 pools and their forks.
 
-use alloy::primitives::Address;
+use alloy::primitives::{Address, I256, U256, keccak256};
+use alloy::sol_types::SolValue;
 use walras_plan::{Protocol, Swap};
 use walras_pools::{Pool, PoolState, V3Variant};
 
@@ -35,16 +36,36 @@ impl SwapAdapter for V3Swaps {
         Ok(())
     }
 
-    /// The price, the fee growth of the token paid, and the liquidity. PancakeSwap's price takes two
-    /// slots, and a swap also reads its protocol fees and the address of its farm.
-    fn slots(&self, swap: &Swap, pool: Option<&Pool>) -> &'static [u32] {
-        match (pool.is_some_and(is_pancake), swap.token_in < swap.token_out) {
-            (false, true) => &[0, 1, 4],
-            (false, false) => &[0, 2, 4],
-            (true, true) => &[0, 1, 2, 4, 5, 65_544],
-            (true, false) => &[0, 1, 3, 4, 5, 65_544],
-        }
+    /// The price, the fee growth and the liquidity, and then the way through the ticks. PancakeSwap's
+    /// price takes two slots, and a swap also reads its protocol fees and the address of its farm.
+    fn slots(&self, swap: &Swap, pool: Option<&Pool>) -> Vec<U256> {
+        let (fixed, ticks): (&[u32], u8) = match pool.is_some_and(is_pancake) {
+            false => (&[0, 1, 2, 4], 5),
+            true => (&[0, 1, 2, 3, 4, 5, 65_544], 6),
+        };
+        let on_the_way = pool.and_then(|pool| tick_slots(swap, pool, ticks));
+        fixed.iter().copied().map(U256::from).chain(on_the_way.unwrap_or_default()).collect()
     }
+}
+
+/// The words of the bitmap that a swap passes through, and the ticks that it crosses. The mapping
+/// of ticks is at slot `ticks`, and the bitmap's follows it.
+fn tick_slots(swap: &Swap, pool: &Pool, ticks: u8) -> Option<Vec<U256>> {
+    let mut after = pool.clone();
+    Swap::make(&mut after, swap.token_in, swap.token_out, swap.amount_in).ok()?;
+    let (state, end) = (pool.state.concentrated()?, after.state.concentrated()?.tick);
+    let (low, high) = (state.tick.min(end), state.tick.max(end));
+    let entry = |key: i32, mapping: u8| -> U256 {
+        keccak256((I256::unchecked_from(key), U256::from(mapping)).abi_encode()).into()
+    };
+    // On the way up, the search for a tick starts at the one above.
+    let word = |tick: i32, above| (tick.div_euclid(state.tick_spacing) + above) >> 8;
+    let words = (word(low, 0)..=word(high, 1)).map(|word| entry(word, ticks + 1));
+    let crossed = state.ticks.iter().filter(|tick| low < tick.index && tick.index <= high);
+    let fields = crossed.flat_map(|tick| {
+        (0..4_u8).map(move |field| entry(tick.index, ticks).wrapping_add(U256::from(field)))
+    });
+    Some(words.chain(fields).collect())
 }
 
 fn is_pancake(pool: &Pool) -> bool {

@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use alloy::primitives::map::B256Set;
 use anyhow::{Context, Result};
 use tokio::time::{Interval, timeout};
 use walras_agent::{Event, Owner, Setup, SubmitRoute, Submitter};
@@ -12,8 +11,7 @@ use walras_ingest::Node;
 use crate::commands::trade::session::Session;
 use crate::settings::Settings;
 
-/// The pending swaps of each block.
-const SWAPS: usize = 2;
+const TRADERS: usize = 4;
 const BID_PERCENT: f64 = 90.0;
 /// Reached only if the chain has stopped announcing its transactions.
 const PATIENCE: Duration = Duration::from_secs(300);
@@ -35,7 +33,7 @@ impl Auction {
         let key = chain.funded_key().await?;
         let deployed = chain.transact(key.address(), None, walras_executor::deploy_code()).await?;
         let executor = deployed.contract_address.context("the executor was not deployed")?;
-        let traders = Traders::new(chain, seed, SWAPS).await?;
+        let traders = Traders::new(chain, seed, TRADERS).await?;
         let builder = Builder::start(chain).await?;
         settings.submit.relays = vec![builder.url().to_owned()];
         settings.backrun.calls_per_second = std::num::NonZeroU32::MAX;
@@ -55,24 +53,32 @@ impl Auction {
         blocks: u64,
         mut clock: Interval,
     ) -> Result<()> {
-        let mut awaited = B256Set::default();
+        // One swap a block: in a market this small, two back-runs would nearly always share a pool.
+        let mut awaited = None;
         loop {
             let event =
                 timeout(PATIENCE, session.step()).await.context("the chain has stalled")??;
-            let has_news = match event {
+            let is_due = match event {
                 None => return Ok(()),
                 Some(Event::Block(_)) if session.blocks() >= blocks => return Ok(()),
-                // The market starts with gaps of its own, which the first block's trade takes.
-                Some(Event::Block(_)) if session.blocks() == 1 => true,
-                Some(Event::Block(_)) => {
-                    awaited.extend(self.traders.send(chain).await?);
+                // Given the time, the first block takes the gaps that the market starts with, and
+                // the last but one those that are left.
+                Some(Event::Block(_))
+                    if blocks > 3 && [1, blocks - 1].contains(&session.blocks()) =>
+                {
                     true
                 }
-                Some(Event::Backrun(backrun)) => awaited.remove(&backrun.target),
-                Some(Event::NoBackrun(target)) => awaited.remove(&target),
+                Some(Event::Block(_)) => {
+                    awaited = Some(self.traders.send(chain).await?);
+                    false
+                }
+                Some(Event::Backrun(backrun)) => {
+                    awaited.take_if(|it| *it == backrun.target).is_some()
+                }
+                Some(Event::NoBackrun(target)) => awaited.take_if(|it| *it == target).is_some(),
                 Some(_) => false,
             };
-            if has_news && awaited.is_empty() {
+            if is_due {
                 clock.tick().await;
                 self.builder.build(chain).await?;
             }

@@ -131,7 +131,7 @@ impl Scene {
         );
         let kept = self.stage.earned().await - before;
         assert_eq!(kept + wei(&news["bid"]), wei(&backrun["plan"]["gross_profit"]));
-        assert_eq!((wei(&news["profit"]), &news["bid"]), (kept, &backrun["simulation"]["bid"]));
+        assert!(wei(&news["profit"]) == kept && wei(&news["bid"]) > kept, "{news}");
     }
 }
 

@@ -35,6 +35,8 @@ pub(crate) struct StateCache {
     /// What was handed out unchecked, in order, and the same as a set.
     guesses: Vec<Key>,
     guessed: HashSet<Key>,
+    /// What the node says that the call in hand reads. It is read if a run has to guess again.
+    pub(super) listed: Vec<Key>,
     /// How many values have been handed out, and how many of them were guesses.
     pub(in crate::evm) reads: usize,
     pub(in crate::evm) unsure_reads: usize,
@@ -69,6 +71,7 @@ impl StateCache {
             block_hashes: HashMap::default(),
             guesses: Vec::new(),
             guessed: HashSet::default(),
+            listed: Vec::new(),
             reads: 0,
             unsure_reads: 0,
         }
@@ -143,6 +146,10 @@ impl StateCache {
         let mut guesses = self.take_guesses();
         let is_all = guesses.len() <= most;
         guesses.truncate(most);
+        if !guesses.is_empty() {
+            guesses.append(&mut self.listed);
+            guesses.iter().for_each(|&key| self.recall(key));
+        }
         Ok(self.fetch(guesses, None)?.0 && is_all)
     }
 

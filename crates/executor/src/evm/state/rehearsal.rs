@@ -37,7 +37,7 @@ impl StateCache {
             return Ok(Rehearsed::TooMuch);
         }
         let accounts = accesses.iter().map(|&(at, _)| at).collect();
-        accesses.into_iter().flat_map(Key::of_account).for_each(|key| self.expect(key));
+        self.listed = accesses.into_iter().flat_map(Key::of_account).collect();
         Ok(Rehearsed::Reads(accounts))
     }
 

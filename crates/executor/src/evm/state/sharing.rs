@@ -14,7 +14,7 @@ impl StateCache {
     /// Forgets all that only this cache holds.
     pub(crate) fn clear(&mut self) {
         self.take_guesses();
-        (self.accounts, self.codes) = Default::default();
+        (self.accounts, self.codes, self.listed) = Default::default();
     }
 
     /// Notes all that it holds as what plans through these pools will read.
