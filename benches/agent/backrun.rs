@@ -74,7 +74,7 @@ async fn main() -> Result<()> {
 
     println!("{} pools", bench.market.pools().len());
     println!(
-        "| A second | Swaps | With a bundle | Median | 99th percentile | A block | Memory after each |"
+        "| A second | Swaps | With a bundle | Median | 99th percentile | Slowest block | Memory after each |"
     );
     println!("|---|---|---|---|---|---|---|");
     let mut idle = None;

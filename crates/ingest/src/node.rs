@@ -115,6 +115,14 @@ impl Node {
         self.reader().traces()
     }
 
+    /// Whether [`Node::prestate`] answers at the head.
+    #[doc(hidden)]
+    pub async fn has_tracer(&self) -> bool {
+        let call = TransactionRequest::default().to(self.wrapped_native()).gas_limit(100_000);
+        let Ok(head) = self.head().await else { return false };
+        self.prestate(head.hash, &call, &StateOverride::default()).await.is_some()
+    }
+
     /// The state that a call would read at that block, if the node will tell.
     #[doc(hidden)]
     pub async fn prestate(

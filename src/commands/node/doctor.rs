@@ -32,6 +32,7 @@ impl Doctor {
         let settings = self.chain.load()?;
         let node = Node::connect(settings.node()).await?;
         let mut checks = node.diagnose().await?;
+        checks.push(check_backrun(&node, &settings).await);
         checks.push(check_anvil());
         checks.extend(check_executor(&node, &settings).await);
         if self.json {
@@ -42,6 +43,20 @@ impl Doctor {
         let failed = checks.iter().filter(|check| check.verdict == Verdict::Failed).count();
         ensure!(failed == 0, "{failed} of {} checks failed", checks.len());
         Ok(())
+    }
+}
+
+async fn check_backrun(node: &Node, settings: &Settings) -> Check {
+    let name = "back-running";
+    if let Err(error) = settings.backrun.check(node).await {
+        return Check::limited(name, error.to_string(), "only `--backrun` needs it");
+    }
+    if node.has_tracer().await {
+        Check::ok(name, "the node serves debug_traceCall, and no source is refused")
+    } else {
+        let advice =
+            "a pending swap takes about 9 calls and 3 to 5 round trips, in place of 2 and 2";
+        Check::limited(name, "the node does not serve debug_traceCall", advice)
     }
 }
 

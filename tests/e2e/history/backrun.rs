@@ -49,10 +49,15 @@ async fn gaps_that_open_and_close_inside_a_block_are_found_beside_those_who_took
     let bot =
         chain.transact(key.address(), None, deploy_code()).await.unwrap().contract_address.unwrap();
 
-    // The same pair is pushed twice, and then the weighted pool. Each time a bot takes the gap.
+    // The same pair is pushed twice, and then the weighted pool. Each time a bot takes the gap. The
+    // fourth gap it takes only in the next block.
     let (mut market, mut expected) = (chain.market().await.unwrap(), Vec::new());
-    for pool in [pools[0], pools[0], pools[1]] {
+    let block = chain.block_number().await.unwrap() + 1;
+    for pool in [pools[0], pools[0], pools[1], pools[0]] {
         let target = sell(&chain, &mut market, pool).await;
+        if expected.len() == 3 {
+            chain.mine().await.unwrap();
+        }
         let mut request = Request::default();
         request.excluded.extend(pools[..2].iter().filter(|&&other| other != pool));
         let plan = Planner::new(market.clone(), weth.address).unwrap().arbitrage(&request).unwrap();
@@ -72,8 +77,8 @@ async fn gaps_that_open_and_close_inside_a_block_are_found_beside_those_who_took
             market.apply(&MarketUpdate { pools: vec![pool.into()], ..MarketUpdate::default() });
         }
     }
-    let block = chain.mine().await.unwrap();
-    let history = History::on(chain, 1).await;
+    chain.mine().await.unwrap();
+    let history = History { first: block, ..History::on(chain, 1).await };
 
     let found = backruns(history.replay("run.db").arg("--backrun").json_lines());
     let taken: Vec<_> = found.iter().filter(|it| !it["rival"].is_null()).collect();
@@ -85,7 +90,7 @@ async fn gaps_that_open_and_close_inside_a_block_are_found_beside_those_who_took
             it["rival"]["gross_profit"]
         ])
     };
-    assert_eq!(Vec::from_iter(taken.iter().map(named)), expected);
+    assert_eq!(Vec::from_iter(taken.iter().map(named)), expected[..3]);
     for backrun in &taken {
         assert_eq!((&backrun["block"], &backrun["simulation"]), (&json!(block), &Value::Null));
         assert!(
@@ -93,12 +98,12 @@ async fn gaps_that_open_and_close_inside_a_block_are_found_beside_those_who_took
                 >= float(&backrun["rival"]["gross_profit"]) * 0.999
         );
     }
-    let net: f64 = taken.iter().map(|it| float(&it["net_profit"]) / 1e18).sum();
+    let net: f64 = found.iter().map(|it| float(&it["net_profit"]) / 1e18).sum();
     let total = net_total(&history.files, &["run.db"]);
     assert!((total / net - 1.0).abs() < 0.02, "{total} against {net}");
 
     let summary = report(&history.files, &["run.db"]).succeeds();
-    let theirs: f64 = taken.iter().map(|it| float(&it["rival"]["gross_profit"]) / 1e18).sum();
+    let theirs: f64 = expected.iter().map(|case| float(&case[3]) / 1e18).sum();
     let shown = summary.split_once("Real searchers").unwrap().1.split_whitespace().next().unwrap();
     assert_close(shown.parse().unwrap(), theirs);
     let page = fs::read_to_string(history.files.path("report.html")).unwrap();

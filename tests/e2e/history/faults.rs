@@ -80,7 +80,7 @@ async fn a_file_that_is_not_our_database_is_left_as_it_is() {
     files.write("notes.txt", "not a database\n");
     edit("foreign.db", "CREATE TABLE blocks (number); INSERT INTO blocks VALUES (1)");
     copy(&fixtures::database(), files, "newer.db");
-    edit("newer.db", "PRAGMA user_version = 2");
+    edit("newer.db", "PRAGMA user_version = 3");
     files.write("cut.db", &fs::read(fixtures::database()).unwrap()[..6000]);
 
     for (name, cause) in [

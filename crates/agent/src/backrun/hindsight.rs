@@ -2,8 +2,8 @@
 
 use alloy::primitives::Address;
 use walras_executor::{Head, Trade};
-use walras_ingest::{ChainUpdate, Effect, LoggedSwap};
-use walras_plan::{Planner, Swap};
+use walras_ingest::{ChainUpdate, Effect};
+use walras_plan::Planner;
 use walras_pools::{Market, MarketUpdate};
 
 use super::record::{Backrun, pools_of};
@@ -88,11 +88,8 @@ impl Hindsight {
 
 /// Whether a transaction swaps with one of the pools that the target moved, the way that we would.
 fn takes(effect: &Effect, backrun: &Backrun, moved: &[Address]) -> bool {
-    let is_alike = |ours: &Swap, theirs: &LoggedSwap| {
-        let [paid, taken] = theirs.tokens;
-        ours.pool == theirs.pool && (ours.token_in == paid || ours.token_out == taken)
-    };
     let ours = backrun.record.plan.iter().flat_map(|plan| &plan.swaps);
-    ours.filter(|swap| moved.contains(&swap.pool))
-        .any(|ours| effect.swaps.iter().any(|theirs| is_alike(ours, theirs)))
+    ours.filter(|swap| moved.contains(&swap.pool)).any(|ours| {
+        effect.swaps.iter().any(|theirs| theirs.is_like(ours.pool, [ours.token_in, ours.token_out]))
+    })
 }

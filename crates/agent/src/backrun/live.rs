@@ -79,7 +79,8 @@ impl Backrunner {
         let (fork, shared) = (fork.map(Mutex::new).map(Arc::new), SharedState::default());
         let (mut tasks, (sender, results)) = (JoinSet::new(), mpsc::channel(MOST_WAITING));
         for (index, source) in settings.sources.iter().enumerate() {
-            let (source, desk) = (PendingSource::open(&node, index, source).await?, desk.clone());
+            let (source, desk) =
+                (PendingSource::new(&node, index, source)?.open().await?, desk.clone());
             tasks.spawn(source.run(move |announcement| desk.hear(announcement)));
         }
         let deadline = Duration::from_millis(strategy.deadline_ms);
@@ -164,10 +165,13 @@ impl Backrunner {
 }
 
 impl BackrunSettings {
-    /// Fails if a source is malformed, or refuses to tell of pending transactions.
+    /// Fails if a source is malformed, or is a mempool that the node does not tell of.
     pub async fn check(&self, node: &Node) -> Result<(), Error> {
         for (index, source) in self.sources.iter().enumerate() {
-            PendingSource::open(node, index, source).await?;
+            let source = PendingSource::new(node, index, source)?;
+            if source.is_mempool() {
+                source.open().await?;
+            }
         }
         Ok(())
     }

@@ -29,7 +29,7 @@ impl Promise {
     pub(super) fn of(&self, target: &Pending) -> Option<f32> {
         let function = function(target).filter(|(_, selector)| !TOKEN_CALLS.contains(selector))?;
         // A bundle would need the blobs, which no source gives.
-        let is_fit = target.call.blob_versioned_hashes.is_none()
+        let is_fit = target.call.blob_versioned_hashes.as_ref().is_none_or(Vec::is_empty)
             && target.call.gas.is_none_or(|gas| gas >= LEAST_GAS);
         is_fit.then(|| self.0.get(&function).copied().unwrap_or(0.5))
     }
@@ -38,9 +38,9 @@ impl Promise {
         let Some(function) = function(target) else { return };
         if self.0.len() >= MOST_FUNCTIONS {
             self.0.retain(|_, share| *share > 0.75);
-        }
-        if self.0.len() >= MOST_FUNCTIONS / 2 && self.0.values().all(|&share| share > 0.75) {
-            self.0.clear();
+            if self.0.len() >= MOST_FUNCTIONS / 2 {
+                self.0.clear();
+            }
         }
         let share = self.0.entry(function).or_insert(0.5);
         *share += LEARNING_RATE * (f32::from(has_moved_a_pool) - *share);

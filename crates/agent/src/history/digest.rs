@@ -28,6 +28,7 @@ pub(super) fn of_effect(effect: &Effect, market: &Market) -> StoredEffect {
         hash: effect.hash,
         prices: effect.pools.iter().map(|pool| (pool.address, log_prices(pool))).collect(),
         arbitrage: Rival::of(effect, market).map(|rival| rival.value),
+        swaps: effect.swaps.clone(),
     }
 }
 

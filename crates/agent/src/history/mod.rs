@@ -7,6 +7,7 @@
 mod digest;
 mod error;
 mod executor;
+mod latecomers;
 mod opportunities;
 mod range;
 mod record;

@@ -241,7 +241,12 @@ mod tests {
                     .iter()
                     .map(|&(at, price)| (Address::with_last_byte(at), vec![price, 0.0]));
                 let (hash, prices) = (Default::default(), prices.collect());
-                opportunities.observe(&StoredEffect { hash, prices, arbitrage: None });
+                opportunities.observe(&StoredEffect {
+                    hash,
+                    prices,
+                    arbitrage: None,
+                    swaps: Vec::new(),
+                });
             }
             advance(&mut opportunities, &[large, B], &[11, 12])
         };

@@ -6,6 +6,8 @@ use std::collections::BTreeMap;
 use alloy::primitives::{Address, B256, I256, U256};
 use serde::{Deserialize, Serialize};
 
+use walras_ingest::LoggedSwap;
+
 use crate::backrun::Rival;
 
 #[derive(Debug, Clone, Deserialize)]
@@ -46,6 +48,7 @@ pub(super) struct StoredEffect {
     pub(super) prices: BTreeMap<Address, Vec<f64>>,
     /// What it gained in the profit token, if it is an arbitrage.
     pub(super) arbitrage: Option<U256>,
+    pub(super) swaps: Vec<LoggedSwap>,
 }
 
 /// The logarithm of the rate between two tokens, from those of a pool's prices.

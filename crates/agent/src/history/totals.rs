@@ -2,12 +2,13 @@
 
 use std::io;
 
-use alloy::primitives::map::{AddressSet, B256Map};
+use alloy::primitives::map::{AddressSet, B256Map, B256Set};
 use alloy::primitives::{Address, U256};
 use walras_ingest::ChainUpdate;
 use walras_pools::{Market, MarketUpdate, Token};
 
 use super::digest;
+use super::latecomers::{Latecomer, Unrivalled};
 use super::opportunities::{Gain, Opportunities};
 use super::record::{StoredEffect, StoredRecord, StoredStatus};
 use super::shares::legs;
@@ -64,6 +65,11 @@ impl Sum {
 }
 
 impl Totals {
+    fn add_rival(&mut self, theirs: U256, ours: U256) {
+        self.rivals.add(theirs);
+        self.gross_beside_rivals = self.gross_beside_rivals.saturating_add(ours);
+    }
+
     /// Such as `1.5 WETH`.
     pub fn amount(&self, raw: U256) -> String {
         match &self.profit_token {
@@ -82,6 +88,9 @@ pub struct Tally {
     changed: AddressSet,
     /// By target, the back-runs that the next block may hold.
     backruns: B256Map<StoredRecord>,
+    unrivalled: Unrivalled,
+    /// The rivals that are still to come in this block.
+    named: B256Set,
 }
 
 /// Net profit that no earlier block has counted, and the plan's swaps that earn it.
@@ -96,6 +105,7 @@ pub(super) struct Counted {
     /// Those of its own plan.
     pub(super) credits: Vec<Credit>,
     pub(super) backruns: Vec<(StoredRecord, Vec<Credit>)>,
+    pub(super) latecomers: Vec<Latecomer>,
 }
 
 impl Tally {
@@ -141,7 +151,11 @@ impl Tally {
         effects: &[StoredEffect],
         changed: impl IntoIterator<Item = Address>,
     ) -> Counted {
-        let backruns = effects.iter().filter_map(|effect| self.count_transaction(effect)).collect();
+        let mut counted = Counted::default();
+        for effect in effects {
+            self.observe(effect, &mut counted.latecomers);
+            counted.backruns.extend(self.count_backrun(effect, record.block));
+        }
         // The others were planned on an older head, or are planned again.
         self.backruns.retain(|_, it| it.block >= record.block);
         let totals = &mut self.totals;
@@ -150,7 +164,7 @@ impl Tally {
         self.changed.extend(changed);
         // A block that was not solved says nothing about which opportunities are over.
         if matches!(record.status, StoredStatus::Failed | StoredStatus::Superseded) {
-            return Counted { backruns, ..Counted::default() };
+            return counted;
         }
         let legs = record.paying_plan().map(|plan| legs(plan, record));
         let gains =
@@ -163,22 +177,39 @@ impl Tally {
                 totals.best = Some((record.block, record.net()));
             }
         }
-        Counted { credits: self.credit(record, gains), backruns }
+        Counted { credits: self.credit(record, gains), ..counted }
+    }
+
+    fn observe(&mut self, effect: &StoredEffect, latecomers: &mut Vec<Latecomer>) {
+        self.opportunities.observe(effect);
+        effect.arbitrage.into_iter().for_each(|gross| self.totals.arbitrages.add(gross));
+        // One arbitrage is the rival of one back-run.
+        let is_named = self.named.remove(&effect.hash);
+        if let Some(latecomer) = self.unrivalled.observe(effect).filter(|_| !is_named) {
+            self.totals.add_rival(latecomer.theirs, latecomer.ours);
+            latecomers.push(latecomer);
+        }
     }
 
     /// Gives the back-run behind the transaction, if there is one.
-    fn count_transaction(&mut self, effect: &StoredEffect) -> Option<(StoredRecord, Vec<Credit>)> {
-        self.opportunities.observe(effect);
-        effect.arbitrage.into_iter().for_each(|gross| self.totals.arbitrages.add(gross));
+    fn count_backrun(
+        &mut self,
+        effect: &StoredEffect,
+        block: u64,
+    ) -> Option<(StoredRecord, Vec<Credit>)> {
         let record = self.backruns.remove(&effect.hash)?;
         let plan = record.paying_plan()?;
         let gains = self.opportunities.count(plan, &legs(plan, &record));
         let (credits, totals) = (self.credit(&record, gains), &mut self.totals);
         totals.backruns.add(credits.iter().map(|credit| credit.net).sum());
-        if let Some(rival) = &record.rival {
-            totals.rivals.add(rival.value);
-            totals.gross_beside_rivals =
-                totals.gross_beside_rivals.saturating_add(plan.gross_profit);
+        match &record.rival {
+            Some(rival) => {
+                totals.add_rival(rival.value, plan.gross_profit);
+                self.named.insert(rival.hash);
+            }
+            // Only a replay's is of its target's block. Live, whoever follows the target may be us.
+            None if record.block == block => self.unrivalled.add(effect, plan),
+            None => {}
         }
         Some((record, credits))
     }

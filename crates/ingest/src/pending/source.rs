@@ -31,37 +31,44 @@ enum Stream {
 }
 
 impl PendingSource {
-    /// Opens the source at this place in `backrun.sources`. One that refuses is an error, and one
-    /// that is out of reach is tried again later.
-    pub async fn open(node: &Node, index: usize, source: &str) -> Result<Self, IngestError> {
+    /// The source at this place in `backrun.sources`, not yet open.
+    pub fn new(node: &Node, index: usize, source: &str) -> Result<Self, IngestError> {
         let name = format!("backrun.sources[{index}]");
         let feed = (!source.trim().eq_ignore_ascii_case("mempool"))
             .then(|| Endpoint::websocket(source, &node.settings().rpc))
             .transpose()
             .map_err(|cause| IngestError::Settings(format!("{name}: {cause}")))?;
-        let mut source = Self { node: node.clone(), feed, name, stream: None };
-        match source.connect().await {
-            Ok(stream) => source.stream = Some(stream),
-            Err(failure) if failure.is_refusal() => {
-                let name = &source.name;
-                let cause = format!("{name}: gives no pending transactions: {failure}");
+        Ok(Self { node: node.clone(), feed, name, stream: None })
+    }
+
+    /// Whether it is the node's own.
+    pub fn is_mempool(&self) -> bool {
+        self.feed.is_none()
+    }
+
+    /// One that refuses is an error. One that is out of reach is tried again once it runs.
+    pub async fn open(mut self) -> Result<Self, IngestError> {
+        match self.connect().await {
+            Err(failure) if failure.is_refusal() || failure.is_forbidden() => {
+                let cause = format!("{}: gives no pending transactions: {failure}", self.name);
                 return Err(IngestError::Settings(cause));
             }
-            Err(failure) => warn!("{}: trying again after: {failure}", source.name),
+            opened => self.stream = opened.ok(),
         }
-        Ok(source)
+        Ok(self)
     }
 
     /// Tells of each transaction as it comes, and never ends. `tell` must not block.
     pub async fn run(mut self, tell: impl Fn(Announcement)) {
         let (lookups, mut stream) = (Lookups::default(), self.stream.take());
+        if let Some(Stream::Polled(_)) = stream {
+            info!("{}: polling the mempool, which is slower than a subscription", self.name);
+        }
         let hear = |item: Result<Box<RawValue>, u64>| match item {
             Err(count) => tell(Announcement::Lost("overflow", count)),
             Ok(json) => match serde_json::from_str(json.get()) {
-                Ok(hash) if self.feed.is_none() => lookups.add(hash).into_iter().for_each(&tell),
-                _ => {
-                    tell(Announcement::read(json.get(), self.feed.is_none(), self.node.chain_id()))
-                }
+                Ok(hash) if self.is_mempool() => lookups.add(hash).into_iter().for_each(&tell),
+                _ => tell(Announcement::read(json.get(), self.is_mempool(), self.node.chain_id())),
             },
         };
         let listening = async {
@@ -106,7 +113,7 @@ impl PendingSource {
             Ok(filter) => filter,
             Err(_) => transport.request(method, json!([])).await?,
         };
-        info!("{}: polling the mempool, which is slower than a subscription", self.name);
+
         Ok(Stream::Polled(filter))
     }
 

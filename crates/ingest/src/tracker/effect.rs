@@ -32,6 +32,14 @@ pub struct LoggedSwap {
     pub amounts: [U256; 2],
 }
 
+impl LoggedSwap {
+    /// Whether it moves this pool as a swap between these tokens would. In a pool of many tokens,
+    /// one of the two in common is enough.
+    pub fn is_like(&self, pool: Address, [paid, taken]: [Address; 2]) -> bool {
+        self.pool == pool && (self.tokens[0] == paid || self.tokens[1] == taken)
+    }
+}
+
 impl Effect {
     /// A transaction that has changed nothing yet.
     pub fn new(hash: B256) -> Self {

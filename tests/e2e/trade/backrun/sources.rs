@@ -204,4 +204,5 @@ async fn what_cannot_work_is_refused_with_the_reason() {
     scene.stage.proxy().script().lacks = vec!["eth_newPendingTransactionFilter"];
     let error = scene.command("run").fails(2);
     assert!(error.contains("backrun.sources[0]: gives no pending transactions"), "{error}");
+    assert!(scene.stage.walras("doctor").succeeds().contains("gives no pending transactions"));
 }

@@ -5,7 +5,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use alloy::primitives::{Address, B256, U256};
 use walras_pools::Token;
 
-use crate::backrun::Rival;
 use crate::history::range::Span;
 use crate::history::record::{StoredRecord, StoredStatus};
 use crate::history::store::StoredBlock;
@@ -45,7 +44,8 @@ pub(super) struct BackrunRow {
     pub(super) target: B256,
     pub(super) gross: U256,
     pub(super) net: U256,
-    pub(super) rival: Option<Rival>,
+    /// Who took the gap, and for how much.
+    pub(super) rival: Option<(B256, U256)>,
 }
 
 /// The best of `stride` blocks, so that no spike is averaged away.
@@ -94,6 +94,10 @@ impl Findings {
             self.add_backrun(record.block, &backrun);
             self.add_plan(backrun, &credits);
         }
+        for late in counted.latecomers {
+            let beaten = self.backruns.iter_mut().filter(|row| row.target == late.target);
+            beaten.for_each(|row| row.rival = Some((late.hash, late.theirs)));
+        }
         if record.status == StoredStatus::Superseded {
             self.superseded += 1;
             return;
@@ -105,7 +109,8 @@ impl Findings {
 
     fn add_backrun(&mut self, block: u64, record: &StoredRecord) {
         let Some((plan, target)) = record.paying_plan().zip(record.target) else { return };
-        let (gross, net, rival) = (plan.gross_profit, record.net(), record.rival.clone());
+        let (gross, net, rival) =
+            (plan.gross_profit, record.net(), record.rival.as_ref().map(|it| (it.hash, it.value)));
         let rank = self.backruns.partition_point(|other| other.gross >= gross);
         self.backruns.insert(rank, BackrunRow { block, target, gross, net, rival });
         self.backruns.truncate(MAX_BACKRUNS);

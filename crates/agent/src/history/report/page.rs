@@ -102,8 +102,8 @@ impl Page<'_> {
         ];
         let row = |BackrunRow { block, target, gross, net, rival }: &BackrunRow| {
             let ours = [*net, *gross].map(|raw| self.token.format_brief(raw));
-            let theirs = rival.as_ref().map_or([String::new(), "nobody".to_owned()], |rival| {
-                [self.token.format_brief(rival.value), rival.hash.to_string()]
+            let theirs = rival.map_or([String::new(), "none found".to_owned()], |(hash, gross)| {
+                [self.token.format_brief(gross), hash.to_string()]
             });
             [[block.to_string(), target.to_string()], ours, theirs].concat()
         };

@@ -29,7 +29,7 @@ pub(super) fn insert(
     for (position, effect) in effects.iter().enumerate() {
         let mut effect = effect.clone();
         effect.pools.retain(|pool| before.pool(&pool.address).is_some());
-        let StoredEffect { hash, prices, arbitrage } = digest::of_effect(&effect, after);
+        let StoredEffect { hash, prices, arbitrage, swaps } = digest::of_effect(&effect, after);
         effect.pools.retain(|pool| after.pool(&pool.address) != Some(pool));
         let block = after.block().unwrap_or_default();
         let update =
@@ -41,7 +41,7 @@ pub(super) fn insert(
             hash.to_string(),
             to_string(&prices)?,
             arbitrage.map(|gross| gross.to_string()),
-            to_string(&effect.swaps)?,
+            to_string(&swaps)?,
             changes,
             ticks
         ])?;
@@ -85,12 +85,14 @@ pub(super) fn digests(
     connection: &Connection,
     block_id: i64,
 ) -> Result<Vec<StoredEffect>, StoreError> {
-    let sql = "SELECT hash, prices, arbitrage FROM effects WHERE block_id = ? ORDER BY position";
+    let sql =
+        "SELECT hash, prices, arbitrage, swaps FROM effects WHERE block_id = ? ORDER BY position";
     let mut statement = connection.prepare_cached(sql)?;
     let read = statement.query_and_then([block_id], |row| {
         let is_arbitrage = row.get::<_, Option<String>>(2)?.is_some();
         let arbitrage = is_arbitrage.then(|| parsed(row, 2)).transpose()?;
-        Ok(StoredEffect { hash: parsed(row, 0)?, prices: from_str(text(row, 1)?)?, arbitrage })
+        let (prices, swaps) = (from_str(text(row, 1)?)?, from_str(text(row, 3)?)?);
+        Ok(StoredEffect { hash: parsed(row, 0)?, prices, arbitrage, swaps })
     });
     read?.collect()
 }
