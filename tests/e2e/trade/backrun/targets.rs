@@ -1,6 +1,14 @@
 //! A target from head to head.
 
-use alloy::rpc::types::TransactionRequest;
+use alloy::eips::Encodable2718;
+use alloy::eips::eip7702::Authorization;
+use alloy::network::{
+    EthereumWallet, NetworkTransactionBuilder, TransactionBuilder, TransactionBuilder7702,
+};
+use alloy::primitives::{B256, U256};
+use alloy::providers::Provider;
+use alloy::rpc::types::{AccessList, AccessListItem, TransactionRequest};
+use alloy::signers::SignerSync;
 use serde_json::json;
 use walras_fixtures::PoolSpec;
 
@@ -91,4 +99,54 @@ async fn a_gap_that_stands_is_left_to_the_blocks_own_trade() {
     .await;
     let target = scene.publish(1, scene.swap(&calm, 30_000)).await;
     assert_eq!(pools(&behind(&mut running, target).await), calm.pools.into());
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_target_of_any_type_is_back_run_and_so_is_one_whose_block_is_taken_back() {
+    let scene = Scene::new().await;
+    let calm = scene.calm(PoolSpec::uniswap_v2).await;
+    let mut running = scene.submitter().await;
+    let (node, swap) = (scene.chain().provider(), || scene.swap(&calm, 30_000));
+
+    // The second trader's account borrows the router's code, and the first calls it there.
+    let router = *swap().to.unwrap().to().unwrap();
+    let leave = Authorization { chain_id: U256::from(31_337), address: router, nonce: 0 };
+    let signature = scene.traders[1].sign_hash_sync(&leave.signature_hash()).unwrap();
+    let delegating = swap()
+        .to(scene.traders[1].address())
+        .with_authorization_list(vec![leave.into_signed(signature)]);
+    let target = scene.publish(0, delegating).await;
+    scene.lands(&mut running, target).await;
+
+    let listed =
+        AccessList(vec![AccessListItem { address: calm.pools[0], storage_keys: vec![B256::ZERO] }]);
+    let mut signed = Vec::new();
+    for (nonce, call) in (1..).zip([swap(), swap().access_list(listed)]) {
+        let call = call.gas_price(1 << 30).gas_limit(1_000_000).nonce(nonce).with_chain_id(31_337);
+        let wallet = EthereumWallet::from(scene.traders[0].clone());
+        signed = call.build(&wallet).await.unwrap().encoded_2718();
+        let target = *node.send_raw_transaction(&signed).await.unwrap().tx_hash();
+        scene.lands(&mut running, target).await;
+    }
+
+    scene.chain().rollback(1).await.unwrap();
+    scene.chain().mine().await.unwrap();
+    let record = running.record().await;
+    assert_eq!(outcomes(&record), ["reorged", "expired"], "{record}");
+    let target = *node.send_raw_transaction(&signed).await.unwrap().tx_hash();
+    scene.lands(&mut running, target).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_first_executor_back_runs_too() {
+    let mut scene = Scene::new().await;
+    let calm = scene.calm(PoolSpec::uniswap_v2).await;
+    scene.stage.deploy_first_executor().await;
+    let mut command = scene.command("run --submit bundle");
+    command.env("WALRAS_STRATEGY__BID_PERCENT", "10");
+    let mut running = super::start(command).await;
+    let target = scene.publish(0, scene.swap(&calm, 30_000)).await;
+    let record = behind(&mut running, target).await;
+    assert_eq!(outcomes(&scene.build(&mut running).await), ["included"]);
+    assert_eq!(scene.stage.earned().await, wei(&record["plan"]["gross_profit"]));
 }

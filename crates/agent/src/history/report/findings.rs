@@ -91,7 +91,9 @@ impl Findings {
         self.tally.expect(backruns);
         let counted = self.tally.count(&record, &effects, changed);
         for (backrun, credits) in counted.backruns {
-            self.add_backrun(record.block, &backrun);
+            // Shown at the block that holds its target, and not at the head that it was planned on.
+            let backrun = StoredRecord { block: record.block, ..backrun };
+            self.add_backrun(&backrun);
             self.add_plan(backrun, &credits);
         }
         for late in counted.latecomers {
@@ -107,12 +109,12 @@ impl Findings {
         self.add_plan(record, &counted.credits);
     }
 
-    fn add_backrun(&mut self, block: u64, record: &StoredRecord) {
+    fn add_backrun(&mut self, record: &StoredRecord) {
         let Some((plan, target)) = record.paying_plan().zip(record.target) else { return };
         let (gross, net, rival) =
             (plan.gross_profit, record.net(), record.rival.as_ref().map(|it| (it.hash, it.value)));
         let rank = self.backruns.partition_point(|other| other.gross >= gross);
-        self.backruns.insert(rank, BackrunRow { block, target, gross, net, rival });
+        self.backruns.insert(rank, BackrunRow { block: record.block, target, gross, net, rival });
         self.backruns.truncate(MAX_BACKRUNS);
     }
 

@@ -73,7 +73,7 @@ impl Page<'_> {
         let [gross, net] = [plan.gross_profit, record.net()].map(|raw| self.totals.amount(raw));
         Some(Highlight {
             title: match record.target {
-                Some(target) => format!("Behind {target:#} at block {}", record.block),
+                Some(target) => format!("Behind {target:#} in block {}", record.block),
                 None => format!("Block {}", record.block),
             },
             added: self.totals.amount(added),
