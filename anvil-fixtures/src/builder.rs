@@ -7,8 +7,9 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use alloy::consensus::transaction::SignerRecoverable;
 use alloy::consensus::{Transaction, TxEnvelope};
+use alloy::eips::eip1559::BaseFeeParams;
 use alloy::eips::{Decodable2718, Encodable2718};
-use alloy::primitives::{Address, B256, Bytes, U256, bytes, keccak256};
+use alloy::primitives::{Address, B256, Bytes, U64, U256, bytes, keccak256};
 use alloy::providers::Provider;
 use alloy::providers::ext::{FLASHBOTS_SIGNATURE_HEADER, verify_flashbots_signature};
 use alloy::rpc::types::TransactionRequest;
@@ -106,9 +107,15 @@ impl Builder {
     }
 
     /// Mines the next block, and gives its number. Each bundle, by its bid, goes in whole unless one
-    /// of its transactions would fail. The rest of the mempool comes last.
+    /// of its transactions would fail. The rest of the mempool comes last. The base fee follows
+    /// Ethereum's rule, and not the one that the chain holds.
     pub async fn build(&self, chain: &Chain) -> Result<u64> {
-        let next = chain.block_number().await? + 1;
+        let node = chain.provider();
+        let head = node.get_block_by_number(Default::default()).await?;
+        let head = head.ok_or_else(|| Error::request("there is no block"))?.header;
+        let (next, base_fee) =
+            (head.number + 1, head.next_block_base_fee(BaseFeeParams::ethereum()));
+        let base_fee = U64::from(base_fee.unwrap_or_default());
         let offered: Vec<Vec<Signed>> = {
             let mut inbox = lock(&self.inbox);
             let bundles = std::mem::take(&mut inbox.bundles).into_values();
@@ -123,18 +130,21 @@ impl Builder {
         };
         let mut ranked = Vec::new();
         for bundle in offered {
-            ranked.extend(takings(chain, &bundle).await?.map(|takings| (takings, bundle)));
+            ranked
+                .extend(takings(chain, &bundle, base_fee).await?.map(|takings| (takings, bundle)));
         }
         let lowest_nonce = |bundle: &[Signed]| bundle.last().map(|(last, _)| last.nonce());
         ranked.sort_by_key(|(takings, bundle)| (lowest_nonce(bundle), Reverse(*takings)));
         let mut block = Vec::new();
         for (_, bundle) in ranked {
             let longer = [&block[..], &bundle].concat();
-            if are_in_turn(chain, &longer).await? && takings(chain, &longer).await?.is_some() {
+            if are_in_turn(chain, &longer).await?
+                && takings(chain, &longer, base_fee).await?.is_some()
+            {
                 block = longer;
             }
         }
-        let node = chain.provider();
+        chain.command("anvil_setNextBlockBaseFeePerGas", (base_fee,)).await?;
         let Mempool { pending, queued } =
             node.raw_request("txpool_content".into(), [(); 0]).await?;
         chain.command("anvil_dropAllTransactions", [(); 0]).await?;
@@ -176,7 +186,7 @@ async fn are_in_turn(chain: &Chain, transactions: &[Signed]) -> Result<bool> {
 }
 
 /// The fee recipient's balance after these, whatever their nonces, if they all succeed.
-async fn takings(chain: &Chain, transactions: &[Signed]) -> Result<Option<U256>> {
+async fn takings(chain: &Chain, transactions: &[Signed], base_fee: U64) -> Result<Option<U256>> {
     let call = |(signed, sender): &Signed| {
         let call = TransactionRequest::from_transaction(signed.clone()).from(*sender);
         json!(TransactionRequest { nonce: None, ..call })
@@ -184,7 +194,7 @@ async fn takings(chain: &Chain, transactions: &[Signed]) -> Result<Option<U256>>
     let calls: Vec<_> = transactions.iter().map(call).chain([json!({"to": TELLER})]).collect();
     let block = json!({
         "calls": calls,
-        "blockOverrides": {"feeRecipient": Builder::COINBASE},
+        "blockOverrides": {"feeRecipient": Builder::COINBASE, "baseFeePerGas": base_fee},
         "stateOverrides": {TELLER.to_string(): {"code": TAKINGS}},
     });
     let params = (json!({ "blockStateCalls": [block] }), "latest");

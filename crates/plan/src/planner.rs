@@ -37,7 +37,7 @@ pub struct Planner {
     /// Time spent on the graph since the last plan, which the next one owns up to.
     spent: Duration,
     /// An update's failure, kept for the next plan to report.
-    pub(crate) failure: Option<PlanError>,
+    failure: Option<PlanError>,
 }
 
 impl Planner {

@@ -51,7 +51,6 @@ impl Planner {
     /// ```
     pub fn what_if(&self, changed: &[Arc<Pool>], request: &Request) -> Result<Plan, PlanError> {
         let began = Instant::now();
-        self.failure.clone().map_or(Ok(()), Err)?;
         let near = Neighbourhood::of(self, changed, request)?;
         let is_changed = |pool: &Address| changed.iter().any(|new| new.address == *pool);
         let mut pools = near.pools.clone();

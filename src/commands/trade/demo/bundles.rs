@@ -63,11 +63,8 @@ impl Auction {
                 Some(Event::Block(_)) if session.blocks() >= blocks => return Ok(()),
                 // Given the time, the first block takes the gaps that the market starts with, and
                 // the last but one those that are left.
-                Some(Event::Block(_))
-                    if blocks > 3 && [1, blocks - 1].contains(&session.blocks()) =>
-                {
-                    true
-                }
+                Some(Event::Block(_)) if blocks > 2 && session.blocks() == 1 => true,
+                Some(Event::Block(_)) if blocks > 3 && session.blocks() == blocks - 1 => true,
                 Some(Event::Block(_)) => {
                     awaited = Some(self.traders.send(chain).await?);
                     false

@@ -7,9 +7,9 @@ use alloy::rpc::types::TransactionRequest;
 use alloy::sol_types::SolCall;
 use serde_json::json;
 use walras_executor::erc20;
-use walras_fixtures::{PoolSpec, WeightedFactory};
+use walras_fixtures::PoolSpec;
 
-use super::{Calm, Scene, behind, dropped, start};
+use super::{Calm, Scene, behind, dropped, start, weighted};
 use crate::support::proxy::Call;
 use crate::trade::round_trips::round_trips;
 use crate::trade::stage::Running;
@@ -43,15 +43,7 @@ async fn behind_a_proxy(lacks: Vec<&'static str>) -> (Scene, [Calm; 3], Running)
     let venues = [
         scene.calm(PoolSpec::uniswap_v2).await,
         scene.calm(|amounts| PoolSpec::uniswap_v3(3000, amounts)).await,
-        scene
-            .calm(|amounts| {
-                PoolSpec::weighted(
-                    WeightedFactory::V3,
-                    3000,
-                    &amounts.map(|(it, whole)| (it, whole, 50)),
-                )
-            })
-            .await,
+        scene.calm(weighted).await,
     ];
     scene.stage.add_proxy(false).await;
     scene.stage.proxy().script().lacks = lacks;

@@ -13,7 +13,9 @@ use alloy::providers::Provider;
 use alloy::rpc::types::TransactionRequest;
 use alloy::signers::local::PrivateKeySigner;
 use serde_json::{Value, json};
-use walras_fixtures::{Action, Builder, Chain, ChainOptions, PoolSpec, TokenKind, UnsignedFeed};
+use walras_fixtures::{
+    Action, Builder, Chain, ChainOptions, PoolSpec, TokenKind, UnsignedFeed, WeightedFactory,
+};
 use walras_pools::Token;
 
 use super::stage::{Running, Stage, eventually, list, wei};
@@ -131,8 +133,12 @@ impl Scene {
         );
         let kept = self.stage.earned().await - before;
         assert_eq!(kept + wei(&news["bid"]), wei(&backrun["plan"]["gross_profit"]));
-        assert!(wei(&news["profit"]) == kept && wei(&news["bid"]) > kept, "{news}");
+        assert_eq!((wei(&news["profit"]), &news["bid"]), (kept, &backrun["simulation"]["bid"]));
     }
+}
+
+fn weighted(amounts: [(&Token, f64); 2]) -> PoolSpec {
+    PoolSpec::weighted(WeightedFactory::V3, 3000, &amounts.map(|(token, whole)| (token, whole, 50)))
 }
 
 async fn start(command: Command) -> Running {

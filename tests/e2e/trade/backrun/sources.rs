@@ -5,10 +5,10 @@ use alloy::rpc::types::TransactionRequest;
 use alloy::sol_types::SolCall;
 use serde_json::json;
 use walras_executor::erc20;
-use walras_fixtures::{Action, PoolSpec, WeightedFactory};
+use walras_fixtures::{Action, PoolSpec};
 use walras_pools::PoolState;
 
-use super::{Calm, Scene, behind, start};
+use super::{Calm, Scene, behind, start, weighted};
 use crate::support::Finish;
 use crate::trade::stage::{ether, eventually, wei};
 
@@ -67,15 +67,7 @@ async fn a_swap_on_each_venue_direct_or_routed_from_either_source_is_back_run_in
         scene.calm(PoolSpec::pancake_v2).await,
         scene.calm(|amounts| PoolSpec::uniswap_v3(3000, amounts)).await,
         scene.calm(|amounts| PoolSpec::pancake_v3(2500, amounts)).await,
-        scene
-            .calm(|amounts| {
-                PoolSpec::weighted(
-                    WeightedFactory::V3,
-                    3000,
-                    &amounts.map(|(it, whole)| (it, whole, 50)),
-                )
-            })
-            .await,
+        scene.calm(weighted).await,
     ];
     let mut running = scene.submitter().await;
     for calm in &venues {
