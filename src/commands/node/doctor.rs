@@ -52,7 +52,7 @@ async fn check_backrun(node: &Node, settings: &Settings) -> Check {
         return Check::limited(name, error.to_string(), "only `--backrun` needs it");
     }
     if node.has_tracer().await {
-        Check::ok(name, "the node serves debug_traceCall, and no source is refused")
+        Check::ok(name, "the node serves all that it uses; feeds are not tried here")
     } else {
         let advice =
             "a pending swap takes about 9 calls and 3 to 5 round trips, in place of 2 and 2";
