@@ -251,7 +251,7 @@ mod tests {
             advance(&mut opportunities, &[large, B], &[11, 12])
         };
         assert_eq!(again_after(&[&[(11, 0.0)], &[(11, 0.1)]]), 1000);
-        assert_eq!(again_after(&[&[(11, 0.025)], &[(11, 0.1)]]), 937);
+        assert_eq!(again_after(&[&[(11, 0.02)], &[(11, 0.1)]]), 960);
         assert_eq!(again_after(&[&[(11, 0.08)], &[(11, 0.1)]]), 0, "noise");
         assert_eq!(again_after(&[&[(11, 0.0), (12, -0.1)]]), 0, "the token's price has moved");
     }
