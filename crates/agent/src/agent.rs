@@ -17,7 +17,7 @@ use walras_pools::Market;
 use crate::backrun::Backrunner;
 use crate::blocking::off_the_runtime;
 use crate::error::Error;
-use crate::monitor;
+use crate::mined::judge_mined;
 use crate::quarantine::{Ban, Quarantine};
 use crate::record::{BlockStatus, Record};
 use crate::search::{self, Conditions, Limits, Searcher, TokenGas};
@@ -219,11 +219,7 @@ impl Agent {
             }
             let mining = fork.mine(*head, transaction, self.market.wrapped_native());
             let mined = limits.stop.run_until_cancelled(mining).await.ok_or(Error::Cancelled)??;
-            record.timings.simulate += started.elapsed().as_secs_f64();
-            if let Some(simulated) = record.simulation.as_ref().filter(|&s| *s != mined) {
-                monitor::fork_disagrees(head.number, simulated, &mined);
-            }
-            record.judge(mined, self.strategy.min_profit);
+            judge_mined(record, mined, started, self.strategy.min_profit);
         }
         if let Some(submitter) = &mut self.submitter {
             record.submission = submitter.send(head, record, &limits.cancel).await?;

@@ -1,6 +1,8 @@
 //! Work that computes or blocks.
 
+use tokio::runtime::Handle;
 use tokio::task::spawn_blocking;
+use tokio_util::sync::CancellationToken;
 
 use crate::error::Error;
 
@@ -11,4 +13,13 @@ pub(crate) async fn off_the_runtime<T: Send + 'static>(
         Ok(panic) => std::panic::resume_unwind(panic),
         Err(_) => Error::Cancelled,
     })
+}
+
+/// For work that is off the runtime and needs an answer from it.
+pub(crate) fn wait<T>(
+    runtime: &Handle,
+    work: impl Future<Output = T>,
+    cancel: &CancellationToken,
+) -> Result<T, Error> {
+    runtime.block_on(cancel.run_until_cancelled(work)).ok_or(Error::Cancelled)
 }

@@ -9,7 +9,7 @@ use walras_ingest::{ChainUpdate, Feed, Node};
 use walras_pools::Market;
 
 use crate::agent::Agent;
-use crate::backrun::{Backrun, Backrunner, Progress};
+use crate::backrun::{Backrun, Backrunner, Progress, Unsent};
 use crate::error::Error;
 use crate::monitor;
 use crate::record::{BlockStatus, Record};
@@ -107,7 +107,7 @@ impl Daemon {
                 return Ok(Some(event));
             }
         };
-        self.backrunner.iter_mut().for_each(Backrunner::pause);
+        self.backrunner.iter().for_each(Backrunner::pause);
         match (update, &mut self.backrunner) {
             (Some(update), _) => Ok(Some(Event::Block(Box::new(self.handle(update).await?)))),
             (None, Some(backrunner)) => {
@@ -118,16 +118,16 @@ impl Daemon {
         }
     }
 
-    async fn act_on(&mut self, mut progress: Progress) -> Option<Event> {
-        if let Progress::Finished(finished) = progress {
-            let sending = self.backrunner.as_mut()?.send(*finished, self.agent.submitter.as_mut());
-            progress = sending.await?;
-        }
-        match progress {
-            Progress::Done(backrun) => Some(Event::Backrun(backrun)),
-            Progress::Fruitless(target) => Some(Event::NoBackrun(target)),
-            Progress::Finished(_) => None,
-        }
+    async fn act_on(&mut self, progress: Progress) -> Option<Event> {
+        let finished = match progress {
+            Progress::Sent(backrun) => return Some(Event::Backrun(backrun)),
+            Progress::Finished(finished) => finished,
+        };
+        let sending = self.backrunner.as_mut()?.send(*finished, self.agent.submitter.as_mut());
+        Some(match sending.await? {
+            Unsent::Found(backrun) => Event::Backrun(backrun),
+            Unsent::Fruitless(target) => Event::NoBackrun(target),
+        })
     }
 
     async fn handle(&mut self, mut update: ChainUpdate) -> Result<HandledBlock, Error> {

@@ -32,6 +32,7 @@ mod daemon;
 mod decimal;
 mod error;
 pub mod history;
+mod mined;
 mod monitor;
 mod quarantine;
 mod record;

@@ -49,9 +49,7 @@ impl Planner {
         for pool in market.pools() {
             graph.set(pool)?;
         }
-        let is_known =
-            graph.token_number(&profit_token).is_some() || market.token(&profit_token).is_some();
-        if !is_known {
+        if !is_known(&graph, &market, &profit_token) {
             return Err(PlanError::UnknownToken(profit_token));
         }
         let planner = Self::on(graph, market, profit_token);
@@ -189,8 +187,7 @@ impl Planner {
     }
 
     fn token(&mut self, address: Address) -> Result<u32, PlanError> {
-        let is_known =
-            self.graph.token_number(&address).is_some() || self.market.token(&address).is_some();
+        let is_known = is_known(&self.graph, &self.market, &address);
         is_known.then(|| self.graph.add_token(address)).ok_or(PlanError::UnknownToken(address))
     }
 
@@ -303,4 +300,8 @@ impl Planner {
         let priced = (0..).zip(prices).filter(|&(_, price)| price > 0.0);
         priced.map(|(token, price)| (self.graph.address(token), price)).collect()
     }
+}
+
+fn is_known(graph: &Graph, market: &Market, token: &Address) -> bool {
+    graph.token_number(token).is_some() || market.token(token).is_some()
 }

@@ -11,7 +11,7 @@ use walras_ingest::Announcement;
 use walras_plan::Planner;
 use walras_pools::MarketUpdate;
 
-use super::book::{Book, Job, Verdict};
+use super::book::{Book, Job};
 use crate::monitor::{self, Stage};
 use crate::search::Conditions;
 
@@ -82,8 +82,9 @@ impl Desk {
         }
     }
 
-    pub(super) fn finish(&self, job: &Job, verdict: Verdict) {
-        self.book().finish(job, verdict);
+    /// That of the round, if one is open.
+    pub(super) fn head(&self) -> Option<Head> {
+        self.round().as_ref().map(|round| round.head)
     }
 
     /// Ends the round, and all work in it.

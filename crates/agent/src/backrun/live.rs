@@ -20,6 +20,7 @@ use super::record::Backrun;
 use super::worker::{Found, Worker};
 use crate::blocking::off_the_runtime;
 use crate::error::Error;
+use crate::mined::judge_mined;
 use crate::monitor::{self, Stage};
 use crate::record::BlockStatus;
 use crate::search::Conditions;
@@ -39,8 +40,6 @@ pub(crate) struct Backrunner {
     desk: Arc<Desk>,
     results: mpsc::Receiver<Finished>,
     sending: JoinSet<Backrun>,
-    /// That of the round, if one is open.
-    head: Option<Head>,
     tasks: JoinSet<()>,
 }
 
@@ -50,12 +49,19 @@ pub(crate) struct Finished {
     found: Option<Found>,
 }
 
-/// What has become of one run of a target.
+/// How far one run of a target has come.
 #[derive(Debug)]
 pub(crate) enum Progress {
     /// It is for [`Backrunner::send`].
     Finished(Box<Finished>),
-    Done(Box<Backrun>),
+    /// Its relays have answered.
+    Sent(Box<Backrun>),
+}
+
+/// What a run has come to that sends nothing.
+#[derive(Debug)]
+pub(crate) enum Unsent {
+    Found(Box<Backrun>),
     Fruitless(B256),
 }
 
@@ -94,12 +100,11 @@ impl Backrunner {
             };
             tasks.spawn(serve(worker, deadline.saturating_mul(4), fork.clone(), sender.clone()));
         }
-        Ok(Self { desk, results, sending: JoinSet::new(), head: None, tasks })
+        Ok(Self { desk, results, sending: JoinSet::new(), tasks })
     }
 
     /// Drops all work on the last head.
-    pub(crate) fn pause(&mut self) {
-        self.head = None;
+    pub(crate) fn pause(&self) {
         self.desk.pause();
     }
 
@@ -111,8 +116,7 @@ impl Backrunner {
     }
 
     /// Runs targets on the block that was last followed.
-    pub(crate) fn resume(&mut self, head: Head, conditions: Conditions) {
-        self.head = Some(head);
+    pub(crate) fn resume(&self, head: Head, conditions: Conditions) {
         self.desk.resume(Round { head, conditions, over: CancellationToken::new() });
     }
 
@@ -123,7 +127,7 @@ impl Backrunner {
             async { Some(self.tasks.join_next().await?.map_err(JoinError::try_into_panic)) };
         tokio::select! {
             Some(Err(Ok(panic))) = ended => std::panic::resume_unwind(panic),
-            Some(Ok(backrun)) = self.sending.join_next() => Progress::Done(Box::new(backrun)),
+            Some(Ok(backrun)) = self.sending.join_next() => Progress::Sent(Box::new(backrun)),
             Some(finished) = self.results.recv(), if has_room => Progress::Finished(finished.into()),
             else => std::future::pending().await,
         }
@@ -139,20 +143,20 @@ impl Backrunner {
         &mut self,
         Finished { job, found }: Finished,
         submitter: Option<&mut Submitter>,
-    ) -> Option<Progress> {
+    ) -> Option<Unsent> {
         let Some((mut backrun, moved)) = found else {
-            return Some(Progress::Fruitless(job.target.hash));
+            return Some(Unsent::Fruitless(job.target.hash));
         };
         let Some(submitter) = submitter else {
             monitor::backrun_took("total", job.since.elapsed());
-            return Some(Progress::Done(Box::new(backrun)));
+            return Some(Unsent::Found(Box::new(backrun)));
         };
-        let head = self.head.filter(|head| head.hash == backrun.record.hash);
+        let head = self.desk.head().filter(|head| head.hash == backrun.record.hash);
         let head = head.filter(|_| self.desk.book().has(&job.target.hash))?;
         let (behind, began) = (Behind { target: &job.target, moved }, std::time::Instant::now());
         let posting = submitter.offer(&head, &backrun.record, behind).await;
         let posting = posting.inspect_err(|error| tracing::warn!("not sent: {error}"));
-        let Ok(Some(posting)) = posting else { return Some(Progress::Done(Box::new(backrun))) };
+        let Ok(Some(posting)) = posting else { return Some(Unsent::Found(Box::new(backrun))) };
         monitor::target_reached(Stage::Sent);
         monitor::backrun_took("sign", began.elapsed());
         monitor::backrun_took("total", job.since.elapsed());
@@ -225,7 +229,7 @@ async fn serve(
                 (Verdict::NotReady, None)
             }
         };
-        desk.finish(&job, verdict);
+        desk.book().finish(&job, verdict);
         if verdict != Verdict::Interrupted && results.send(Finished { job, found }).await.is_err() {
             return;
         }
@@ -247,10 +251,6 @@ async fn mine(
     };
     fork.preload(simulator.known_state());
     let mined = fork.mine_behind(round.head, Some(&job.target.call), transaction, token).await?;
-    record.timings.simulate += began.elapsed().as_secs_f64();
-    if let Some(simulated) = record.simulation.as_ref().filter(|&simulated| *simulated != mined) {
-        monitor::fork_disagrees(round.head.number, simulated, &mined);
-    }
-    record.judge(mined, round.conditions.min_profit);
+    judge_mined(record, mined, began, round.conditions.min_profit);
     Ok(())
 }

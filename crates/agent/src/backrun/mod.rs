@@ -13,6 +13,6 @@ mod rival;
 mod worker;
 
 pub(crate) use self::hindsight::Hindsight;
-pub(crate) use self::live::{Backrunner, Progress};
+pub(crate) use self::live::{Backrunner, Progress, Unsent};
 pub use self::record::Backrun;
 pub use self::rival::Rival;

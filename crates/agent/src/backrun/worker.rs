@@ -14,6 +14,7 @@ use walras_pools::Market;
 use super::book::{Job, Verdict};
 use super::desk::{Desk, Round};
 use super::record::{Backrun, pools_of};
+use crate::blocking::wait;
 use crate::error::{Error, cannot_prepare};
 use crate::monitor::{self, Stage};
 use crate::record::{BlockStatus, Record, pays};
@@ -46,7 +47,7 @@ impl Worker {
         monitor::backrun_took("queue", began - job.since);
         if job.is_older
             && target.signed.is_some()
-            && let Some(cause) = self.wait(self.node.left_mempool(target.hash), cancel)??
+            && let Some(cause) = wait(&self.runtime, self.node.left_mempool(target.hash), cancel)??
         {
             return Ok(Err(Verdict::Over(cause)));
         }
@@ -131,7 +132,7 @@ impl Worker {
         request: &mut Request,
         cancel: &CancellationToken,
     ) -> Result<(Plan, Market), Error> {
-        let _core = self.wait(self.desk.cores.acquire(), cancel)?;
+        let _core = wait(&self.runtime, self.desk.cores.acquire(), cancel)?;
         let (planner, began) = (self.desk.planner(), Instant::now());
         request.deadline = began.checked_add(self.time_to_plan);
         let plan = planner.what_if(&effect.pools, request)?;
@@ -142,13 +143,5 @@ impl Worker {
         monitor::backrun_took("plan", began.elapsed());
         let market = pools_of(&plan, planner.market(), &effect.pools);
         Ok((plan, market))
-    }
-
-    fn wait<T>(
-        &self,
-        work: impl Future<Output = T>,
-        cancel: &CancellationToken,
-    ) -> Result<T, Error> {
-        self.runtime.block_on(cancel.run_until_cancelled(work)).ok_or(Error::Cancelled)
     }
 }

@@ -12,6 +12,7 @@ use walras_pools::Market;
 
 use super::limits::Limits;
 use super::searcher::{Searcher, timed};
+use crate::blocking::wait;
 use crate::error::{Error, cannot_prepare};
 use crate::monitor;
 use crate::record::{BlockStatus, Record, pays};
@@ -155,7 +156,8 @@ impl Attempts<'_> {
         // The submitter asks the node about the key in the same round trip.
         let reading = || simulator.read_ahead(planner.market(), plan, &draft);
         timed(&mut self.record.timings.simulate, reading)?;
-        let trade = match self.searcher.wait(self.allowance.clone(), self.limits)? {
+        let allowance = wait(&self.searcher.runtime, self.allowance.clone(), &self.limits.cancel)?;
+        let trade = match allowance {
             Ok(allowance) => draft.with_terms(allowance.terms(self.searcher.terms())),
             Err(_) => draft,
         };

@@ -12,6 +12,7 @@ use walras_pools::MarketUpdate;
 
 use super::limits::Limits;
 use super::token_gas::TokenGas;
+use crate::blocking::wait;
 use crate::error::Error;
 use crate::quarantine::Quarantine;
 use crate::settings::StrategySettings;
@@ -90,7 +91,9 @@ impl Searcher {
             };
             let swaps = plan.swaps.iter().map(|swap| (swap.pool, swap.token_in, swap.amount_in));
             let widening = windows.widen(self.planner.market(), update.header.hash, swaps);
-            let Some(wider) = self.wait(widening, limits)? else { return Ok(plan) };
+            let Some(wider) = wait(&self.runtime, widening, &limits.cancel)? else {
+                return Ok(plan);
+            };
             self.amend(update, wider);
             widenings += 1;
         }
@@ -105,7 +108,7 @@ impl Searcher {
     ) -> Result<bool, Error> {
         let Some(windows) = &self.windows else { return Ok(false) };
         let mending = windows.mend(self.planner.market(), update.header.hash, pools);
-        let Some(mended) = self.wait(mending, limits)?? else { return Ok(false) };
+        let Some(mended) = wait(&self.runtime, mending, &limits.cancel)?? else { return Ok(false) };
         self.amend(update, mended);
         Ok(true)
     }
@@ -119,14 +122,6 @@ impl Searcher {
         update.market.pools.retain(|old| !is_changed(&old.address));
         update.market.pools.extend(change.pools);
         update.market.removed.extend(change.removed);
-    }
-
-    pub(super) fn wait<T>(
-        &self,
-        work: impl Future<Output = T>,
-        limits: &Limits,
-    ) -> Result<T, Error> {
-        self.runtime.block_on(limits.cancel.run_until_cancelled(work)).ok_or(Error::Cancelled)
     }
 }
 
