@@ -10,7 +10,7 @@ pub enum SwapError {
     /// A reserve is zero, the pool is not initialised, or its price is outside the known ticks.
     #[error("the pool has no liquidity")]
     NoLiquidity,
-    /// The input is more than the contract takes in one swap or can hold.
+    /// The input is more than the contract takes in one swap or can hold, or its arithmetic fails.
     #[error("the input is too large for the pool")]
     TooLarge,
     /// The output is more than the Vault holds as cash: the rest is with an asset manager.

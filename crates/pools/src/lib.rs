@@ -19,6 +19,7 @@
 //! refuse what no chain could hold with an [`InputError`] that names the place and the cause.
 
 mod amount;
+mod checked;
 mod error;
 mod format;
 mod json;
@@ -26,6 +27,7 @@ mod limits;
 mod market;
 mod pool;
 mod quote;
+mod stable;
 mod token;
 mod venues;
 

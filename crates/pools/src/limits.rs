@@ -37,3 +37,14 @@ pub(crate) fn deposit(balance: u128, amount: U256) -> Result<u128, SwapError> {
 pub(crate) fn scaled_fee(fee_ppm: u32) -> u128 {
     u128::from(fee_ppm) * 1_000_000_000_000
 }
+
+/// Refuses a list, given by its field and its length, that does not have one entry for each token.
+pub(crate) fn check_lengths(
+    tokens: usize,
+    lists: &[(&'static str, usize)],
+) -> Result<(), PoolError> {
+    for &(field, found) in lists {
+        require!(found == tokens, field, "expected {tokens}, one a token, found {found}");
+    }
+    Ok(())
+}

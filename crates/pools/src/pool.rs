@@ -46,6 +46,8 @@ impl Pool {
         for (index, token) in self.tokens.iter().enumerate() {
             require!(!self.tokens[..index].contains(token), "tokens", "{token:#x} is repeated");
         }
+        let is_named = self.state.pool_id().is_none_or(|id| id.starts_with(&self.address[..]));
+        require!(is_named, "pool_id", "does not start with the pool's address");
         self.state.validate(count)
     }
 

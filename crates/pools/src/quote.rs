@@ -11,7 +11,7 @@ pub struct Quote {
     pub amount_in: U256,
     /// What the pool pays. Dust buys nothing, and a v2 pair reverts such a swap.
     pub amount_out: U256,
-    /// Initialised ticks crossed; 0 outside Uniswap v3.
+    /// Initialised ticks crossed; 0 where liquidity is not concentrated.
     pub ticks_crossed: u32,
     /// Tick bitmap word boundaries at which the swap stops without crossing a tick.
     pub words_crossed: u32,

@@ -110,6 +110,24 @@ impl<'a> Json<'a> {
         })
     }
 
+    pub(crate) fn flag(self) -> Result<bool> {
+        match self.text().as_deref().unwrap_or(self.source()).trim().to_lowercase().as_str() {
+            "true" => Ok(true),
+            "false" => Ok(false),
+            _ => Err(self.expected("true or false")),
+        }
+    }
+
+    /// The choice that a word stands for, in any letter case.
+    pub(crate) fn choice<T: Copy>(self, choices: &[(&str, T)]) -> Result<T> {
+        let word = self.text().unwrap_or_default().trim().to_lowercase();
+        choices.iter().find(|(name, _)| *name == word).map(|&(_, choice)| choice).ok_or_else(|| {
+            let mut names: Vec<_> = choices.iter().map(|&(name, _)| name).collect();
+            let last = names.pop().unwrap_or_default();
+            self.expected(&format!("{} or {last}", names.join(", ")))
+        })
+    }
+
     pub(crate) fn address(self) -> Result<Address> {
         let bytes = self.text().ok().and_then(|text| parse_hex(&text));
         bytes.map(Address::from).ok_or_else(|| self.expected("an address of 40 hexadecimal digits"))

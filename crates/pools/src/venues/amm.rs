@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use alloy_primitives::U256;
+use alloy_primitives::{B256, U256};
 use serde::ser::SerializeMap;
 
 use crate::error::{PoolError, SwapError};
@@ -18,6 +18,11 @@ pub(crate) trait Amm: Sized {
 
     /// The venue's name for people, and the fee times 1e18.
     fn name_and_fee(&self) -> (&'static str, u128);
+
+    /// Its name in a contract of many pools, if that must start with the pool's address.
+    fn pool_id(&self) -> Option<B256> {
+        None
+    }
 
     /// Refuses a state that no contract of this many tokens could hold.
     fn validate(&self, tokens: usize) -> Result<(), PoolError>;

@@ -19,7 +19,7 @@ macro_rules! pool_state {
         const _: () = {
             use std::ops::RangeInclusive;
 
-            use alloy_primitives::U256;
+            use alloy_primitives::{B256, U256};
             use serde::ser::SerializeMap;
 
             use $crate::error::{PoolError, SwapError};
@@ -38,6 +38,10 @@ macro_rules! pool_state {
 
                 pub(crate) fn name_and_fee(&self) -> (&'static str, u128) {
                     match self { $(Self::$venue(state) => state.name_and_fee(),)+ }
+                }
+
+                pub(crate) fn pool_id(&self) -> Option<B256> {
+                    match self { $(Self::$venue(state) => state.pool_id(),)+ }
                 }
 
                 pub(crate) fn validate(&self, tokens: usize) -> Result<(), PoolError> {

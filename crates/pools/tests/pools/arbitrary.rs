@@ -6,7 +6,8 @@ use alloy_primitives::{Address, U256};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 use walras_pools::{
-    BalancerWeighted, Market, MarketUpdate, Pool, Token, UniswapV2, UniswapV3, sqrt_price_at_tick,
+    BalancerStable, BalancerWeighted, CurveStable, CurveVariant, Market, MarketUpdate, Pool,
+    Rounding, Token, UniswapV2, UniswapV3, UniswapV4, sqrt_price_at_tick,
 };
 
 const DECIMALS: [u8; 8] = [18, 6, 18, 8, 0, 18, 2, 18];
@@ -26,7 +27,62 @@ pub(crate) fn pool() -> impl Strategy<Value = Pool> {
         .prop_map(|(fee, x, y)| Pool::new(address(), tokens(2), UniswapV2::new(fee, [x, y])));
     let v3 = uniswap_v3().prop_map(|state| Pool::new(address(), tokens(2), state));
     let weighted = weighted().prop_map(|s| Pool::new(address(), tokens(s.weights.len()), s));
-    prop_oneof![v2, v3, weighted].prop_map(Result::unwrap)
+    let v4 = uniswap_v4().prop_map(|state| Pool::new(address(), tokens(2), state));
+    let curve = curve().prop_map(|s| Pool::new(address(), tokens(s.rates.len()), s));
+    let stable = stable().prop_map(|s| Pool::new(address(), tokens(s.balances.len()), s));
+    prop_oneof![v2, v3, weighted, v4, curve, stable].prop_map(Result::unwrap)
+}
+
+fn uniswap_v4() -> impl Strategy<Value = UniswapV4> {
+    (uniswap_v3(), [0..=1000_u32, 0..=1000], any::<bool>(), 0..8).prop_map(
+        |(ranges, fees, native, roll)| {
+            let mut state = UniswapV4::new(ranges);
+            (state.protocol_fee_ppm, state.native) = (fees, native);
+            if roll == 0 {
+                state.ranges.fee_ppm = 1_000_000;
+            }
+            state
+        },
+    )
+}
+
+/// Balances that are within a thousand times of each other once scaled, and their rates.
+fn pegged(most: usize) -> impl Strategy<Value = (Vec<u128>, Vec<u128>)> {
+    let coins = prop::collection::vec((1..1000_u128, 500..2000_u128), 2..=most);
+    (amount(90), coins).prop_map(|(size, coins)| {
+        let coin = |((share, thousandths), decimals): ((u128, u128), u8)| {
+            let unit = 10_u128.pow(18 - u32::from(decimals));
+            (size * share / unit, unit * thousandths * 10_u128.pow(15))
+        };
+        coins.into_iter().zip(DECIMALS).map(coin).unzip()
+    })
+}
+
+fn curve() -> impl Strategy<Value = CurveStable> {
+    use CurveVariant::*;
+    let variant = prop::sample::select(vec![ThreePool, Plain, Ng, Susd]);
+    let fees = (10_000..100_000_000_u64, 0..=10_u64.pow(10), prop::option::of(0..10_u64.pow(11)));
+    (pegged(8), 100..500_000_u64, fees, variant, any::<[bool; 2]>()).prop_map(
+        |((balances, rates), amplification, (fee, admin, offpeg), variant, flags)| {
+            let mut state = CurveStable::new(balances, rates, amplification, fee);
+            (state.admin_fee_1e10, state.offpeg_fee_multiplier, state.variant) =
+                (admin, offpeg, variant);
+            [state.ramping, state.floating] = flags;
+            state
+        },
+    )
+}
+
+fn stable() -> impl Strategy<Value = BalancerStable> {
+    (pegged(6), 1000..5_000_000_u64, 10_u64.pow(12)..10_u64.pow(17), any::<[bool; 4]>()).prop_map(
+        |((balances, factors), amplification, fee, [is_up, lists_own, ramping, floating])| {
+            let mut state = BalancerStable::new(balances, factors, amplification, fee);
+            state.invariant = if is_up { Rounding::Up } else { Rounding::Down };
+            state.bpt_index = (lists_own && state.balances.len() > 2).then_some(2);
+            (state.ramping, state.floating) = (ramping, floating);
+            state
+        },
+    )
 }
 
 pub(crate) fn uniswap_v3() -> impl Strategy<Value = UniswapV3> {

@@ -42,7 +42,7 @@ proptest! {
     #[test]
     fn uniswap_never_pays_less_for_more(pool in pool(), less in amount(112), more in amount(112)) {
         let paid = |amount| pool.quote(0, 1, U256::from(amount)).map(|quote| quote.amount_out);
-        if !matches!(pool.state, PoolState::BalancerWeighted(_))
+        if pool.venue().starts_with("Uniswap")
             && let (Ok(small), Ok(large)) = (paid(less), paid(less + more))
         {
             prop_assert!(small <= large);

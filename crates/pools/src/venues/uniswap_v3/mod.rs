@@ -14,7 +14,7 @@ pub use self::state::{
 use super::amm::Amm;
 use crate::error::{PoolError, SwapError};
 use crate::json::{Decimal, InputError, Json, Object, optional};
-use crate::limits::scaled_fee;
+use crate::limits::{check_fee_ppm, scaled_fee};
 use crate::quote::Quote;
 
 impl Amm for UniswapV3 {
@@ -25,7 +25,8 @@ impl Amm for UniswapV3 {
     }
 
     fn validate(&self, _: usize) -> Result<(), PoolError> {
-        self.check()
+        check_fee_ppm(self.fee_ppm)?;
+        self.check_ticks()
     }
 
     fn quote(&self, from: usize, _: usize, amount_in: U256) -> Result<Quote, SwapError> {
@@ -63,11 +64,7 @@ impl Amm for UniswapV3 {
 }
 
 fn variant(json: Json<'_>) -> Result<V3Variant, InputError> {
-    match json.text().unwrap_or_default().trim().to_lowercase().as_str() {
-        "uniswap" => Ok(V3Variant::Uniswap),
-        "pancake" => Ok(V3Variant::Pancake),
-        _ => Err(json.expected("uniswap or pancake")),
-    }
+    json.choice(&[("uniswap", V3Variant::Uniswap), ("pancake", V3Variant::Pancake)])
 }
 
 /// `None` for a tick that is listed but no longer initialised.

@@ -7,7 +7,6 @@ use serde::{Deserialize, Serialize};
 use uniswap_v3_math::tick_math;
 
 use crate::error::{PoolError, require};
-use crate::limits::check_fee_ppm;
 
 /// The lowest tick of any pool.
 pub const MIN_TICK: i32 = tick_math::MIN_TICK;
@@ -159,8 +158,8 @@ impl UniswapV3 {
         self.ticks.split_at(self.ticks.partition_point(|known| known.index <= tick))
     }
 
-    pub(super) fn check(&self) -> Result<(), PoolError> {
-        check_fee_ppm(self.fee_ppm)?;
+    /// Checks all but the fee.
+    pub(crate) fn check_ticks(&self) -> Result<(), PoolError> {
         let spacing = self.tick_spacing;
         require!((1..=MAX_TICK).contains(&spacing), "tick_spacing", "{spacing} is out of range");
         if let Some([low, high]) = self.tick_range {
