@@ -7,6 +7,7 @@ use super::concentrated::Concentrated;
 use super::constant_sum::ConstantSum;
 use super::interface::{Market, Spot};
 use super::product::Product;
+use super::stable::StableSwap;
 use super::weighted::Weighted;
 use crate::error::Error;
 
@@ -20,6 +21,7 @@ pub(crate) enum MarketKind {
     Pair(Product),
     Concentrated(Concentrated),
     Weighted(Arc<Weighted>),
+    Stable(Arc<StableSwap>),
     Flat(ConstantSum),
     Other(Arc<dyn Market>),
 }
@@ -35,6 +37,8 @@ impl<M: Market> From<M> for AnyMarket {
             weighted
                 .as_pair()
                 .map_or_else(|| MarketKind::Weighted(weighted.clone().into()), MarketKind::Pair)
+        } else if let Some(stable) = any.downcast_ref::<StableSwap>() {
+            MarketKind::Stable(stable.clone().into())
         } else if let Some(&flat) = any.downcast_ref() {
             MarketKind::Flat(flat)
         } else {
@@ -50,6 +54,7 @@ impl AnyMarket {
             MarketKind::Pair(market) => market,
             MarketKind::Concentrated(market) => market,
             MarketKind::Weighted(market) => market.as_ref(),
+            MarketKind::Stable(market) => market.as_ref(),
             MarketKind::Flat(market) => market,
             MarketKind::Other(market) => market.as_ref(),
         }
@@ -62,7 +67,7 @@ impl AnyMarket {
             MarketKind::Pair(market) => market.is_open(),
             MarketKind::Concentrated(market) => market.is_open(),
             MarketKind::Weighted(market) => market.is_open(),
-            MarketKind::Flat(_) | MarketKind::Other(_) => true,
+            MarketKind::Stable(_) | MarketKind::Flat(_) | MarketKind::Other(_) => true,
         }
     }
 
@@ -76,7 +81,7 @@ impl AnyMarket {
                 Weighted::new(&pair.reserves, &pair.weights(), pair.gamma).ok()?
             }
             MarketKind::Weighted(market) => Weighted::clone(market),
-            MarketKind::Flat(_) | MarketKind::Other(_) => return None,
+            MarketKind::Stable(_) | MarketKind::Flat(_) | MarketKind::Other(_) => return None,
         };
         Some(Self(MarketKind::Weighted(weighted.limited(asset, most)?.into())))
     }
@@ -95,6 +100,7 @@ impl AnyMarket {
             MarketKind::Pair(market) => market.swap(trade),
             MarketKind::Concentrated(market) => market.swap(trade),
             MarketKind::Weighted(market) => Arc::make_mut(market).swap(trade),
+            MarketKind::Stable(market) => Arc::make_mut(market).swap(trade),
             MarketKind::Flat(market) => market.swap(trade),
             MarketKind::Other(market) => {
                 Arc::get_mut(market).ok_or(Error::Unchangeable)?.swap(trade)

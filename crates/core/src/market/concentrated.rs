@@ -27,7 +27,8 @@ pub struct Concentrated {
     /// The ranges met while taking asset 0, then their mirror image, met while taking asset 1.
     ranges: Arc<[TickRange]>,
     sqrt_price: f64,
-    pub(crate) gamma: f64,
+    /// By the asset taken.
+    pub(crate) gammas: [f64; 2],
 }
 
 /// Liquidity between two prices of asset 0 in asset 1.
@@ -97,7 +98,13 @@ impl Concentrated {
         let (up, down) = table.split_at_mut(half);
         sum_up(up);
         sum_up(down);
-        Ok(Self { ranges: table.into(), sqrt_price, gamma })
+        Ok(Self { ranges: table.into(), sqrt_price, gammas: [gamma; 2] })
+    }
+
+    /// The same market with one fee for paying in asset 0, and another for paying in asset 1.
+    pub fn with_gammas(self, [first, second]: [f64; 2]) -> Result<Self, Error> {
+        [first, second].into_iter().try_for_each(check_gamma)?;
+        Ok(Self { gammas: [second, first], ..self })
     }
 
     /// The square root of the price of asset 0 in asset 1.
@@ -129,14 +136,14 @@ impl Concentrated {
             Range { sqrt_prices: [ends[0], ends[1]], liquidity }
         };
         let pieces: Vec<_> = ends.windows(2).map(piece).collect();
-        *self = Self::new(&pieces, self.sqrt_price, self.gamma)?;
+        *self = self.with_ranges(&pieces)?;
         Ok(())
     }
 
     /// The ranges that `most` of an asset pays for, and none in the other direction.
     pub(super) fn limited(&self, asset: usize, most: f64) -> Option<Self> {
         let ahead = self.ahead(1_usize.checked_sub(asset)?);
-        let last = ahead.root + ahead.root * ahead.rise_for(self.gamma * most);
+        let last = ahead.root + ahead.root * ahead.rise_for(self.gammas[1 - asset] * most);
         let entered = ahead.ranges.iter().take_while(|range| range.start < last).map(|range| {
             let ends = [range.start.max(ahead.root), range.end.min(last)];
             let sqrt_prices = if asset == 1 { ends } else { [1.0 / ends[1], 1.0 / ends[0]] };
@@ -146,7 +153,11 @@ impl Concentrated {
         if asset == 0 {
             ranges.reverse();
         }
-        Self::new(&ranges, self.sqrt_price, self.gamma).ok()
+        self.with_ranges(&ranges).ok()
+    }
+
+    fn with_ranges(&self, ranges: &[Range]) -> Result<Self, Error> {
+        Ok(Self { gammas: self.gammas, ..Self::new(ranges, self.sqrt_price, 1.0)? })
     }
 
     pub(crate) fn is_open(&self) -> bool {
@@ -175,10 +186,10 @@ impl Market for Concentrated {
         trade.fill(0.0);
         let ratio = self.mispricing([prices[0], prices[1]]);
         let (taken, ratio) = if ratio > 1.0 { (0, ratio) } else { (1, 1.0 / ratio) };
-        if self.gamma * ratio > 1.0 {
-            let fill =
-                self.ahead(taken).fill((self.gamma * ratio).sqrt() - 1.0, Smoothing::default());
-            (trade[1 - taken], trade[taken]) = (-fill.paid / self.gamma, fill.taken);
+        let gamma = self.gammas[taken];
+        if gamma * ratio > 1.0 {
+            let fill = self.ahead(taken).fill((gamma * ratio).sqrt() - 1.0, Smoothing::default());
+            (trade[1 - taken], trade[taken]) = (-fill.paid / gamma, fill.taken);
         }
     }
 
@@ -186,8 +197,8 @@ impl Market for Concentrated {
         // The pool's own price may lie anywhere in an empty range, far from any that it trades at.
         let ratio = match self.spread()? {
             _ if !self.is_open() || asset > 1 => return None,
-            [0.0, ask] => ask * self.gamma,
-            [bid, f64::INFINITY] => bid / self.gamma,
+            [0.0, ask] => ask * self.gammas[0],
+            [bid, f64::INFINITY] => bid / self.gammas[1],
             [bid, ask] => bid.sqrt() * ask.sqrt(),
         };
         // A constant product pays half of its reserve as the root of its price doubles.
@@ -198,7 +209,7 @@ impl Market for Concentrated {
     }
 
     fn spread(&self) -> Option<[f64; 2]> {
-        let cost = |taken| self.ahead(taken).first_root().powi(2) / self.gamma;
+        let cost = |taken: usize| self.ahead(taken).first_root().powi(2) / self.gammas[taken];
         Some([1.0 / cost(1), cost(0)])
     }
 
@@ -207,7 +218,7 @@ impl Market for Concentrated {
         check_length("amounts", 2, trade.len())?;
         let taken = usize::from(trade[1] > trade[0]);
         let ahead = self.ahead(taken);
-        let rise = ahead.rise_for(-self.gamma * trade[1 - taken]);
+        let rise = ahead.rise_for(-self.gammas[taken] * trade[1 - taken]);
         let most = ahead.fill(rise, Smoothing::default()).taken * (1.0 + 1e-9);
         if !(trade[taken] <= most && (f64::MIN..=0.0).contains(&trade[1 - taken])) {
             return Err(Error::TradeRefused);

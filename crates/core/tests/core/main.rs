@@ -8,6 +8,7 @@ mod in_place;
 mod precision;
 mod published;
 mod real_data;
+mod stable;
 
 use walras_core::{Method, Network, Objective, Solution, Solver, Status};
 

@@ -3,6 +3,7 @@
 use smallvec::SmallVec;
 
 use super::flat::Ramp;
+use super::stable::StableTerm;
 use super::tokens::{LogPrice, Total};
 use crate::market::{AnyMarket, LastStep, Market, MarketKind, PerAsset, Weighted};
 
@@ -25,6 +26,7 @@ pub(super) struct Evaluated {
 
 enum Form<'a> {
     Weighted { market: &'a Weighted, start: PerAsset, levels: PerAsset },
+    Stable(Box<StableTerm<'a>>),
     Flat([Ramp; 2]),
     Other { market: &'a dyn Market, start: PerAsset },
 }
@@ -35,6 +37,7 @@ impl<'a> Clique<'a> {
             MarketKind::Weighted(market) => {
                 Form::Weighted { levels: market.levels(&start), market, start }
             }
+            MarketKind::Stable(market) => Form::Stable(StableTerm::new(market, start).into()),
             MarketKind::Flat(market) => {
                 Form::Flat([0, 1].map(|taken| Ramp::new(market, &start, taken)))
             }
@@ -61,7 +64,7 @@ impl<'a> Clique<'a> {
         let weights = &mut weights[..prices.len() * (prices.len() - 1) / 2];
         let (mut noise, mut penalty) = (0.0, 0.0);
         let width = match self.form {
-            Form::Weighted { .. } => width,
+            Form::Weighted { .. } | Form::Stable(_) => width,
             _ => follow(&mut self.last_steps, &prices, &self.flows, width),
         };
         match &mut self.form {
@@ -98,6 +101,11 @@ impl<'a> Clique<'a> {
                 for ([a, b], weight) in clique(prices.len()).zip(&mut *weights) {
                     *weight = depth * shares[a] * shares[b];
                 }
+            }
+            Form::Stable(term) => {
+                let edges = clique(prices.len()).zip(&mut *weights);
+                penalty =
+                    term.respond(&prices, width, &mut self.last_steps, &mut self.flows, edges);
             }
             Form::Flat(ramps) => {
                 self.flows.fill(0.0);

@@ -13,8 +13,9 @@ pub(super) struct ConcentratedTerm<'a> {
     /// By the asset taken.
     ahead: [RangesAhead<'a>; 2],
     start: [f64; 2],
-    markup: f64,
-    band: f64,
+    /// By the asset taken: `1/γ` and its log.
+    markups: [f64; 2],
+    bands: [f64; 2],
     /// By the asset taken: the log of its starting price over the market's own.
     tilts: [f64; 2],
     pub(super) flows: [f64; 2],
@@ -35,8 +36,8 @@ impl<'a> ConcentratedTerm<'a> {
             ends,
             ahead,
             start,
-            markup: 1.0 / market.gamma,
-            band: -market.gamma.ln(),
+            markups: market.gammas.map(|gamma| 1.0 / gamma),
+            bands: market.gammas.map(|gamma| -gamma.ln()),
             tilts,
             flows: [0.0; 2],
             last_step: LastStep::default(),
@@ -51,7 +52,7 @@ impl<'a> ConcentratedTerm<'a> {
         let smoothing = self.last_step.smoothing(position, width);
         let fill = |taken: usize| {
             let (sign, unit) = ([1.0, -1.0][taken], self.start[taken] * prices[taken].scale);
-            let half = 0.5 * (tilts[taken] - self.band);
+            let half = 0.5 * (tilts[taken] - self.bands[taken]);
             // Short of trading, only the rough distance matters.
             let rise = if half > 0.0 {
                 half.min(300.0).exp_m1()
@@ -68,7 +69,7 @@ impl<'a> ConcentratedTerm<'a> {
         }
         let before = self.flows;
         self.flows[taken] = best.taken * self.start[taken];
-        self.flows[1 - taken] = -best.paid * self.markup * self.start[1 - taken];
+        self.flows[1 - taken] = -best.paid * self.markups[taken] * self.start[1 - taken];
 
         // A step that jumped over liquidity must feel it on the way back, or it may jump for ever.
         let [first, second] =

@@ -9,6 +9,7 @@ mod concentrated;
 mod flat;
 mod lanes;
 mod pairs;
+mod stable;
 mod tokens;
 mod utility;
 
