@@ -3,7 +3,7 @@
 use alloy_primitives::map::AddressMap;
 use alloy_primitives::{Address, I256, U256};
 use anyhow::{Context, ensure};
-use walras_plan::execution::Funding;
+
 use walras_plan::{Plan, Swap};
 use walras_pools::{Market, Pool};
 
@@ -15,7 +15,7 @@ pub fn check(market: &Market, plan: &Plan, basket: &[(Address, U256)]) -> anyhow
     let mut changed = AddressMap::<Pool>::default();
     for swap in &plan.swaps {
         let is_new = !changed.contains_key(&swap.pool);
-        let may_repeat = swap.protocol.funding() == Funding::Vault;
+        let may_repeat = swap.protocol.funding().may_repeat();
         ensure!(is_new || may_repeat, "{} is used twice", swap.pool);
         let first = market.pool(&swap.pool).context("a swap's pool is unknown")?;
         let pool = changed.entry(swap.pool).or_insert_with(|| (**first).clone());

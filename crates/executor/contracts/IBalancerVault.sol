@@ -35,4 +35,12 @@ interface IVault {
         int256[] calldata limits,
         uint256 deadline
     ) external returns (int256[] memory paid);
+
+    /// @notice Lends tokens for the length of a call to `receiveFlashLoan`.
+    /// @param recipient Who gets the tokens and the call.
+    /// @param tokens The tokens, in rising order.
+    /// @param amounts How much of each.
+    /// @param data What the call brings.
+    function flashLoan(address recipient, address[] calldata tokens, uint256[] calldata amounts, bytes calldata data)
+        external;
 }

@@ -4,10 +4,11 @@ use alloy::primitives::map::AddressSet;
 use alloy::primitives::{Address, Bytes, U256};
 use alloy::sol_types::SolCall;
 use walras_plan::Swap;
-use walras_plan::execution::{Funding, Schedule, Step};
+use walras_plan::execution::Step;
 use walras_pools::Market;
 
 use crate::contract::Executor;
+use crate::lenders::{self, Lender};
 use crate::program::{EncodeError, ProgramWriter};
 use crate::venues::{self, SwapAdapter};
 
@@ -34,24 +35,52 @@ pub(crate) fn program(
     profit_token: Address,
 ) -> Result<ProgramWriter, EncodeError> {
     check(swaps)?;
+    let (schedule, borrowed) = lenders::schedule(swaps, market, profit_token)?;
+    let unlocked: Vec<_> = schedule.unlocked().iter().map(|&swap| &swaps[swap]).collect();
+
+    // The calls that enclose the steps, outermost first. A contract that is unlocked lends in the same call.
+    let mut enclosures = Vec::from_iter(borrowed.map(|(lender, loans)| (lender, &[][..], loans)));
+    if let Some(first) = unlocked.first() {
+        let own = Lender { venue: venue(first)?, contract: venues::holder(market, first.pool) };
+        let loans = enclosures.pop_if(|(lender, ..)| lender.contract == own.contract);
+        enclosures.push((own, &unlocked, loans.map(|(.., loans)| loans).unwrap_or_default()));
+    }
     let mut program = ProgramWriter::new(profit_token);
-    for step in Schedule::new(swaps, profit_token).steps() {
+    for (Lender { venue, contract }, swaps, loans) in &enclosures {
+        venue.enclose(&mut program, *contract, swaps, loans, market)?;
+    }
+    write_steps(&mut program, schedule.steps(), swaps, market)?;
+    for (Lender { venue, contract }, _, loans) in enclosures.iter().rev() {
+        venue.release(&mut program, *contract, loans)?;
+    }
+    Ok(program)
+}
+
+fn write_steps(
+    program: &mut ProgramWriter,
+    steps: &[Step],
+    swaps: &[Swap],
+    market: &Market,
+) -> Result<(), EncodeError> {
+    for step in steps {
         match *step {
-            Step::Pay(swap) => program.pay(&swaps[swap]),
+            Step::Pay(swap) => {
+                program.pay(swaps[swap].token_in, swaps[swap].pool, swaps[swap].amount_in)
+            }
             Step::Open { swap, feeds } => {
                 let recipient = feeds.map_or(Address::ZERO, |next| swaps[next].pool);
-                venue(&swaps[swap])?.open(&mut program, &swaps[swap], recipient)?;
+                venue(&swaps[swap])?.open(program, &swaps[swap], recipient)?;
             }
             Step::Close => program.close()?,
             Step::Batch(ref batch) => {
                 let batch: Vec<_> = batch.iter().map(|&swap| &swaps[swap]).collect();
                 if let Some(first) = batch.first() {
-                    venue(first)?.batch(&mut program, &batch, market)?;
+                    venue(first)?.batch(program, &batch, market)?;
                 }
             }
         }
     }
-    Ok(program)
+    Ok(())
 }
 
 /// The call that sends the executor's whole balance of a token to its owner.
@@ -66,7 +95,7 @@ fn check(swaps: &[Swap]) -> Result<(), EncodeError> {
         if swap.amount_in.is_zero() || swap.amount_in.bit(255) {
             return Err(EncodeError::BadAmount(swap.pool));
         }
-        if !pools.insert(swap.pool) && matches!(swap.protocol.funding(), Funding::Callback { .. }) {
+        if !pools.insert(swap.pool) && !swap.protocol.funding().may_repeat() {
             return Err(EncodeError::RepeatedPool(swap.pool));
         }
     }

@@ -24,6 +24,7 @@ mod decimal;
 pub mod erc20;
 mod error;
 mod evm;
+mod lenders;
 mod parts;
 mod program;
 mod simulation;

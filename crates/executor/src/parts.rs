@@ -5,6 +5,7 @@ use std::cmp::Reverse;
 use alloy::primitives::map::AddressMap;
 use alloy::primitives::{Address, U256};
 use walras_plan::Swap;
+use walras_plan::execution::Funding;
 
 /// Swaps that share no pool with any other part, and no token but the profit token.
 #[derive(Debug)]
@@ -45,7 +46,10 @@ pub(crate) fn split(swaps: &[Swap], profit_token: Address, most: usize) -> Vec<P
 /// The connected sets of swaps, by their places in the plan.
 fn components(swaps: &[Swap], profit_token: Address) -> Vec<Vec<usize>> {
     let links = |swap: &Swap| {
-        [swap.pool, swap.token_in, swap.token_out].into_iter().filter(move |&at| at != profit_token)
+        // The swaps of one unlock stand or fall together, as if they shared a pool.
+        let pool =
+            if swap.protocol.funding() == Funding::Unlock { Address::ZERO } else { swap.pool };
+        [pool, swap.token_in, swap.token_out].into_iter().filter(move |&at| at != profit_token)
     };
     let mut users = AddressMap::<Vec<usize>>::default();
     for (index, swap) in swaps.iter().enumerate() {

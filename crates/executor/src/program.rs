@@ -15,6 +15,19 @@ pub enum EncodeError {
     /// A batch settles with one Vault.
     #[error("the plan trades with more than one Vault")]
     SeveralVaults,
+    /// An unlock is of one PoolManager, which the market must name.
+    #[error(
+        "the PoolManager of pool {0:#x} is not known, or is not that of the plan's other pools"
+    )]
+    UnknownManager(Address),
+    /// A cycle in which no pool lends needs a flash loan, and the market shows nobody who can give it.
+    #[error("nobody lends the token {token:#x} that the swap with pool {pool:#x} needs in advance")]
+    NoLender {
+        /// A pool that is paid the token.
+        pool: Address,
+        /// The token to borrow.
+        token: Address,
+    },
     /// The contracts refuse an amount of zero, or read it as something else.
     #[error("the swap with pool {0:#x} has an amount that no pool accepts")]
     BadAmount(Address),
@@ -33,7 +46,7 @@ pub(crate) struct ProgramWriter {
     pub(crate) bytes: Vec<u8>,
     /// The profit token, then all that the executor pays out.
     pub(crate) tokens: Vec<Address>,
-    /// Where the program of each open swap starts.
+    /// Where the program of each open call starts.
     open: Vec<usize>,
 }
 
@@ -42,22 +55,21 @@ impl ProgramWriter {
         Self { bytes: Vec::new(), tokens: vec![profit_token], open: Vec::new() }
     }
 
-    pub(crate) fn pay(&mut self, swap: &Swap) {
-        self.guard(swap.token_in);
-        self.write(&[&[PAY], &swap.token_in[..], &swap.pool[..], &word(swap.amount_in)]);
+    pub(crate) fn pay(&mut self, token: Address, recipient: Address, amount: U256) {
+        self.guard(token);
+        self.write(&[&[PAY], &token[..], &recipient[..], &word(amount)]);
     }
 
     /// Writes a swap whose callback runs all that is written until [`ProgramWriter::close`].
     pub(crate) fn open(&mut self, op: u8, swap: &Swap, recipient: Address, amount: U256) {
         let zero_for_one = u8::from(swap.token_in < swap.token_out);
-        self.write(&[
-            &[op],
-            &swap.pool[..],
-            &recipient[..],
-            &word(amount),
-            &[zero_for_one],
-            &[0; 4],
-        ]);
+        self.write(&[&[op], &swap.pool[..], &recipient[..], &word(amount), &[zero_for_one]]);
+        self.nest();
+    }
+
+    /// Leaves room for the length of all that is written until [`ProgramWriter::close`].
+    pub(crate) fn nest(&mut self) {
+        self.write(&[&[0; 4]]);
         self.open.push(self.bytes.len());
     }
 
@@ -78,6 +90,15 @@ impl ProgramWriter {
     pub(crate) fn write(&mut self, fields: &[&[u8]]) {
         fields.iter().for_each(|field| self.bytes.extend_from_slice(field));
     }
+}
+
+/// A token borrowed for the length of a program.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Loan {
+    pub(crate) token: Address,
+    /// Whether the lender holds it as ether.
+    pub(crate) is_ether: bool,
+    pub(crate) amount: U256,
 }
 
 pub(crate) fn word(amount: U256) -> [u8; 32] {

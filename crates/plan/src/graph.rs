@@ -13,7 +13,7 @@ use walras_pools::Pool;
 
 use crate::error::PlanError;
 use crate::swap::Swap;
-use crate::venues::{self, Model, Protocol, convex_model};
+use crate::venues::{self, Model, Protocol};
 
 /// Tokens and pools keep their numbers for good. A pool that is gone or excluded is an empty market.
 #[derive(Debug, Default)]
@@ -120,7 +120,8 @@ impl Graph {
 
     /// A market over these of its tokens, which must be in its own order.
     pub(crate) fn model_over(&self, market: u32, tokens: &[u32]) -> Option<AnyMarket> {
-        if tokens.len() == self.tokens(market).len() {
+        let is_generous = self.venue(market).is_some_and(|(_, _, venue)| venue.is_generous());
+        if tokens.len() == self.tokens(market).len() && !is_generous {
             return Some(self.model(market).clone());
         }
         self.model_of(self.pool(market)?, tokens)
@@ -129,11 +130,11 @@ impl Graph {
     /// The same for any state of a pool.
     pub(crate) fn model_of(&self, pool: &Pool, tokens: &[u32]) -> Option<AnyMarket> {
         let (_, venue) = venues::of(pool)?;
-        if tokens.len() == pool.tokens.len() {
+        if tokens.len() == pool.tokens.len() && !venue.is_generous() {
             return venue.convex();
         }
         let positions = tokens.iter().map(|&token| self.position(pool, token));
-        venue.convex_over(&positions.collect::<SmallVec<[_; 8]>>())
+        venue.closest_over(&positions.collect::<SmallVec<[_; 8]>>())
     }
 
     /// The one swap that gives most of one token for all of `amount` of another.
@@ -250,14 +251,16 @@ impl Graph {
     /// A pool of many tokens still trades its other tokens when one is excluded.
     fn allowed_part(&self, pool: &Pool, tokens: &Tokens) -> Option<(Tokens, AnyMarket)> {
         let is_allowed = |address| self.excluded.is_empty() || !self.excluded.contains(address);
-        let allowed = (0..tokens.len()).filter(|&position| is_allowed(&pool.tokens[position]));
+        let (_, venue) = venues::of(pool)?;
+        let allowed = (0..tokens.len())
+            .filter(|&position| venue.trades(position) && is_allowed(&pool.tokens[position]));
         let kept: Tokens = allowed.clone().map(|position| tokens[position]).collect();
         let model = if !is_allowed(&pool.address) {
             None
         } else if kept.len() == tokens.len() {
-            convex_model(pool)
+            venue.convex()
         } else {
-            venues::of(pool)?.1.convex_over(&allowed.collect::<SmallVec<[_; 8]>>())
+            venue.convex_over(&allowed.collect::<SmallVec<[_; 8]>>())
         };
         model.filter(|model| model.get().assets() == kept.len()).map(|model| (kept, model))
     }

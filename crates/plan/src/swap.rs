@@ -5,7 +5,7 @@ use serde::Serialize;
 use walras_pools::{Pool, Quote, SwapError};
 
 use crate::decimal;
-use crate::venues::{self, Protocol};
+use crate::venues::{self, Design, Protocol};
 
 /// An exact-input swap with one pool, in raw token units.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
@@ -26,12 +26,17 @@ pub struct Swap {
     /// How the pool is called.
     #[serde(skip)]
     pub protocol: Protocol,
-    /// Initialised ticks that the swap crosses; 0 outside Uniswap v3.
+    /// Initialised ticks that the swap crosses; 0 where liquidity is not concentrated.
     #[serde(skip)]
     pub ticks_crossed: u32,
     /// Tick bitmap word boundaries at which the swap stops without crossing a tick.
     #[serde(skip)]
     pub words_crossed: u32,
+    /// Whether the pool takes ether for the token paid, and whether it gives ether for the one taken.
+    #[serde(skip)]
+    pub in_ether: [bool; 2],
+    #[serde(skip)]
+    pub(crate) design: Design,
 }
 
 impl Swap {
@@ -42,32 +47,30 @@ impl Swap {
         token_out: Address,
         amount_in: U256,
     ) -> Result<Self, SwapError> {
-        let (protocol, _) = venues::of(pool).ok_or(SwapError::UnknownPair)?;
         let sides = pool.position(&token_in).zip(pool.position(&token_out));
-        let (from, to) = sides.ok_or(SwapError::UnknownPair)?;
+        let (from, to) =
+            sides.filter(|_| venues::of(pool).is_some()).ok_or(SwapError::UnknownPair)?;
         let quote = pool.swap(from, to, amount_in)?;
-        Ok(Self::quoted(pool.address, protocol, [token_in, token_out], &quote))
+        Self::quoted(pool, [from, to], &quote).ok_or(SwapError::UnknownPair)
     }
 
     pub(crate) fn tokens(&self) -> [Address; 2] {
         [self.token_in, self.token_out]
     }
 
-    pub(crate) fn quoted(
-        pool: Address,
-        protocol: Protocol,
-        [token_in, token_out]: [Address; 2],
-        quote: &Quote,
-    ) -> Self {
-        Self {
-            pool,
-            token_in,
-            token_out,
+    pub(crate) fn quoted(pool: &Pool, positions: [usize; 2], quote: &Quote) -> Option<Self> {
+        let (protocol, venue) = venues::of(pool)?;
+        Some(Self {
+            pool: pool.address,
+            token_in: pool.tokens[positions[0]],
+            token_out: pool.tokens[positions[1]],
             amount_in: quote.amount_in,
             amount_out: quote.amount_out,
             protocol,
             ticks_crossed: quote.ticks_crossed,
             words_crossed: quote.words_crossed,
-        }
+            in_ether: positions.map(|position| venue.holds_as_ether(position)),
+            design: venue.design(),
+        })
     }
 }

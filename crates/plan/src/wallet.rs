@@ -12,7 +12,7 @@ use crate::goal::Goal;
 use crate::graph::Graph;
 use crate::quoter::{Quoter, Sale};
 use crate::swap::Swap;
-use crate::venues::{Funding, Protocol};
+use crate::venues::Protocol;
 
 /// A plan in the making, which may still owe tokens.
 #[derive(Clone)]
@@ -51,7 +51,7 @@ impl<'a> Wallet<'a> {
         for swap in swaps {
             let Some(mut leg) = Leg::of(graph, swap) else { continue };
             let mut paid = swap.amount_in;
-            if swap.protocol.funding() != Funding::Vault {
+            if !swap.protocol.funding().may_repeat() {
                 if wallet.changed.contains_key(&leg.market) {
                     continue;
                 }
@@ -106,9 +106,9 @@ impl<'a> Wallet<'a> {
         self.record(leg, sale, |_| true);
     }
 
-    /// The same, but sooner, for a leg that will not be traded again unless it is a vault's.
+    /// The same, but sooner, for a leg that will not be traded again unless its pool may repeat.
     pub(crate) fn make_last(&mut self, leg: Leg, sale: &Sale) {
-        self.record(leg, sale, |protocol| protocol.funding() == Funding::Vault);
+        self.record(leg, sale, |protocol| protocol.funding().may_repeat());
     }
 
     /// A copy that has made one sale on each leg, as its last.
@@ -126,7 +126,7 @@ impl<'a> Wallet<'a> {
 
     fn record(&mut self, leg: Leg, sale: &Sale, is_tracked: impl Fn(Protocol) -> bool) {
         let Some((first, protocol, _)) = self.graph.venue(leg.market) else { return };
-        let tokens = leg.tokens.map(|token| self.graph.address(token));
+
         let [given, taken] = leg.tokens.map(|token| self.graph.position(first, token));
         for quote in &sale.quotes {
             if is_tracked(protocol) {
@@ -137,7 +137,7 @@ impl<'a> Wallet<'a> {
             }
             *self.changes.entry(leg.tokens[0]).or_default() -= I256::from_raw(quote.amount_in);
             *self.changes.entry(leg.tokens[1]).or_default() += I256::from_raw(quote.amount_out);
-            self.swaps.push(Swap::quoted(first.address, protocol, tokens, quote));
+            self.swaps.extend(Swap::quoted(first, [given, taken], quote));
         }
     }
 }

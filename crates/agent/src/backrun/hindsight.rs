@@ -1,15 +1,16 @@
 //! Back-runs in a block that is already mined, from its logs alone.
 
 use alloy::primitives::Address;
-use walras_executor::{Head, Trade};
+use walras_executor::Head;
 use walras_ingest::{ChainUpdate, Effect};
 use walras_plan::Planner;
 use walras_pools::{Market, MarketUpdate};
 
-use super::record::{Backrun, pools_of};
+use super::proposal::plan_behind;
+use super::record::Backrun;
 use super::rival::Rival;
-use crate::error::{Error, cannot_prepare};
-use crate::record::{Record, pays};
+use crate::error::Error;
+use crate::record::Record;
 use crate::search::Conditions;
 
 /// A planner that goes through each block one transaction at a time.
@@ -70,15 +71,14 @@ impl Hindsight {
         if change.pools.is_empty() {
             return Ok(None);
         }
-        let plan = self.0.what_if(&change.pools, &conditions.request)?;
-        if !pays(plan.net_profit, conditions.min_profit) {
-            return Ok(None);
-        }
-        let (mut record, market) =
-            (Record::on(&head), pools_of(&plan, self.0.market(), &change.pools));
+        let (mut record, mut request) = (Record::on(&head), conditions.request.clone());
         head.number = head.number.saturating_sub(1);
-        let trade = Trade::new(&plan, &market, head, conditions.accounts, conditions.terms);
-        record.transaction = Some(trade.map_err(cannot_prepare)?.estimated());
+        let Some((plan, market, trade)) =
+            plan_behind(&self.0, &change.pools, head, conditions, &mut request)?
+        else {
+            return Ok(None);
+        };
+        record.transaction = Some(trade.estimated());
         (record.solver, record.timings.plan) = (Some(plan.solver), plan.seconds);
         record.decide(plan.net_profit, conditions.min_profit);
         record.plan = Some(plan);

@@ -8,6 +8,7 @@ mod desk;
 mod hindsight;
 mod live;
 mod promise;
+mod proposal;
 mod record;
 mod rival;
 mod worker;

@@ -1,11 +1,8 @@
 //! What the agent reports of a back-run.
 
-use std::sync::Arc;
-
 use alloy::primitives::B256;
 use serde::Serialize;
-use walras_plan::Plan;
-use walras_pools::{Market, MarketUpdate, Pool};
+use walras_pools::Market;
 
 use super::rival::Rival;
 use crate::record::Record;
@@ -26,17 +23,4 @@ pub struct Backrun {
     /// The plan's pools, as the target leaves them.
     #[serde(skip)]
     pub(crate) market: Market,
-}
-
-/// A market of only the plan's pools, with the changed ones in place of their old states.
-pub(super) fn pools_of(plan: &Plan, market: &Market, changed: &[Arc<Pool>]) -> Market {
-    let pools = plan.swaps.iter().filter_map(|swap| {
-        let new = changed.iter().find(|pool| pool.address == swap.pool);
-        new.or(market.pool(&swap.pool)).cloned()
-    });
-    let tokens = plan.swaps.iter().flat_map(|swap| [swap.token_in, swap.token_out]);
-    let tokens = tokens.filter_map(|token| market.token(&token).cloned()).collect();
-    let mut few = Market::new(market.chain_id(), None, market.wrapped_native());
-    few.apply(&MarketUpdate { pools: pools.collect(), tokens, ..MarketUpdate::default() });
-    few
 }

@@ -13,11 +13,12 @@ use walras_pools::Market;
 
 use super::book::{Job, Verdict};
 use super::desk::{Desk, Round};
-use super::record::{Backrun, pools_of};
+use super::proposal::plan_behind;
+use super::record::Backrun;
 use crate::blocking::wait;
-use crate::error::{Error, cannot_prepare};
+use crate::error::Error;
 use crate::monitor::{self, Stage};
-use crate::record::{BlockStatus, Record, pays};
+use crate::record::{BlockStatus, Record};
 use crate::search::timed;
 
 /// How often one target is planned for, each time without what made the last plan fail.
@@ -93,14 +94,11 @@ impl Worker {
         let mut request = conditions.request.clone();
         request.excluded.extend(&effect.lost);
         for _ in 0..MOST_ATTEMPTS {
-            let planning = || self.plan(effect, &mut request, cancel);
-            let (plan, market) = timed(&mut record.timings.plan, planning)?;
-            if !pays(plan.net_profit, conditions.min_profit) {
+            let planning = || self.plan(effect, round, &mut request, cancel);
+            let Some((plan, market, trade)) = timed(&mut record.timings.plan, planning)? else {
                 break;
-            }
-            let trade =
-                Trade::new(&plan, &market, round.head, conditions.accounts, conditions.terms);
-            let (trade, simulator) = (trade.map_err(cannot_prepare)?, &mut self.simulator);
+            };
+            let simulator = &mut self.simulator;
             let began = Instant::now();
             simulator.read_behind(&market, &plan, &trade)?;
             let trial = simulator.try_out(&plan, &trade)?;
@@ -126,22 +124,23 @@ impl Worker {
         Ok(None)
     }
 
+    /// A plan that pays, its pools and its trade.
     fn plan(
         &self,
         effect: &Effect,
+        round: &Round,
         request: &mut Request,
         cancel: &CancellationToken,
-    ) -> Result<(Plan, Market), Error> {
+    ) -> Result<Option<(Plan, Market, Trade)>, Error> {
         let _core = wait(&self.runtime, self.desk.cores.acquire(), cancel)?;
         let (planner, began) = (self.desk.planner(), Instant::now());
         request.deadline = began.checked_add(self.time_to_plan);
-        let plan = planner.what_if(&effect.pools, request)?;
+        let found = plan_behind(&planner, &effect.pools, round.head, &round.conditions, request)?;
         // The planner moves to another head only after this has fired.
         if cancel.is_cancelled() {
             return Err(Error::Cancelled);
         }
         monitor::backrun_took("plan", began.elapsed());
-        let market = pools_of(&plan, planner.market(), &effect.pools);
-        Ok((plan, market))
+        Ok(found)
     }
 }

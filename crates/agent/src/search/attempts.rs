@@ -10,10 +10,11 @@ use walras_ingest::ChainUpdate;
 use walras_plan::{Plan, Request};
 use walras_pools::Market;
 
+use super::funding::funded;
 use super::limits::Limits;
 use super::searcher::{Searcher, timed};
 use crate::blocking::wait;
-use crate::error::{Error, cannot_prepare};
+use crate::error::Error;
 use crate::monitor;
 use crate::record::{BlockStatus, Record, pays};
 use crate::submit::Allowance;
@@ -114,8 +115,8 @@ impl Attempts<'_> {
     fn attempt(&mut self, plan: &Plan) -> Result<bool, Error> {
         let min_profit = self.searcher.strategy.min_profit;
         let Searcher { planner, accounts, .. } = &*self.searcher;
-        let draft = Trade::new(plan, planner.market(), self.head, *accounts, self.searcher.terms())
-            .map_err(cannot_prepare)?;
+        let draft = Trade::new(plan, planner.market(), self.head, *accounts, self.searcher.terms());
+        let Some(draft) = funded(draft, &mut self.request)? else { return Ok(true) };
         self.record.forgo(BlockStatus::Nothing);
         (self.record.plan, self.record.transaction) = (Some(plan.clone()), Some(draft.estimated()));
         self.is_unexplained = false;

@@ -2,7 +2,7 @@
 
 use alloy::primitives::{Address, U256};
 
-use super::inquiry::{Inquiry, holder};
+use super::inquiry::Inquiry;
 use crate::error::Error;
 use crate::evm::{Evm, Transfer, Writes};
 use crate::{erc20, venues};
@@ -23,7 +23,7 @@ impl Inquiry<'_> {
             let Some(&suspect) = self.holders.get(pool) else { continue };
             let others = self.market.pools().filter(|other| other.tokens.contains(&token));
             for other in others.filter(|other| other.address != *pool).take(WITNESSES) {
-                let witness = holder(self.evm, self.market, other.address)?;
+                let witness = venues::holder(self.market, other.address);
                 // The same amount for both, or a limit on size would look like a grudge.
                 let amount = amount.min(self.held(token, witness)?).min(self.held(token, suspect)?);
                 if amount.is_zero() || !self.round_trip(token, witness, amount)? {

@@ -15,7 +15,7 @@ use walras_plan::{Plan, Swap};
 use walras_pools::Market;
 
 pub use self::fault::{Culprit, Diagnosis, Fault};
-use self::inquiry::{Inquiry, holder};
+use self::inquiry::Inquiry;
 use crate::contract::Revert;
 use crate::error::Error;
 use crate::evm::{CallTrace, Evm, TracedCall, Transfer, Writes};
@@ -36,10 +36,8 @@ pub(crate) fn investigate(
     transaction: &Transaction,
 ) -> Result<Diagnosis, Error> {
     let diagnosis = evm.consistently(plan.swaps.len(), |evm| {
-        let mut holders = AddressMap::default();
-        for swap in &plan.swaps {
-            holders.insert(swap.pool, holder(evm, market, swap.pool)?);
-        }
+        let holder = |swap: &Swap| (swap.pool, venues::holder(market, swap.pool));
+        let holders: AddressMap<_> = plan.swaps.iter().map(holder).collect();
         let tokens = plan.swaps.iter().flat_map(|swap| [swap.token_in, swap.token_out]).collect();
         let venues = holders.iter().flat_map(|(&pool, &holder)| [pool, holder]).collect();
         let mut trace = CallTrace::new(tokens, venues);

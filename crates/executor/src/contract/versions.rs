@@ -8,8 +8,12 @@ pub(super) const VERSIONS: &[Build] = &[
         adds: "PancakeSwap v3 pools",
     },
     Build {
-        runtime: include_str!("../../contracts/bytecode/Executor.runtime.hex"),
+        runtime: include_str!("../../contracts/earlier/Executor.3.runtime.hex"),
         adds: "a bid that is paid only out of profit, and parts that fail alone",
+    },
+    Build {
+        runtime: include_str!("../../contracts/bytecode/Executor.runtime.hex"),
+        adds: "Uniswap v4 and Curve pools",
     },
 ];
 

@@ -71,14 +71,18 @@ impl Foresight {
         for swap in swaps {
             let Some(venue) = venues::of_swap(swap) else { continue };
             let pool = market.and_then(|market| market.pool(&swap.pool)).map(AsRef::as_ref);
-            for slot in venue.slots(swap, pool) {
-                evm.state.expect(Key::Field(swap.pool, Field::Slot(slot)));
+            let home = venue.home(swap, pool);
+            if let Some(home) = home {
+                for slot in venue.slots(swap, pool) {
+                    evm.state.expect(Key::Field(home, Field::Slot(slot)));
+                }
             }
-            named.extend([swap.pool, swap.token_in, swap.token_out]);
+            named.extend(home.into_iter().chain([swap.token_in, swap.token_out]));
             let is_familiar = self.familiar.contains(&[swap.pool, swap.token_in]);
             for token in [swap.token_in, swap.token_out].into_iter().filter(|_| !is_familiar) {
                 self.balances.push([token, transaction.to]);
-                self.balances.extend(venue.holds_its_tokens().then_some([token, swap.pool]));
+                let holder = home.filter(|_| venue.holds_its_tokens());
+                self.balances.extend(holder.map(|holder| [token, holder]));
             }
         }
         self.balances.sort_unstable();

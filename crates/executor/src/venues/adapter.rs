@@ -6,7 +6,7 @@ use walras_pools::{Market, Pool};
 
 use crate::error::Error;
 use crate::evm::{Evm, TracedCall};
-use crate::program::{EncodeError, ProgramWriter};
+use crate::program::{EncodeError, Loan, ProgramWriter};
 
 /// One protocol on the EVM. The defaults suit a pool that is a contract and holds its own tokens.
 pub(crate) trait SwapAdapter {
@@ -33,19 +33,53 @@ pub(crate) trait SwapAdapter {
         swaps.first().map_or(Ok(()), |swap| Err(EncodeError::UnknownProtocol(swap.pool)))
     }
 
-    /// The slots that a swap reads of its pool, as far as they follow from the tracked state.
+    /// Opens the call to `contract` that makes these swaps, takes these loans, and encloses all that is
+    /// written until [`SwapAdapter::release`].
+    fn enclose(
+        &self,
+        _: &mut ProgramWriter,
+        contract: Address,
+        _swaps: &[&Swap],
+        _loans: &[Loan],
+        _: &Market,
+    ) -> Result<(), EncodeError> {
+        Err(EncodeError::UnknownProtocol(contract))
+    }
+
+    /// Ends that call, and repays its loans.
+    fn release(
+        &self,
+        program: &mut ProgramWriter,
+        _contract: Address,
+        _: &[Loan],
+    ) -> Result<(), EncodeError> {
+        program.close()
+    }
+
+    /// The contract that holds the tokens of this pool and of many others, if its state names one.
+    fn singleton(&self, _: &Pool) -> Option<Address> {
+        None
+    }
+
+    /// How much of one of the pool's tokens that contract is sure to hold for it, if it lends for
+    /// free, and whether as ether.
+    fn lendable(&self, _: &Pool, _position: usize) -> Option<(U256, bool)> {
+        None
+    }
+
+    /// The contract that holds a pool's state.
+    fn home(&self, swap: &Swap, _: Option<&Pool>) -> Option<Address> {
+        Some(swap.pool)
+    }
+
+    /// The slots that a swap reads there, as far as they follow from the tracked state.
     fn slots(&self, _: &Swap, _: Option<&Pool>) -> Vec<U256> {
         Vec::new()
     }
 
-    /// Whether a swap moves the balances of the pool's own address.
+    /// Whether a swap moves the balances of that contract.
     fn holds_its_tokens(&self) -> bool {
         true
-    }
-
-    /// The contract that holds a pool's tokens.
-    fn holder(&self, _: &mut Evm, pool: Address) -> Result<Address, Error> {
-        Ok(pool)
     }
 
     /// The tracked reserves of a pool that quotes from those but settles on its balances.

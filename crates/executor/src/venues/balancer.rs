@@ -6,18 +6,14 @@ use walras_plan::{Protocol, Swap};
 use walras_pools::{Market, Pool, PoolState};
 
 use super::adapter::SwapAdapter;
-use crate::error::Error;
-use crate::evm::{Evm, TracedCall, Writes};
-use crate::program::{EncodeError, ProgramWriter, count, word};
+use crate::evm::TracedCall;
+use crate::program::{EncodeError, Loan, ProgramWriter, count, word};
 
 const OP: u8 = 3;
+const LOAN_OP: u8 = 6;
 
 /// Of the Vault's calls to a pool, only the request for a swap is this long.
 const ON_SWAP_BYTES: usize = 10 * 32;
-
-alloy::sol! {
-    function getVault() returns (address);
-}
 
 pub(super) struct VaultSwaps;
 
@@ -27,7 +23,7 @@ impl SwapAdapter for VaultSwaps {
     }
 
     fn has(&self, pool: &Pool) -> bool {
-        matches!(pool.state, PoolState::BalancerWeighted(_))
+        matches!(pool.state, PoolState::BalancerWeighted(_) | PoolState::BalancerStable(_))
     }
 
     fn first_version(&self, _: &Pool) -> usize {
@@ -40,7 +36,12 @@ impl SwapAdapter for VaultSwaps {
         swaps: &[&Swap],
         market: &Market,
     ) -> Result<(), EncodeError> {
-        let places = swaps.iter().map(|swap| place(swap.pool, market));
+        let places = swaps.iter().map(|swap| {
+            market
+                .pool(&swap.pool)
+                .and_then(|pool| place(pool))
+                .ok_or(EncodeError::UnknownVault(swap.pool))
+        });
         let places = places.collect::<Result<Vec<_>, _>>()?;
         let Some(&(vault, _)) = places.first() else { return Ok(()) };
         if places.iter().any(|&(other, _)| other != vault) {
@@ -62,12 +63,47 @@ impl SwapAdapter for VaultSwaps {
         Ok(())
     }
 
-    fn holds_its_tokens(&self) -> bool {
-        false
+    fn enclose(
+        &self,
+        program: &mut ProgramWriter,
+        vault: Address,
+        _: &[&Swap],
+        loans: &[Loan],
+        _: &Market,
+    ) -> Result<(), EncodeError> {
+        let mut loans = loans.to_vec();
+        loans.sort_by_key(|loan| loan.token);
+        program.write(&[&[LOAN_OP], &vault[..], &count(loans.len())?]);
+        loans.iter().for_each(|loan| program.write(&[&loan.token[..], &word(loan.amount)]));
+        program.nest();
+        Ok(())
     }
 
-    fn holder(&self, evm: &mut Evm, pool: Address) -> Result<Address, Error> {
-        Ok(evm.view(&Writes::default(), pool, &getVaultCall {})?.unwrap_or(pool))
+    fn release(
+        &self,
+        program: &mut ProgramWriter,
+        vault: Address,
+        loans: &[Loan],
+    ) -> Result<(), EncodeError> {
+        loans.iter().for_each(|loan| program.pay(loan.token, vault, loan.amount));
+        program.close()
+    }
+
+    fn singleton(&self, pool: &Pool) -> Option<Address> {
+        Some(place(pool)?.0)
+    }
+
+    fn lendable(&self, pool: &Pool, position: usize) -> Option<(U256, bool)> {
+        let cash = match &pool.state {
+            PoolState::BalancerWeighted(state) => state.cash(position),
+            PoolState::BalancerStable(state) => *state.balances.get(position)?,
+            _ => return None,
+        };
+        Some((U256::from(cash), false))
+    }
+
+    fn holds_its_tokens(&self) -> bool {
+        false
     }
 
     fn payout(&self, pool: Address, call: &TracedCall) -> Option<U256> {
@@ -77,11 +113,11 @@ impl SwapAdapter for VaultSwaps {
     }
 }
 
-/// A weighted pool's Vault, and its id there.
-fn place(pool: Address, market: &Market) -> Result<(Address, B256), EncodeError> {
-    match market.pool(&pool).map(|pool| &pool.state) {
-        Some(PoolState::BalancerWeighted(state)) => state.vault.zip(state.pool_id),
+/// A pool's Vault, and its id there.
+fn place(pool: &Pool) -> Option<(Address, B256)> {
+    match &pool.state {
+        PoolState::BalancerWeighted(state) => state.vault.zip(state.pool_id),
+        PoolState::BalancerStable(state) => state.vault.zip(state.pool_id),
         _ => None,
     }
-    .ok_or(EncodeError::UnknownVault(pool))
 }

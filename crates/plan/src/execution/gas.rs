@@ -27,13 +27,12 @@ impl Default for GasModel {
 }
 
 impl GasModel {
-    /// A model that charges once for the transaction and once for each swap, by protocol.
+    /// A model that charges once for the transaction and once for each swap, by protocol. Uniswap v4
+    /// counts as v3, and every stable pool as a weighted one.
     pub fn flat(transaction: u64, uniswap_v2: u64, uniswap_v3: u64, weighted: u64) -> Self {
-        let swaps = [uniswap_v2, uniswap_v3, weighted].map(|swap| Typical {
-            swap,
-            repeat: swap,
-            tick: 0,
-            word: 0,
+        let swaps = Protocol::ALL.map(|protocol| {
+            let swap = [uniswap_v2, uniswap_v3, weighted][protocol.flat_class()];
+            Typical { swap, repeat: swap, tick: 0, word: 0 }
         });
         Self { transaction, swaps, prices: None, surcharges: AddressMap::default() }
     }

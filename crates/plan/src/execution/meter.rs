@@ -80,7 +80,12 @@ impl<'a> Meter<'a> {
         meter.count(Work::Transaction);
         meter.receive(profit_token, U256::ZERO);
         let schedule = Schedule::new(swaps, profit_token);
-        let steps = schedule.steps();
+        let (steps, loans) = (schedule.steps(), schedule.loans());
+        let unlocked = schedule.unlocked().iter().map(|&swap| &swaps[swap]);
+        meter.charge(unlocked.clone().map(surcharge).sum::<u64>() as f64);
+        let mut debts = meter.unlock(unlocked);
+        meter.borrow(loans);
+        debts.extend(loans);
         for (index, step) in steps.iter().enumerate() {
             match *step {
                 Step::Pay(swap) => meter.pay(&swaps[swap]),
@@ -96,6 +101,10 @@ impl<'a> Meter<'a> {
                     meter.batch(batch);
                 }
             }
+        }
+        debts.into_iter().for_each(|(token, amount)| meter.spend(token, amount));
+        if meter.frames.len() > 1 {
+            meter.close();
         }
         meter
     }
@@ -137,6 +146,46 @@ impl<'a> Meter<'a> {
         }
     }
 
+    /// Opens the call that encloses the whole plan, and gives what is owed at its end.
+    fn unlock<'s>(
+        &mut self,
+        swaps: impl Iterator<Item = &'s Swap> + Clone,
+    ) -> Vec<(Address, U256)> {
+        let Some(&Swap { protocol, .. }) = swaps.clone().next() else { return Vec::new() };
+        self.frames.push(OpenCall::default());
+        for swap in swaps.clone() {
+            self.calldata(44, 7, swap.amount_in);
+            self.swap(swap, false);
+        }
+        // Inputs and outputs, of all currencies and of ether.
+        let (mut counts, mut debts) = ([[0; 2]; 2], Vec::new());
+        for ((token, is_ether), taken, paid) in Schedule::currency_flows(swaps) {
+            self.calldata(5, 0, U256::ZERO);
+            if let Some(side) = [taken, paid].iter().position(|amount| !amount.is_zero()) {
+                counts[0][side] += 1;
+                counts[1][side] += usize::from(is_ether);
+                self.receive(token, paid);
+                debts.extend((side == 0).then_some((token, taken)));
+            }
+        }
+        self.add(protocol, protocol.tariff().batch(counts[0][0], counts[0][1]));
+        self.add(protocol, protocol.tariff().ether(counts[1][0], counts[1][1]));
+        debts
+    }
+
+    /// The contract that is unlocked lends at no further call.
+    fn borrow(&mut self, loans: &[(Address, U256)]) {
+        if !loans.is_empty() && self.frames.len() == 1 {
+            self.frames.push(OpenCall::default());
+            self.count(Work::Lender);
+        }
+        for &(token, amount) in loans {
+            self.calldata(20, 0, amount);
+            self.count(Work::Loan);
+            self.receive(token, amount);
+        }
+    }
+
     fn close(&mut self) {
         let start = self.frames.last().map_or(0, |frame| frame.start);
         let words = (self.bytes - start) as f64 / 32.0;
@@ -154,7 +203,9 @@ impl<'a> Meter<'a> {
     }
 
     fn batch<'s>(&mut self, swaps: impl Iterator<Item = &'s Swap> + Clone) {
-        let Some(Swap { protocol, .. }) = swaps.clone().next() else { return };
+        let Some(protocol) = swaps.clone().next().map(|swap| swap.protocol.settled_by()) else {
+            return;
+        };
         self.frames.push(OpenCall::default());
         for swap in swaps.clone() {
             self.calldata(24, 12, swap.amount_in);
@@ -173,14 +224,14 @@ impl<'a> Meter<'a> {
                 self.receive(token, paid);
             }
         }
-        self.add(*protocol, protocol.tariff().batch(inputs, outputs));
+        self.add(protocol, protocol.tariff().batch(inputs, outputs));
         self.leave();
     }
 
     fn swap(&mut self, swap: &Swap, calls_back: bool) {
-        let Swap { ticks_crossed, words_crossed, protocol, .. } = *swap;
+        let Swap { ticks_crossed, words_crossed, protocol, design, .. } = *swap;
         let is_first = self.warm.insert(swap.pool);
-        let call = Call { ticks_crossed, words_crossed, calls_back, is_first };
+        let call = Call { ticks_crossed, words_crossed, calls_back, is_first, design };
         self.add(protocol, protocol.tariff().swap(call));
     }
 
@@ -203,7 +254,7 @@ impl<'a> Meter<'a> {
 
     fn spend(&mut self, token: Address, amount: U256) {
         let before = self.balance(token);
-        if before == amount {
+        if before == amount && !amount.is_zero() {
             self.refund += FILL_SLOT;
         }
         self.held.insert(token, before.saturating_sub(amount));

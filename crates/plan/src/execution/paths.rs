@@ -31,9 +31,11 @@ fn traders(swaps: &[Swap]) -> AddressMap<Traders> {
 
 /// Splits the swaps that have a callback into paths.
 pub(super) fn paths(swaps: &[Swap]) -> Vec<Path> {
-    // A vault pays only one recipient and pulls its input, so it joins no path.
-    let mut placed: Vec<_> =
-        swaps.iter().map(|swap| swap.protocol.funding() == Funding::Vault).collect();
+    // The others pay only the executor, and are paid by it.
+    let mut placed: Vec<_> = swaps
+        .iter()
+        .map(|swap| !matches!(swap.protocol.funding(), Funding::Callback { .. }))
+        .collect();
     let mut next = vec![None; swaps.len()];
     let mut follows = vec![false; swaps.len()];
     let unplaced = || swaps.iter().enumerate().filter(|&(index, _)| !placed[index]);

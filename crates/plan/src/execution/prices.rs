@@ -16,11 +16,20 @@ pub(super) enum Work {
     Holding,
     /// A transfer from the executor to a pool.
     Payment,
+    /// A call to a lender that is not in the plan, and each token borrowed.
+    Lender,
+    Loan,
 }
 
 /// In the order of [`Work`], as the command in `docs/executor.md` prints them.
-const EXECUTOR: [(&str, u64); 4] =
-    [("transaction", 25_131), ("token", 3_718), ("holding", 2_936), ("payment", 5_972)];
+const EXECUTOR: [(&str, u64); 6] = [
+    ("transaction", 25_131),
+    ("token", 3_718),
+    ("holding", 2_936),
+    ("payment", 5_972),
+    ("lender", 14_000),
+    ("loan", 24_000),
+];
 
 /// How much a plan has of each kind of work, in the order of the prices.
 pub(super) type Counts = Vec<f64>;

@@ -1,8 +1,11 @@
 //! What the planner asks of a pool's state.
 
 use alloy_primitives::U256;
+use smallvec::SmallVec;
 use walras_core::market::AnyMarket;
 use walras_pools::PoolState;
+
+use super::tariff::Design;
 
 /// The share of an input that stays short of a breakpoint, however the contract rounds.
 pub(super) const SHORT_OF: f64 = 1.0 - 1e-9;
@@ -21,6 +24,30 @@ pub(crate) trait Model {
     /// The market over some of its tokens, with its other balances left alone.
     fn convex_over(&self, _positions: &[usize]) -> Option<AnyMarket> {
         None
+    }
+
+    /// Whether those two markets pay more than the pool does, so as to bound it.
+    fn is_generous(&self) -> bool {
+        false
+    }
+
+    /// The market over some or all of its tokens that is closest to the exact swaps.
+    fn closest_over(&self, positions: &[usize]) -> Option<AnyMarket> {
+        self.convex_over(positions)
+    }
+
+    /// Whether it swaps one of the tokens that it lists.
+    fn trades(&self, _position: usize) -> bool {
+        true
+    }
+
+    /// Whether it holds ether where it lists the wrapped native token.
+    fn holds_as_ether(&self, _position: usize) -> bool {
+        false
+    }
+
+    fn design(&self) -> Design {
+        Design::default()
     }
 
     /// The convex market, if it follows cheaply from that of an `earlier` state.
@@ -106,4 +133,14 @@ impl Effort {
 /// The share of an input that is left after a fee in parts per million.
 pub(super) fn gamma(fee_ppm: u32) -> f64 {
     1.0 - f64::from(fee_ppm) / 1e6
+}
+
+/// The inputs on either side of `paid` of which this fee is a whole number of units.
+pub(super) fn whole_fee_inputs(paid: f64, fee: f64) -> Option<[f64; 2]> {
+    let below = (paid * fee).floor();
+    (fee > 0.0).then(|| [below, below + 1.0].map(|units| units / fee))
+}
+
+pub(super) fn floats(amounts: &[u128], unit: f64) -> SmallVec<[f64; 8]> {
+    amounts.iter().map(|&amount| amount as f64 * unit).collect()
 }

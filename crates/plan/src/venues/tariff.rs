@@ -18,6 +18,29 @@ pub enum Funding {
     },
     /// One contract holds the tokens of many pools, and settles only the net of a batch of swaps.
     Vault,
+    /// One contract makes all of a plan's swaps with its pools at the start, and lends their output
+    /// until the end. Each pool appears once.
+    Unlock,
+    /// The pool takes its input before it pays, and lends nothing.
+    Upfront,
+}
+
+impl Funding {
+    /// Whether a plan may swap with one pool more than once.
+    pub fn may_repeat(self) -> bool {
+        matches!(self, Self::Vault | Self::Upfront)
+    }
+}
+
+/// What a pool's gas depends on, beside its protocol.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Design {
+    /// How many tokens it trades beyond two.
+    pub(crate) further_tokens: u8,
+    /// Which of its protocol's contracts it is, by the protocol's own numbers.
+    pub(crate) generation: u8,
+    /// Whether a swap looks up rates.
+    pub(crate) has_rates: bool,
 }
 
 /// The gas of a protocol, as kinds of work whose prices are fitted to receipts.
@@ -36,6 +59,11 @@ pub(crate) trait Tariff {
 
     /// What a batch uses beyond its swaps, if it takes and pays out this many tokens.
     fn batch(&self, _inputs: usize, _outputs: usize) -> Usage {
+        Usage::default()
+    }
+
+    /// What it adds that so many of those are ether.
+    fn ether(&self, _inputs: usize, _outputs: usize) -> Usage {
         Usage::default()
     }
 }
@@ -58,16 +86,26 @@ pub(crate) struct Call {
     pub(crate) calls_back: bool,
     /// Whether it is the plan's first swap with its pool.
     pub(crate) is_first: bool,
+    pub(crate) design: Design,
 }
 
 /// The gas of a call.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Usage {
     /// How often it does each kind of work, in the order of [`Tariff::prices`].
-    pub(crate) work: [f64; 5],
+    pub(crate) work: Work,
     pub(crate) refund: f64,
     /// What the gas limit must allow besides.
     pub(crate) margin: f64,
     /// What it costs besides if the pool has never traded, which few of a plan's pools will.
     pub(crate) if_unused: f64,
+}
+
+pub(crate) type Work = [f64; 10];
+
+/// These amounts of the kinds of work from the `first` on, and none of any other.
+pub(super) fn work<const N: usize>(first: usize, amounts: [f64; N]) -> Work {
+    let mut all = Work::default();
+    all[first..first + N].copy_from_slice(&amounts);
+    all
 }

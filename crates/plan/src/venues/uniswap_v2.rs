@@ -5,7 +5,7 @@ use walras_core::market::{AnyMarket, Product};
 use walras_pools::UniswapV2;
 
 use super::model::{Model, gamma};
-use super::tariff::{Call, Funding, RELEASE_LOCK, Tariff, Typical, UNWRITTEN_SLOT, Usage};
+use super::tariff::{Call, Funding, RELEASE_LOCK, Tariff, Typical, UNWRITTEN_SLOT, Usage, work};
 
 impl Model for UniswapV2 {
     fn convex(&self) -> Option<AnyMarket> {
@@ -38,7 +38,7 @@ impl Tariff for PairTariff {
 
     fn swap(&self, call: Call) -> Usage {
         Usage {
-            work: [1.0, call.calls_back.into(), 0.0, 0.0, 0.0],
+            work: work(0, [1.0, call.calls_back.into()]),
             refund: RELEASE_LOCK,
             margin: 0.0,
             // Its two cumulative prices.

@@ -9,7 +9,7 @@ use walras_core::market::{AnyMarket, Concentrated, Range};
 use walras_pools::{MAX_TICK, MIN_TICK, PoolState, Tick, UniswapV3};
 
 use super::model::{Breakpoint, Effort, Model, SHORT_OF, gamma};
-use super::tariff::{Call, Funding, Tariff, Typical, UNWRITTEN_SLOT, Usage};
+use super::tariff::{Call, Funding, Tariff, Typical, UNWRITTEN_SLOT, Usage, work};
 
 /// `ln √1.0001`.
 const LOG_ROOT_TICK: f64 = 4.999_750_016_665_417e-5;
@@ -23,22 +23,9 @@ impl Model for UniswapV3 {
         Some(vec![(f64::from(self.sqrt_price_x96) / 2_f64.powi(96)).powi(2), 1.0])
     }
 
-    /// The table of ranges is shared if only the price has moved.
     fn repriced(&self, earlier: &PoolState, market: &AnyMarket) -> Option<AnyMarket> {
         let PoolState::UniswapV3(old) = earlier else { return None };
-        let same_ticks = Arc::ptr_eq(&self.ticks, &old.ticks) || self.ticks == old.ticks;
-        let same_terms = (self.tick_range, self.fee_ppm) == (old.tick_range, old.fee_ppm);
-        if !(same_ticks && same_terms && is_known(self)) {
-            return None;
-        }
-        // A position that spans all known ticks changes the liquidity and no tick.
-        let (low, high) = if old.tick <= self.tick { (old, self) } else { (self, old) };
-        let crossed = ticks_between(&self.ticks, low.tick, high.tick);
-        let liquidity =
-            crossed.iter().fold(low.liquidity, |sum, tick| sum.wrapping_add_signed(tick.net));
-        let ranges = (market.get() as &dyn Any).downcast_ref::<Concentrated>()?;
-        let moved = ranges.at_sqrt_price(sqrt_price(self)).ok();
-        moved.filter(|_| liquidity == high.liquidity).map(Into::into)
+        at_new_price(self, old, market)
     }
 
     fn effort(&self, position: usize, _: f64, last_rate: f64) -> Effort {
@@ -122,13 +109,35 @@ impl Tariff for TickTariff {
     fn swap(&self, call: Call) -> Usage {
         let ticks = f64::from(call.ticks_crossed);
         Usage {
-            work: [1.0, ticks, call.words_crossed.into(), 0.0, 0.0],
+            work: work(0, [1.0, ticks, call.words_crossed.into()]),
             refund: 0.0,
             // A pool and each of its ticks count fees. Ticks that were never crossed are common.
             margin: 2.0 * UNWRITTEN_SLOT * ticks,
             if_unused: UNWRITTEN_SLOT,
         }
     }
+}
+
+/// The market of an `old` state at the `new` one's price, if only that has moved. It shares the
+/// table of ranges.
+pub(super) fn at_new_price(
+    new: &UniswapV3,
+    old: &UniswapV3,
+    market: &AnyMarket,
+) -> Option<AnyMarket> {
+    let same_ticks = Arc::ptr_eq(&new.ticks, &old.ticks) || new.ticks == old.ticks;
+    let same_terms = (new.tick_range, new.fee_ppm) == (old.tick_range, old.fee_ppm);
+    if !(same_ticks && same_terms && is_known(new)) {
+        return None;
+    }
+    // A position that spans all known ticks changes the liquidity and no tick.
+    let (low, high) = if old.tick <= new.tick { (old, new) } else { (new, old) };
+    let crossed = ticks_between(&new.ticks, low.tick, high.tick);
+    let liquidity =
+        crossed.iter().fold(low.liquidity, |sum, tick| sum.wrapping_add_signed(tick.net));
+    let ranges = (market.get() as &dyn Any).downcast_ref::<Concentrated>()?;
+    let moved = ranges.at_sqrt_price(sqrt_price(new)).ok();
+    moved.filter(|_| liquidity == high.liquidity).map(Into::into)
 }
 
 /// The initialised ticks above `low`, up to and including `high`.
@@ -172,7 +181,7 @@ fn is_known(state: &UniswapV3) -> bool {
     state.tick_range.is_none_or(|[low, high]| (low..=high).contains(&state.tick))
 }
 
-fn concentrated(state: &UniswapV3) -> Option<Concentrated> {
+pub(super) fn concentrated(state: &UniswapV3) -> Option<Concentrated> {
     let [low, high] = known_ticks(state);
     let known = ticks_between(&state.ticks, low, high - 1);
     let below = ticks_between(known, low, state.tick);

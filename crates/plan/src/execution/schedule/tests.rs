@@ -1,12 +1,13 @@
+use alloy_primitives::map::AddressMap;
 use rand::rngs::StdRng;
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{Rng, SeedableRng};
 
 use super::*;
 use crate::Protocol;
-use crate::execution::GasModel;
+use crate::execution::{Funding, GasModel};
 
-const PROTOCOLS: [Protocol; 3] = Protocol::ALL;
+const PROTOCOLS: [Protocol; 6] = Protocol::ALL;
 
 fn token(index: usize) -> Address {
     Address::left_padding_from(&index.to_be_bytes())
@@ -22,6 +23,8 @@ fn swap(pool: usize, protocol: Protocol, tokens: [usize; 2], amounts: [u64; 2]) 
         protocol,
         ticks_crossed: 0,
         words_crossed: 0,
+        in_ether: [false; 2],
+        design: Default::default(),
     }
 }
 
@@ -46,8 +49,8 @@ fn tangle(random: &mut StdRng) -> Vec<Swap> {
                     old.amount_out += new.amount_out;
                 }
                 None => {
-                    if protocol.funding() == Funding::Vault {
-                        new.pool = token(random.random_range(100..103));
+                    if protocol.funding().may_repeat() {
+                        new.pool = token(100 * (1 + protocol as usize) + random.random_range(0..3));
                     }
                     swaps.push(new);
                 }
@@ -66,7 +69,17 @@ fn run(swaps: &[Swap]) -> usize {
     };
     let (mut open, mut made, mut deepest) = (Vec::new(), Vec::new(), 0);
     let mut paid = vec![false; swaps.len()];
-    for step in Schedule::new(swaps, token(0)).steps() {
+    let schedule = Schedule::new(swaps, token(0));
+    let unlocked = Schedule::net_flows(schedule.unlocked().iter().map(|&index| &swaps[index]));
+    let loans = schedule.loans().iter().map(|&(token, amount)| (token, amount, amount));
+    let enclosing: Vec<_> = unlocked.into_iter().chain(loans).collect();
+    enclosing.iter().for_each(|&(token, _, lent)| change(token, U256::ZERO, lent));
+    made.extend(schedule.unlocked());
+    assert!(
+        schedule.loans().is_empty()
+            || swaps.iter().any(|swap| swap.protocol.funding() == Funding::Upfront)
+    );
+    for step in schedule.steps() {
         let mut pay = |index: usize, open: &[usize]| {
             let is_counted = swaps[index].protocol == Protocol::UniswapV2 || open.contains(&index);
             assert!(is_counted && !std::mem::replace(&mut paid[index], true));
@@ -101,6 +114,7 @@ fn run(swaps: &[Swap]) -> usize {
         deepest = deepest.max(open.len());
     }
     assert!(open.is_empty());
+    enclosing.iter().for_each(|&(token, owed, _)| change(token, owed, U256::ZERO));
 
     // Every swap is made once, and those of one pool in the plan's order.
     let mut planned: Vec<_> = (0..swaps.len()).collect();
@@ -141,4 +155,20 @@ fn a_basket_needs_no_loan() {
     let swaps = [swap(0, Protocol::UniswapV2, [1, 0], [5, 9])];
     let steps = [Step::Pay(0), Step::Open { swap: 0, feeds: None }, Step::Close];
     assert_eq!(Schedule::new(&swaps, token(0)).steps(), steps);
+}
+
+#[test]
+fn only_a_cycle_in_which_no_pool_lends_takes_a_flash_loan_and_of_a_token_that_is_lent() {
+    let cycle =
+        |second| [swap(0, Protocol::Curve, [0, 1], [5, 9]), swap(1, second, [1, 0], [9, 7])];
+    for lender in [Protocol::UniswapV2, Protocol::UniswapV3, Protocol::UniswapV4] {
+        assert_eq!(Schedule::new(&cycle(lender), token(0)).loans(), []);
+    }
+    for other in [Protocol::Curve, Protocol::BalancerStable] {
+        for (lent, amount) in [(0, 5), (1, 9)] {
+            let schedule =
+                Schedule::with_lender(&cycle(other), token(0), &|it, _| it == token(lent));
+            assert_eq!(schedule.loans(), [(token(lent), U256::from(amount))]);
+        }
+    }
 }

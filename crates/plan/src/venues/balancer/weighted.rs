@@ -5,8 +5,8 @@ use smallvec::SmallVec;
 use walras_core::market::{AnyMarket, Weighted};
 use walras_pools::BalancerWeighted;
 
-use super::model::{Breakpoint, Effort, Model, SHORT_OF};
-use super::tariff::{Call, Funding, RELEASE_LOCK, Tariff, Typical, Usage};
+use crate::venues::model::{Breakpoint, Effort, Model, SHORT_OF, whole_fee_inputs};
+use crate::venues::tariff::{Call, Funding, RELEASE_LOCK, Tariff, Typical, Usage, work};
 
 /// Each swap may add at most this share to the balance.
 const MAX_IN_RATIO: f64 = 0.3;
@@ -73,9 +73,7 @@ impl Model for BalancerWeighted {
     }
 
     fn fee_grid(&self, paid: f64) -> Option<[f64; 2]> {
-        let fee = 1.0 - gamma(self);
-        let below = (paid * fee).floor();
-        (fee > 0.0).then(|| [below, below + 1.0].map(|units| units / fee))
+        whole_fee_inputs(paid, 1.0 - gamma(self))
     }
 
     fn swap_limit(&self, position: usize) -> U256 {
@@ -87,7 +85,8 @@ fn gamma(pool: &BalancerWeighted) -> f64 {
     1.0 - pool.swap_fee as f64 / 1e18
 }
 
-pub(super) struct VaultTariff;
+/// The weighted pools, and the Vault itself.
+pub(crate) struct VaultTariff;
 
 impl Tariff for VaultTariff {
     fn funding(&self) -> Funding {
@@ -113,11 +112,11 @@ impl Tariff for VaultTariff {
 
     fn swap(&self, call: Call) -> Usage {
         let first = f64::from(call.is_first);
-        Usage { work: [0.0, 0.0, 0.0, first, 1.0], margin: first * DEAR_POOL, ..Usage::default() }
+        Usage { work: work(3, [first, 1.0]), margin: first * DEAR_POOL, ..Usage::default() }
     }
 
     fn batch(&self, inputs: usize, outputs: usize) -> Usage {
-        let work = [1.0, inputs as f64, outputs as f64, 0.0, 0.0];
+        let work = work(0, [1.0, inputs as f64, outputs as f64]);
         Usage { work, refund: RELEASE_LOCK, ..Usage::default() }
     }
 }
