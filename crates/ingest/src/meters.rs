@@ -66,3 +66,7 @@ pub(crate) fn pools(by_state: [(&'static str, usize); 4]) {
         gauge!("walras_pools", "state" => state).set(count as f64);
     }
 }
+
+pub(crate) fn left_out(reason: &'static str, count: usize) {
+    gauge!("walras_left_out_pools", "reason" => reason).set(count as f64);
+}

@@ -2,15 +2,17 @@
 
 use std::sync::Arc;
 
+use alloy::eips::BlockNumHash;
 use alloy::primitives::{Address, B256, Bytes, Log};
 use alloy::providers::RootProvider;
 use alloy::rpc::client::RpcClient;
 use alloy::rpc::types::state::StateOverride;
 use alloy::rpc::types::{Header, TransactionRequest};
+use futures::future::join_all;
 use walras_pools::Market;
 
 use crate::error::IngestError;
-use crate::read::{Accesses, Kept, Prestate, Reader, StateAnswer, StateQuery, Topics};
+use crate::read::{Accesses, Calls, Kept, Prestate, Reader, StateAnswer, StateQuery, Topics};
 use crate::rpc::{Failure, Transport};
 use crate::scope::{NodeSettings, Scope};
 use crate::tracker::{Effect, Tracker};
@@ -34,12 +36,11 @@ impl Node {
         settings.validate()?;
         let transport = Transport::connect(&settings.rpc, settings.chain.id).await?;
         let topics = Topics { all: &TOPICS, creations: &CREATION_TOPICS };
-        Ok(Self(Arc::new(NodeInner {
-            scope: Scope::new(&settings, transport.chain_id())?,
-            provider: RootProvider::new(RpcClient::new(transport.clone(), false)),
-            reader: Reader::new(transport, settings.chain.multicall, topics),
-            settings,
-        })))
+        let mut scope = Scope::new(&settings, transport.chain_id())?;
+        let provider = RootProvider::new(RpcClient::new(transport.clone(), false));
+        let reader = Reader::new(transport, settings.chain.multicall, topics);
+        fill_gaps(&reader, &mut scope.venues).await?;
+        Ok(Self(Arc::new(NodeInner { settings, scope, reader, provider })))
     }
 
     /// The chain that every endpoint is on.
@@ -199,5 +200,20 @@ impl Node {
 
     pub(crate) fn transport(&self) -> &Transport {
         self.0.reader.transport()
+    }
+}
+
+/// Asks the factories for the settings that were left to them.
+async fn fill_gaps(reader: &Reader, venues: &mut [Venue]) -> Result<(), IngestError> {
+    if venues.iter().any(|venue| venue.gap().is_some()) {
+        let (head, calls) = (reader.head().await?, Calls::default());
+        let asking = join_all(venues.iter_mut().map(|venue| venue.fill_gap(&calls)));
+        Box::pin(reader.answer(BlockNumHash::new(head.number, head.hash), &calls, asking)).await?;
+    }
+    match venues.iter().enumerate().find_map(|(index, venue)| Some((index, venue.gap()?))) {
+        Some((index, key)) => Err(IngestError::Settings(format!(
+            "venues[{index}].factory: it does not name its {key}: correct it, or set venues[{index}].{key}"
+        ))),
+        None => Ok(()),
     }
 }

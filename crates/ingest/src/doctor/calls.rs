@@ -39,6 +39,9 @@ pub(super) async fn check_calls(node: &Node, head: &Header) -> Vec<Check> {
         }
         checks.extend(lacking);
         checks.push(bulk(&reader, head).await);
+        if node.venues().iter().any(|venue| venue.kind().is_timed()) {
+            checks.push(next_time(&reader, head).await);
+        }
     }
     // The daemon runs while any endpoint serves it.
     for check in checks.iter_mut().filter(|_| serving > 0) {
@@ -103,6 +106,21 @@ async fn bulk(reader: &Reader, head: &Header) -> Check {
             name,
             format!("{at} takes no state overrides in eth_call"),
             "simulation works, but every slot that it reads is a call",
+        ),
+    }
+}
+
+async fn next_time(reader: &Reader, head: &Header) -> Check {
+    let (name, at) = ("stable pools", reader.transport().endpoint().name());
+    match reader
+        .takes_time(BlockNumHash::new(head.number, head.hash), head.timestamp.saturating_add(1))
+        .await
+    {
+        true => Check::ok(name, format!("{at} reads them at the next block's time")),
+        false => Check::limited(
+            name,
+            format!("{at} takes no block overrides in eth_call"),
+            "a pool whose rate moves with time fails in simulation and is quarantined; the rest trade",
         ),
     }
 }

@@ -137,7 +137,7 @@ impl Node {
     }
 
     fn first_block(&self) -> u64 {
-        self.venues().iter().map(Venue::first_block).min().unwrap_or(0)
+        self.venues().iter().filter_map(Venue::first_block).min().unwrap_or(0)
     }
 
     /// Each contract's name and address, and the finding if it has no code.
@@ -164,7 +164,7 @@ impl Node {
         ];
         for (index, venue) in self.venues().iter().enumerate() {
             let adapter = venue.adapter();
-            let name = format!("a {} factory", adapter.name());
+            let name = adapter.factory_name();
             contracts.push(required(name, venue.factory(), &format!("venues[{index}].factory")));
             for (name, key, address) in adapter.contracts() {
                 if contracts.iter().all(|&(_, known, _)| known != address) {

@@ -9,7 +9,7 @@ use tracing::debug;
 use walras_pools::Pool;
 
 use super::follower::Follower;
-use super::pools::differing;
+use super::pools::{ReadPoint, differing};
 use crate::meters;
 use crate::node::Node;
 use crate::rpc::Failure;
@@ -55,10 +55,10 @@ impl Audit {
         {
             venues::narrow(state, NEAR_WORDS);
         }
-        let node = self.node.clone();
+        let (node, point) = (self.node.clone(), ReadPoint::from(&follower.tip));
         self.last_block = block;
         self.running.spawn(async move {
-            compare(&node, block, &pools).await.map_err(|failure| {
+            compare(&node, point, &pools).await.map_err(|failure| {
                 debug!("the audit of block {} failed: {failure}", block.number);
                 pools.iter().map(|pool| pool.address).collect()
             })
@@ -82,12 +82,12 @@ impl Audit {
 
 async fn compare(
     node: &Node,
-    block: BlockNumHash,
+    point: ReadPoint,
     pools: &[Arc<Pool>],
 ) -> Result<Vec<Address>, Failure> {
     let wrong: Vec<_> =
-        differing(node, block, pools).await?.into_iter().map(|(pool, _)| pool).collect();
+        differing(node, point, pools).await?.into_iter().map(|(pool, _)| pool).collect();
     meters::audited(pools.len());
-    wrong.iter().for_each(|&pool| meters::audit_mismatch(pool, block.number));
+    wrong.iter().for_each(|&pool| meters::audit_mismatch(pool, point.block.number));
     Ok(wrong)
 }

@@ -41,7 +41,7 @@ struct Checkpoint {
     /// Hashes of the settings, and of the tokens and pools.
     settings: B256,
     checksum: B256,
-    /// Pools that are tracked but not in the market: thin, paused or not yet read.
+    /// Pools that are tracked but not in the market: thin, paused, left out or not yet read.
     idle: Vec<Idle>,
     searches: Vec<PoolSearch>,
 }

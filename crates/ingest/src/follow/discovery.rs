@@ -59,7 +59,7 @@ impl Follower {
     async fn find_listed(&mut self, scope: &Scope) -> Result<(), Failure> {
         let calls = &Calls::default();
         let adapters = &Vec::from_iter(scope.venues.iter().map(Venue::adapter));
-        let listed = scope.listed_pools.iter().chain(scope.preset_pools).map(|&pool| async move {
+        let listed = scope.listed_pools.iter().chain(&scope.preset_pools).map(|&pool| async move {
             let vouches = join_all(adapters.iter().map(|venue| venue.has_made(calls, pool))).await;
             (pool, scope.venues.iter().zip(vouches).find(|&(_, vouches)| vouches == Some(true)))
         });
@@ -71,6 +71,9 @@ impl Follower {
                 }
                 None => {}
             }
+        }
+        for (pool, kind) in adapters.iter().flat_map(|venue| venue.listed()) {
+            self.tracker.discover(pool, kind);
         }
         // Profit is counted in it, even while no pool holds it.
         let native = self.node.reader().tokens(self.at(), [scope.wrapped_native].into()).await?;
@@ -91,10 +94,12 @@ impl Follower {
                 let (done, all) = (index * LOOKUPS_AT_ONCE, pairs.len());
                 info!("loading: asked {} about {done} of {all} pairs of tokens", adapter.name());
             }
-            let lookups = join_all(chunk.iter().map(|&tokens| adapter.lookup(&calls, tokens)));
+            let native = self.node.wrapped_native();
+            let lookups =
+                join_all(chunk.iter().map(|&tokens| adapter.lookup(&calls, tokens, native)));
             let found = self.node.reader().answer(self.at(), &calls, lookups).await?;
-            let found = found.into_iter().flatten().flatten().filter(|pool| !pool.is_zero());
-            found.for_each(|pool| self.tracker.discover(pool, venue.kind()));
+            let found = found.into_iter().flatten().flatten().filter(|(pool, _)| !pool.is_zero());
+            found.for_each(|(pool, kind)| self.tracker.discover(pool, kind));
         }
         Ok(())
     }
@@ -109,11 +114,11 @@ impl Follower {
         let (calls, adapter, factory) = (Calls::default(), venue.adapter(), venue.factory());
         let list = adapter.list(&calls, from, LOOKUPS_AT_ONCE as u64);
         let (count, found) = (self.node.reader().answer(self.at(), &calls, list).await?)
-            .ok_or_else(|| Failure::malformed(format_args!("{factory} does not list its pairs")))?;
+            .ok_or_else(|| Failure::malformed(format_args!("{factory} does not list its pools")))?;
         let to = count.min(from.saturating_add(LOOKUPS_AT_ONCE as u64));
-        found.into_iter().for_each(|pool| self.tracker.discover(pool, venue.kind()));
+        found.into_iter().for_each(|pool| self.tracker.discover(pool, adapter.kind()));
         if self.is_time_to_report() {
-            info!("loading: listed {to} of the {count} pairs of {factory}");
+            info!("loading: listed {to} of the {count} pools of {factory}");
         }
         Ok((to < count).then_some(to))
     }

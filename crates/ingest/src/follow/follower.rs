@@ -102,6 +102,9 @@ impl Follower {
         (self.first_dropped, self.effects) = (None, Vec::new());
         let (pools, tokens) = (market.pools().len(), market.tokens().len());
         info!(block = self.tip.number, pools, tokens, "loaded the market");
+        for (reason, count) in self.tracker.left_out().filter(|&(_, count)| count > 0) {
+            info!("left out {count} {}", reason.words);
+        }
         if pools == 0 {
             warn!("no pool was found: `walras doctor` checks the node and the settings");
         }
@@ -116,6 +119,7 @@ impl Follower {
             ("withheld", unread),
             ("paused", paused),
         ]);
+        self.tracker.left_out().for_each(|(reason, count)| meters::left_out(reason.label, count));
         let reorg = self.first_dropped.take().map(|first_dropped| Link::Reorg { first_dropped });
         ChainUpdate {
             header: self.tip.clone(),

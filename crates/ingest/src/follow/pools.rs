@@ -3,24 +3,45 @@
 use std::sync::Arc;
 
 use alloy::eips::BlockNumHash;
+use alloy::eips::merge::SLOT_DURATION_SECS;
 use alloy::primitives::Address;
+use alloy::rpc::types::Header;
 use futures::future::join_all;
 use walras_pools::{Pool, Token};
 
 use crate::node::Node;
 use crate::read::Calls;
 use crate::rpc::Failure;
-use crate::venues::{self, PoolKind, Reading, Ticks};
+use crate::venues::{self, PoolKind, Reading, Survey, Ticks};
+
+/// The block whose state is read, and the time of the next, in which it will be traded on.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct ReadPoint {
+    pub(super) block: BlockNumHash,
+    pub(super) next_time: u64,
+}
+
+impl From<&Header> for ReadPoint {
+    fn from(header: &Header) -> Self {
+        let next_time = header.timestamp.saturating_add(SLOT_DURATION_SECS);
+        Self { block: BlockNumHash::new(header.number, header.hash), next_time }
+    }
+}
 
 /// What each pool is at a block, and the tokens of those that are read whole.
 pub(super) async fn read_pools(
     node: &Node,
-    block: BlockNumHash,
+    block: ReadPoint,
     wanted: &[(Address, PoolKind, Ticks)],
 ) -> Result<(Vec<Reading>, Vec<Token>), Failure> {
-    let (calls, reader, filter) = (Calls::default(), node.reader(), &node.scope().tokens);
-    let reads = wanted.iter().map(|&(pool, kind, ticks)| kind.read(&calls, pool, ticks, filter));
-    let mut readings = reader.answer(block, &calls, join_all(reads)).await?;
+    let ReadPoint { block, next_time } = block;
+    let is_timed = wanted.iter().any(|(_, kind, _)| kind.is_timed());
+    let (calls, reader, scope) =
+        (&Calls::at(is_timed.then_some(next_time)), node.reader(), node.scope());
+    let survey =
+        Survey { calls, filter: &scope.tokens, wrapped_native: scope.wrapped_native, next_time };
+    let reads = wanted.iter().map(|&(pool, kind, ticks)| kind.read(survey, pool, ticks));
+    let mut readings = reader.answer(block, calls, join_all(reads)).await?;
 
     let held = readings.iter().zip(wanted).flat_map(|(reading, (.., ticks))| match reading {
         Reading::Pool(pool) if *ticks != Ticks::None => &pool.tokens[..],
@@ -44,7 +65,7 @@ pub(super) async fn read_pools(
 /// Those of our pools that are otherwise on the chain, each with what it is there.
 pub(super) async fn differing(
     node: &Node,
-    block: BlockNumHash,
+    block: ReadPoint,
     pools: &[Arc<Pool>],
 ) -> Result<Vec<(Address, Reading)>, Failure> {
     let (pools, wanted): (Vec<_>, Vec<_>) = (pools.iter())

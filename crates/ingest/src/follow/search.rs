@@ -39,14 +39,16 @@ impl PoolSearch {
         let mut searches = VecDeque::from([Self::Listed]);
         let (mut scanned, mut first) = (Vec::new(), u64::MAX);
         for (index, venue) in scope.venues.iter().enumerate().skip(known) {
-            match (scope.discovery, Self::by_calls(scope, index)) {
-                (Discovery::Calls, search) => searches.extend(search),
-                (Discovery::Auto, Some(search)) if !search.needs_pools() => {
+            let is_whole =
+                |search: &Self| !search.needs_pools() && !venue.adapter().index().is_partial;
+            match (scope.discovery, Self::by_calls(scope, index), venue.first_block()) {
+                (Discovery::Calls, search, _) | (_, search, None) => searches.extend(search),
+                (Discovery::Auto, Some(search), _) if is_whole(&search) => {
                     searches.push_back(search)
                 }
-                _ => {
+                (_, _, Some(block)) => {
                     scanned.push(index);
-                    first = first.min(venue.first_block());
+                    first = first.min(block);
                 }
             }
         }
@@ -61,10 +63,9 @@ impl PoolSearch {
         let is_short =
             scope.tokens.allow.as_ref().is_some_and(|list| list.len() <= MOST_TOKENS_TO_PAIR);
         match scope.venues.get(venue)?.adapter().index() {
-            PoolIndex::None => None,
-            _ if is_short => Some(Self::Pairs { venue }),
-            PoolIndex::List => Some(Self::AllPairs { venue, next: 0 }),
-            PoolIndex::Pairs => Some(Self::Neighbours { venue }),
+            PoolIndex { has_pairs: true, .. } if is_short => Some(Self::Pairs { venue }),
+            PoolIndex { has_list: true, .. } => Some(Self::AllPairs { venue, next: 0 }),
+            PoolIndex { has_pairs, .. } => has_pairs.then_some(Self::Neighbours { venue }),
         }
     }
 

@@ -8,7 +8,7 @@ use tokio::sync::mpsc;
 use tracing::warn;
 use walras_pools::{Market, MarketUpdate, Pool};
 
-use super::pools::{differing, read_pools};
+use super::pools::{ReadPoint, differing, read_pools};
 use crate::error::IngestError;
 use crate::meters;
 use crate::node::Node;
@@ -61,7 +61,8 @@ impl TickWindows {
             }
         }
         let block = BlockNumHash::new(market.block().filter(|_| !wanted.is_empty())?, block_hash);
-        let read = read_pools(&self.node, block, &wanted).await;
+        // No pool with ticks depends on the time.
+        let read = read_pools(&self.node, ReadPoint { block, next_time: 0 }, &wanted).await;
         let (readings, _) =
             read.inspect_err(|failure| warn!("cannot load more ticks: {failure}")).ok()?;
         let pools = readings.into_iter().filter_map(|reading| match reading {
@@ -86,7 +87,11 @@ impl TickWindows {
         let Some(number) = market.block() else { return Ok(None) };
         let ours: Vec<_> =
             pools.into_iter().filter_map(|pool| market.pool(&pool)).cloned().collect();
-        let wrong = differing(&self.node, BlockNumHash::new(number, block_hash), &ours).await?;
+        let mut point = ReadPoint { block: BlockNumHash::new(number, block_hash), next_time: 0 };
+        if ours.iter().filter_map(|pool| PoolKind::of(pool)).any(|kind| kind.is_timed()) {
+            point = (&self.node.reader().header_of(point.block).await?).into();
+        }
+        let wrong = differing(&self.node, point, &ours).await?;
         let mut update = MarketUpdate { block: number, ..MarketUpdate::default() };
         for (address, reading) in wrong {
             meters::mended(address, number);

@@ -26,7 +26,7 @@ impl Follower {
             return self.search().await;
         }
         let wanted = self.tracker.wanted(POOLS_AT_ONCE);
-        let (readings, tokens) = read_pools(&self.node, self.at(), &wanted).await?;
+        let (readings, tokens) = read_pools(&self.node, (&self.tip).into(), &wanted).await?;
         let is_loading = wanted.len() == POOLS_AT_ONCE;
         self.tracker.record(wanted, readings, tokens);
         if is_loading && self.is_time_to_report() {

@@ -3,18 +3,20 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use alloy::eips::BlockNumHash;
-use alloy::primitives::Bytes;
+use alloy::primitives::{Bytes, U64, U256};
 use alloy::sol;
 use alloy::sol_types::SolCall;
 use futures::future::BoxFuture;
 use futures::{FutureExt, StreamExt, TryStreamExt, stream};
-use serde_json::json;
+use serde_json::{Value, json};
+use tracing::warn;
 
 use super::call::{Answer, ContractCall};
 use super::capped;
 use super::pieces::REQUESTS_AT_ONCE;
 use super::reader::{MOST_MULTICALL_BYTES, Reader};
-use crate::rpc::{Failure, Limit};
+use super::state::lacks_feature;
+use crate::rpc::{Failure, FailureKind, Limit};
 
 /// Besu and Chainstack take no request of over 1 MiB or 1 MB.
 const MOST_REQUEST_BYTES: u64 = 960_000;
@@ -42,12 +44,60 @@ impl Via {
     }
 }
 
+/// The state that calls run on, and the time that they see if it is not their block's.
+#[derive(Debug, Clone, Copy)]
+struct At {
+    id: BlockNumHash,
+    time: Option<u64>,
+}
+
+impl At {
+    fn params(self, call: Value) -> Value {
+        let block = json!({ "blockHash": self.id.hash });
+        match self.time {
+            Some(time) => json!([call, block, {}, { "time": U64::from(time) }]),
+            None => json!([call, block]),
+        }
+    }
+
+    fn explain(self, failure: Failure) -> Failure {
+        if self.time.is_some() { failure.of_overrides() } else { failure }
+    }
+}
+
 impl Reader {
     pub(super) async fn call_all(
         &self,
-        block: BlockNumHash,
+        id: BlockNumHash,
+        time: Option<u64>,
         calls: &[ContractCall],
     ) -> Result<Vec<Answer>, Failure> {
+        if time.is_some() && self.state.block_time.is_worth_trying() {
+            match self.call_at(At { id, time }, calls).await {
+                Err(failure) if failure.fault != FailureKind::Pruned && lacks_feature(&failure) => {
+                    if self.state.block_time.refused() {
+                        warn!(
+                            "pools whose rates move with time will fail in simulation, as the node takes no block overrides: {failure}"
+                        );
+                    }
+                }
+                answers => return answers,
+            }
+        }
+        self.call_at(At { id, time: None }, calls).await
+    }
+
+    /// Whether a call sees the time that it is told.
+    pub(crate) async fn takes_time(&self, id: BlockNumHash, time: u64) -> bool {
+        // TIMESTAMP, stored and returned.
+        let program = Bytes::from([0x42, 0x60, 0, 0x52, 0x60, 32, 0x60, 0, 0xf3]);
+        let at = At { id, time: Some(time) };
+        let seen =
+            self.transport.request::<U256>("eth_call", at.params(json!({ "data": program }))).await;
+        seen.is_ok_and(|seen| seen == U256::from(time))
+    }
+
+    async fn call_at(&self, block: At, calls: &[ContractCall]) -> Result<Vec<Answer>, Failure> {
         let mut answers = vec![None; calls.len()];
         if self.has_multicall(block) {
             answers = self.in_chunks(Via::Multicall, block, calls).await?;
@@ -62,8 +112,8 @@ impl Reader {
         Ok(answers)
     }
 
-    fn has_multicall(&self, block: BlockNumHash) -> bool {
-        block.number >= self.multicall_from.load(Relaxed)
+    fn has_multicall(&self, block: At) -> bool {
+        block.id.number >= self.multicall_from.load(Relaxed)
     }
 
     fn limit(&self, via: Via) -> &Limit {
@@ -76,7 +126,7 @@ impl Reader {
     async fn in_chunks(
         &self,
         via: Via,
-        block: BlockNumHash,
+        block: At,
         mut calls: &[ContractCall],
     ) -> Result<Vec<Answer>, Failure> {
         // Each chunk is cut as late as possible, to the limit as it is known by then.
@@ -97,13 +147,17 @@ impl Reader {
     fn bisecting<'a>(
         &'a self,
         via: Via,
-        block: BlockNumHash,
+        block: At,
         calls: &'a [ContractCall],
     ) -> BoxFuture<'a, Result<(Vec<Answer>, bool), Failure>> {
         Box::pin(async move {
             let (limit, size) = (self.limit(via), calls.iter().map(|call| via.size(call)).sum());
             if size <= limit.get() || calls.len() == 1 {
-                match self.request(via, block, calls).await {
+                match self
+                    .request(via, block, calls)
+                    .await
+                    .map_err(|failure| block.explain(failure))
+                {
                     Ok(answers) => {
                         limit.accepted(size);
                         return Ok((answers, true));
@@ -129,12 +183,11 @@ impl Reader {
     async fn request(
         &self,
         via: Via,
-        block: BlockNumHash,
+        block: At,
         calls: &[ContractCall],
     ) -> Result<Vec<Answer>, Failure> {
-        let at = json!({ "blockHash": block.hash });
         if via == Via::Capped {
-            let params = json!([{ "data": capped::program(calls) }, at]);
+            let params = block.params(json!({ "data": capped::program(calls) }));
             return self
                 .transport
                 .checked("eth_call", params, |out| capped::answers(calls, &out))
@@ -150,12 +203,12 @@ impl Reader {
         };
         let data =
             Bytes::from(aggregate3Call { calls: calls.iter().map(wrap).collect() }.abi_encode());
-        let params = json!([{ "to": self.multicall, "data": data }, at]);
+        let params = block.params(json!({ "to": self.multicall, "data": data }));
         let output: Bytes = self.transport.request("eth_call", params).await?;
         let results = aggregate3Call::abi_decode_returns(&output).unwrap_or_default();
         if results.len() != calls.len() {
             self.multicall_from
-                .store(block.number.saturating_add(BLOCKS_WITHOUT_MULTICALL), Relaxed);
+                .store(block.id.number.saturating_add(BLOCKS_WITHOUT_MULTICALL), Relaxed);
             return Ok(vec![None; calls.len()]);
         }
         let answers = results.into_iter().zip(calls).map(|(result, call)| {

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use alloy::eips::BlockNumHash;
 use alloy::primitives::{B256, Bloom, BloomInput, U64};
 use alloy::rpc::types::Header;
 use serde::Deserialize;
@@ -35,9 +36,13 @@ impl Reader {
     }
 
     pub(crate) async fn parent(&self, child: &Header) -> Result<Header, Failure> {
-        let params = json!([child.parent_hash, false]);
-        let check = |parent: Header| match parent.hash == child.parent_hash {
-            true => numbered(parent, child.number.wrapping_sub(1)),
+        self.header_of(BlockNumHash::new(child.number.wrapping_sub(1), child.parent_hash)).await
+    }
+
+    pub(crate) async fn header_of(&self, block: BlockNumHash) -> Result<Header, Failure> {
+        let params = json!([block.hash, false]);
+        let check = |header: Header| match header.hash == block.hash {
+            true => numbered(header, block.number),
             false => Err(Failure::malformed("it is another block than was asked for")),
         };
         self.transport.checked("eth_getBlockByHash", params, check).await

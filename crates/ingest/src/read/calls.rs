@@ -19,11 +19,18 @@ const DYNAMIC_ANSWER_BYTES: usize = 21 * 32;
 
 /// Calls that wait for [`Reader::answer`] to send them.
 #[derive(Debug, Default)]
-pub(crate) struct Calls(Mutex<Vec<Group>>);
+pub(crate) struct Calls {
+    groups: Mutex<Vec<Group>>,
+    time: Option<u64>,
+}
 
 type Group = (Vec<ContractCall>, oneshot::Sender<Vec<Answer>>);
 
 impl Calls {
+    /// Calls that see this time in the place of their block's, if the node allows that.
+    pub(crate) fn at(time: Option<u64>) -> Self {
+        Self { groups: Mutex::default(), time }
+    }
     /// What a contract returns, or `None` if it has no code, reverts or returns something else.
     /// Whatever it returns beyond the declared values is ignored.
     pub(crate) async fn get<C: SolCall>(&self, to: Address, call: C) -> Option<C::Return> {
@@ -52,7 +59,7 @@ impl Calls {
     }
 
     fn queue(&self) -> MutexGuard<'_, Vec<Group>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.groups.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -81,7 +88,7 @@ impl Reader {
                 senders.push((group.len(), sender));
                 all.extend(group);
             }
-            let mut answers = self.call_all(block, &all).await?.into_iter();
+            let mut answers = self.call_all(block, calls.time, &all).await?.into_iter();
             for (count, sender) in senders {
                 _ = sender.send(answers.by_ref().take(count).collect());
             }

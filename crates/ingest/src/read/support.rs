@@ -21,6 +21,8 @@ const MOST_ACCOUNTS: u64 = 380;
 #[derive(Debug)]
 pub(super) struct StateSupport {
     pub(super) overrides: Feature,
+    /// Block overrides, for the time.
+    pub(super) block_time: Feature,
     pub(super) access_lists: Feature,
     pub(super) tracer: Feature,
     /// Access lists on overridden state, which fewer nodes give.
@@ -35,6 +37,7 @@ impl Default for StateSupport {
     fn default() -> Self {
         Self {
             overrides: Feature::default(),
+            block_time: Feature::default(),
             access_lists: Feature::default(),
             tracer: Feature::default(),
             overridden_lists: Feature::default(),

@@ -25,7 +25,7 @@ pub(crate) struct Scope {
     pub(crate) discovery: Discovery,
     /// The user's list: one that no factory vouches for deserves a warning.
     pub(crate) listed_pools: BTreeSet<Address>,
-    pub(crate) preset_pools: &'static [Address],
+    pub(crate) preset_pools: Vec<Address>,
     pub(crate) min_liquidity: f64,
     pub(crate) tick_window: TickWindow,
 }
@@ -66,7 +66,7 @@ impl Scope {
             tokens: TokenFilter { allow, deny: settings.tokens.deny.iter().copied().collect() },
             discovery,
             listed_pools: settings.ingest.pools.iter().copied().collect(),
-            preset_pools: if is_mainnet { venues::MAINNET_POOLS } else { &[] },
+            preset_pools: if is_mainnet { venues::mainnet_pools() } else { Vec::new() },
             min_liquidity: settings.ingest.min_liquidity,
             tick_window: settings.ingest.tick_window,
         })
@@ -75,7 +75,7 @@ impl Scope {
     /// What to list in the settings so that pools are found with no old logs.
     pub(crate) fn what_to_list(&self) -> String {
         let adapters = self.venues.iter().map(Venue::adapter);
-        let unindexed = adapters.filter(|venue| venue.index() == PoolIndex::None);
+        let unindexed = adapters.filter(|venue| venue.index() == PoolIndex::default());
         let names: BTreeSet<_> = unindexed.map(|venue| venue.name()).collect();
         let names = Vec::from_iter(names).join(" and ");
         match names.is_empty() {
@@ -95,7 +95,7 @@ impl Scope {
         let mut earlier = self.clone();
         loop {
             for pools in (0..=self.preset_pools.len()).rev() {
-                earlier.preset_pools = &self.preset_pools[..pools];
+                earlier.preset_pools = self.preset_pools[..pools].to_vec();
                 if earlier.fingerprint() == fingerprint {
                     return Some(earlier.venues.len());
                 }

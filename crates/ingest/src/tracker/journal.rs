@@ -7,7 +7,7 @@ use alloy::primitives::Address;
 use alloy::primitives::map::AddressMap;
 use walras_pools::Pool;
 
-use crate::venues::PoolKind;
+use crate::venues::{self, PoolKind, Reason};
 
 /// What is known of a pool.
 #[derive(Debug, Clone)]
@@ -17,11 +17,18 @@ pub(super) enum Tracked {
     /// Below the minimum liquidity: its price is followed, but not its ticks.
     Thin(Arc<Pool>),
     /// New, or in doubt. Its logs are ignored until it has been read.
-    Unread(PoolKind),
+    Unread(Box<PoolKind>),
     Paused {
-        kind: PoolKind,
+        kind: Box<PoolKind>,
         until: u64,
     },
+    /// Its venue's, but not of a design that can be quoted.
+    LeftOut {
+        kind: Box<PoolKind>,
+        reason: Reason,
+    },
+    /// Not ours to track, whatever its logs suggest.
+    Foreign,
 }
 
 /// How many pools are in each state.
@@ -40,6 +47,10 @@ pub(super) struct JournaledPools {
     unread: BTreeSet<Address>,
     paused: BTreeMap<Address, u64>,
     thin: usize,
+    foreign: usize,
+    left_out: BTreeMap<Reason, usize>,
+    /// The traded pools that change with no log.
+    drifting: BTreeSet<Address>,
     /// For each recent block, the entries that it changed, as they were before it.
     journal: VecDeque<AddressMap<Option<Tracked>>>,
     journal_blocks: usize,
@@ -51,19 +62,26 @@ impl Tracked {
     fn kind(&self) -> Option<PoolKind> {
         match self {
             Self::Traded(pool) | Self::Thin(pool) => PoolKind::of(pool),
-            Self::Unread(kind) | Self::Paused { kind, .. } => Some(*kind),
+            Self::Unread(kind) | Self::Paused { kind, .. } | Self::LeftOut { kind, .. } => {
+                Some(**kind)
+            }
+            Self::Foreign => None,
         }
     }
 
     fn unread(&self) -> Option<Self> {
-        self.kind().map(Self::Unread)
+        self.kind().map(|kind| Self::Unread(kind.into()))
     }
 }
 
 impl JournaledPools {
     pub(super) fn new(traded: impl Iterator<Item = Arc<Pool>>) -> Self {
-        let entries = traded.map(|pool| (pool.address, Tracked::Traded(pool))).collect();
-        Self { entries, ..Self::default() }
+        let mut pools = Self::default();
+        for pool in traded {
+            pools.drifting.extend(venues::drifts(&pool).then_some(pool.address));
+            pools.entries.insert(pool.address, Tracked::Traded(pool));
+        }
+        pools
     }
 
     pub(super) fn keep(&mut self, journal_blocks: usize) {
@@ -114,8 +132,22 @@ impl JournaledPools {
 
     /// The pool may be older than any block in the journal, so no undo removes it.
     pub(super) fn discover(&mut self, address: Address, kind: PoolKind) {
-        if !self.entries.contains_key(&address) {
-            self.put(address, Some(Tracked::Unread(kind)));
+        // One that was only seen in a log may lack what is now known of it.
+        let is_unread = |entry: Option<&Tracked>| {
+            matches!(
+                entry,
+                None | Some(Tracked::Unread(_) | Tracked::LeftOut { .. } | Tracked::Foreign)
+            )
+        };
+        let entry = Some(Tracked::Unread(kind.into()));
+        if self.entries.contains_key(&address) {
+            let earlier = self.journal.iter_mut().filter_map(|block| block.get_mut(&address));
+            earlier
+                .filter(|before| is_unread(before.as_ref()))
+                .for_each(|before| before.clone_from(&entry));
+        }
+        if is_unread(self.entries.get(&address)) {
+            self.put(address, entry);
         }
     }
 
@@ -128,7 +160,7 @@ impl JournaledPools {
 
     pub(super) fn unread_singleton(&mut self, singleton: Address) {
         let is_held =
-            |entry: &Tracked| entry.kind().and_then(PoolKind::singleton) == Some(singleton);
+            |entry: &Tracked| entry.kind().and_then(|kind| kind.singleton()) == Some(singleton);
         let held = self.entries.iter().filter(|(_, entry)| is_held(entry));
         for pool in held.map(|(&pool, _)| pool).collect::<Vec<_>>() {
             self.unread(pool);
@@ -170,6 +202,18 @@ impl JournaledPools {
         }
     }
 
+    pub(super) fn knows(&self, address: &Address) -> bool {
+        self.entries.contains_key(address)
+    }
+
+    pub(super) fn drifting(&self) -> impl Iterator<Item = Address> {
+        self.drifting.iter().copied()
+    }
+
+    pub(super) fn left_out(&self) -> impl Iterator<Item = (Reason, usize)> {
+        self.left_out.iter().map(|(&reason, &count)| (reason, count))
+    }
+
     pub(super) fn kind(&self, address: &Address) -> Option<PoolKind> {
         self.entries.get(address)?.kind()
     }
@@ -194,7 +238,13 @@ impl JournaledPools {
 
     pub(super) fn census(&self) -> Census {
         let (thin, unread, paused) = (self.thin, self.unread.len(), self.paused.len());
-        Census { traded: self.entries.len() - thin - unread - paused, thin, unread, paused }
+        let others = self.foreign + self.left_out.values().sum::<usize>();
+        Census {
+            traded: self.entries.len() - thin - unread - paused - others,
+            thin,
+            unread,
+            paused,
+        }
     }
 
     fn remember(&mut self, address: Address) {
@@ -215,14 +265,21 @@ impl JournaledPools {
             Some(Tracked::Thin(_)) => self.thin -= 1,
             Some(Tracked::Unread(_)) => _ = self.unread.remove(&address),
             Some(Tracked::Paused { .. }) => _ = self.paused.remove(&address),
-            Some(Tracked::Traded(_)) | None => {}
+            Some(Tracked::LeftOut { reason, .. }) => *self.left_out.entry(reason).or_default() -= 1,
+            Some(Tracked::Foreign) => self.foreign -= 1,
+            Some(Tracked::Traded(_)) => _ = self.drifting.remove(&address),
+            None => {}
         }
         let Some(entry) = entry else { return };
         match entry {
             Tracked::Thin(_) => self.thin += 1,
             Tracked::Unread(_) => _ = self.unread.insert(address),
             Tracked::Paused { until, .. } => _ = self.paused.insert(address, until),
-            Tracked::Traded(_) => {}
+            Tracked::LeftOut { reason, .. } => *self.left_out.entry(reason).or_default() += 1,
+            Tracked::Foreign => self.foreign += 1,
+            Tracked::Traded(ref pool) => {
+                self.drifting.extend(venues::drifts(pool).then_some(address))
+            }
         }
         self.entries.insert(address, entry);
     }

@@ -22,19 +22,23 @@ use self::liquidity::Threshold;
 use crate::read::BlockLogs;
 use crate::scope::Scope;
 use crate::settings::{TickWindow, TokenFilter};
-use crate::venues::{self, LogSubject, PoolKind, Reading, Ticks, Venue};
+use crate::venues::{self, LogError, LogSubject, PoolKind, Reading, Reason, Ticks, Venue};
 
 /// Turns each block's logs into the pools that it changed.
 #[derive(Debug)]
 pub struct Tracker {
     pools: JournaledPools,
     venues: Vec<Venue>,
+    /// The kind of each venue's pools.
+    kinds: Vec<PoolKind>,
     /// The contracts that write the logs of many pools, and the kind of those.
     singletons: Vec<(Address, PoolKind)>,
+    /// The pools of which this block's logs may not tell all.
+    unsure: Vec<Address>,
     filter: TokenFilter,
     window: TickWindow,
     threshold: Option<Threshold>,
-    /// Pools that are exact but should be read with more ticks, and a range that those must cover.
+    /// Pools to be read whole, and a range that their ticks must cover.
     cramped: BTreeMap<Address, Option<[i32; 2]>>,
     tokens: AddressMap<Token>,
     new_tokens: Vec<Token>,
@@ -46,7 +50,9 @@ impl Tracker {
         Self {
             pools: JournaledPools::new(market.pools().cloned()),
             venues: venues.to_vec(),
+            kinds: venues.iter().map(Venue::kind).collect(),
             singletons: singletons(venues),
+            unsure: Vec::new(),
             filter: TokenFilter::default(),
             window: TickWindow::Auto,
             threshold: None,
@@ -60,6 +66,7 @@ impl Tracker {
     pub fn apply(&mut self, header: &Header, logs: &[Log]) -> MarketUpdate {
         self.pools.open_block(header.timestamp);
         logs.iter().for_each(|log| self.read(log, &mut Effect::default(), &mut Vec::new()));
+        self.unsure.clear();
         self.take_update(header.number)
     }
 
@@ -102,7 +109,20 @@ impl Tracker {
             let hash = logs[0].transaction_hash.unwrap_or_default();
             self.transact(hash, logs.iter().map(|log| &log.inner))
         });
-        effects.filter(|effect| *effect != Effect::new(effect.hash)).collect()
+        let effects = effects.filter(|effect| *effect != Effect::new(effect.hash)).collect();
+        self.unsure.extend(self.pools.drifting());
+        for pool in std::mem::take(&mut self.unsure) {
+            self.read_again(pool);
+        }
+        effects
+    }
+
+    /// A pool that is in the market stays there, whatever it holds by then.
+    fn read_again(&mut self, pool: Address) {
+        if self.pools.traded(&pool).is_some() {
+            self.cramped.entry(pool).or_default();
+        }
+        self.pools.unread(pool);
     }
 
     fn transact<'a>(&mut self, hash: B256, logs: impl IntoIterator<Item = &'a Log>) -> Effect {
@@ -123,7 +143,7 @@ impl Tracker {
     fn read(&mut self, log: &Log, effect: &mut Effect, before: &mut Vec<Arc<Pool>>) {
         if venues::CREATION_TOPICS.contains(&venues::topic(log)) {
             if let Some((pool, kind)) = self.created(log) {
-                self.pools.set(pool, Some(Tracked::Unread(kind)));
+                self.pools.set(pool, Some(Tracked::Unread(kind.into())));
             }
             return;
         }
@@ -133,7 +153,7 @@ impl Tracker {
                 self.change(pool, log, &mut effect.swaps);
             }
             Some(LogSubject::EveryPool) => {
-                let holder = |pool: &Pool| PoolKind::of(pool).and_then(PoolKind::singleton);
+                let holder = |pool: &Pool| PoolKind::of(pool)?.singleton();
                 before.extend(self.traded().filter(|it| holder(it) == Some(log.address)).cloned());
                 self.pools.unread_singleton(log.address);
             }
@@ -142,15 +162,26 @@ impl Tracker {
     }
 
     fn change(&mut self, address: Address, log: &Log, swaps: &mut Vec<LoggedSwap>) {
-        if self.pools.kind(&address).is_some_and(|kind| kind.must_read_after(log)) {
-            return self.pools.unread(address);
+        let Some(kind) = self.pools.kind(&address) else {
+            let sighted = self.kinds.iter().find_map(|kind| kind.sighted(log));
+            if let Some(kind) = sighted.filter(|_| !self.pools.knows(&address)) {
+                self.pools.set(address, Some(Tracked::Unread(kind.into())));
+            }
+            return;
+        };
+        if kind.must_read_after(log) {
+            return self.read_again(address);
         }
         let Some((pool, is_traded)) = self.pools.pool_mut(address) else { return };
         let swap = venues::swapped(pool, log);
         swaps.extend(swap.map(|(tokens, amounts)| LoggedSwap { pool: address, tokens, amounts }));
-        if let Err(error) = venues::apply(pool, log) {
-            warn!(pool = %address, "withholding a pool that one of its logs does not fit: {error}");
-            return self.pools.doubt(address);
+        match venues::apply(pool, log) {
+            Ok(()) => self.unsure.extend((is_traded && kind.hides_changes()).then_some(address)),
+            Err(LogError::Unforeseen) => return self.read_again(address),
+            Err(error) => {
+                warn!(pool = %address, "withholding a pool that one of its logs does not fit: {error}");
+                return self.pools.doubt(address);
+            }
         }
         let is_deep = self.threshold.as_mut().is_some_and(|threshold| threshold.admits(pool));
         match pool.state.concentrated() {
@@ -165,8 +196,8 @@ impl Tracker {
     /// The pool that a log announces, if a configured factory wrote it and its tokens are allowed.
     pub(crate) fn created(&self, log: &Log) -> Option<(Address, PoolKind)> {
         let venue = self.venues.iter().find(|venue| venue.factory() == log.address)?;
-        let (pool, tokens) = venue.adapter().created(log)?;
-        self.filter.admits(&tokens).then(|| (pool, venue.kind()))
+        let (pool, kind, tokens) = venue.adapter().created(log)?;
+        self.filter.admits(&tokens).then_some((pool, kind))
     }
 
     /// Notes a pool that was made at or before the current block.
@@ -228,7 +259,9 @@ impl Tracker {
             self.cramped.remove(&address);
             let entry = match reading {
                 Reading::Absent => None,
-                Reading::Paused { until } => Some(Tracked::Paused { kind, until }),
+                Reading::Foreign => Some(Tracked::Foreign),
+                Reading::LeftOut(reason) => Some(Tracked::LeftOut { kind: kind.into(), reason }),
+                Reading::Paused { until } => Some(Tracked::Paused { kind: kind.into(), until }),
                 Reading::Pool(pool) if ticks != Ticks::None => Some(Tracked::Traded(pool.into())),
                 Reading::Pool(pool) => {
                     if self.threshold.as_mut().is_some_and(|threshold| threshold.admits(&pool)) {
@@ -294,6 +327,11 @@ impl Tracker {
     /// The pools that are tracked but not in the market.
     pub(crate) fn idle(&self) -> impl Iterator<Item = (Address, PoolKind)> {
         self.pools.idle()
+    }
+
+    /// How many pools are left out for each reason that has come up.
+    pub(crate) fn left_out(&self) -> impl Iterator<Item = (Reason, usize)> {
+        self.pools.left_out()
     }
 
     pub(crate) fn census(&self) -> Census {

@@ -9,36 +9,60 @@ use super::ticks::Ticks;
 use crate::read::Calls;
 use crate::settings::TokenFilter;
 
-/// How the pools of one entry of `[[venues]]` are found.
-pub(crate) trait FactoryAdapter: Send + Sync {
+/// How the pools of one entry of `[[venues]]` are found. `K` is the enum of every [`PoolAdapter`].
+pub(crate) trait FactoryAdapter<K>: Send + Sync {
     /// The venue's name for people.
     fn name(&self) -> &'static str;
 
+    /// The same for the contract that `factory` names.
+    fn factory_name(&self) -> String {
+        format!("a {} factory", self.name())
+    }
+
+    /// How to read one of its pools of which only the address is known.
+    fn kind(&self) -> K;
+
     /// A setting of its own that is impossible, and why.
-    fn mistake(&self) -> Option<(&'static str, &'static str)>;
+    fn mistake(&self) -> Option<(&'static str, &'static str)> {
+        None
+    }
 
     /// The contracts that it needs beside its factory: a name, a setting and an address for each.
     fn contracts(&self) -> Vec<(&'static str, &'static str, Address)> {
         Vec::new()
     }
 
-    /// The pool that a log of the factory announces, with those of its tokens that the log names.
-    fn created(&self, log: &Log) -> Option<(Address, Vec<Address>)>;
-
-    /// Whether the factory says that it made this pool.
-    fn has_made<'a>(&'a self, calls: &'a Calls, pool: Address) -> Asking<'a, bool>;
-
-    /// What the factory can be asked, where there are no logs.
-    fn index(&self) -> PoolIndex {
-        PoolIndex::None
+    /// The pools that its own settings name.
+    fn listed(&self) -> Vec<(Address, K)> {
+        Vec::new()
     }
 
-    /// The pools of two tokens, or zeros, if it has an index.
-    fn lookup<'a>(&'a self, _: &'a Calls, _tokens: [Address; 2]) -> Asking<'a, Vec<Address>> {
+    /// The pool that a log of the factory announces, with those of its tokens that the log names.
+    fn created(&self, _: &Log) -> Option<(Address, K, Vec<Address>)> {
+        None
+    }
+
+    /// Whether the factory says that it made this pool.
+    fn has_made<'a>(&'a self, _: &'a Calls, _pool: Address) -> Asking<'a, bool> {
         Box::pin(async { None })
     }
 
-    /// How many pools it has made, and up to `most` from one on, if it has a [`PoolIndex::List`].
+    /// What the factory can be asked, where there are no logs.
+    fn index(&self) -> PoolIndex {
+        PoolIndex::default()
+    }
+
+    /// The pools of two tokens, or zeros, if its index has pairs.
+    fn lookup<'a>(
+        &'a self,
+        _: &'a Calls,
+        _tokens: [Address; 2],
+        _native: Address,
+    ) -> Asking<'a, Vec<(Address, K)>> {
+        Box::pin(async { None })
+    }
+
+    /// How many pools it has made, and up to `most` from one on, if its index has a list.
     fn list<'a>(&'a self, _: &'a Calls, _from: u64, _most: u64) -> Asking<'a, (u64, Vec<Address>)> {
         Box::pin(async { None })
     }
@@ -48,13 +72,25 @@ pub(crate) trait FactoryAdapter: Send + Sync {
 pub(crate) type Asking<'a, T> = BoxFuture<'a, Option<T>>;
 
 /// What a factory remembers of its pools.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum PoolIndex {
-    None,
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct PoolIndex {
     /// Those of any two tokens.
-    Pairs,
-    /// That, and a list of them all.
-    List,
+    pub(crate) has_pairs: bool,
+    pub(crate) has_list: bool,
+    /// Whether its logs can show pools that these miss.
+    pub(crate) is_partial: bool,
+    /// Whether its logs name no pool, so that these are the only way.
+    pub(crate) lacks_logs: bool,
+}
+
+/// What holds for every pool that is read at one block.
+#[derive(Clone, Copy)]
+pub(crate) struct Survey<'a> {
+    pub(crate) calls: &'a Calls,
+    pub(crate) filter: &'a TokenFilter,
+    pub(crate) wrapped_native: Address,
+    /// The time of the next block, for which [timed](PoolAdapter::IS_TIMED) pools are read.
+    pub(crate) next_time: u64,
 }
 
 /// How one kind of pool is read and followed. Its value is what must be known to read a pool and
@@ -67,39 +103,50 @@ pub(crate) trait PoolAdapter: Copy {
     /// The logs that can change a pool.
     const CHANGE_TOPICS: &'static [B256];
 
+    /// Whether what a pool pays can depend on the time.
+    const IS_TIMED: bool = false;
+    /// Whether a log can hide part of a change, so that the pool is read after each block with one.
+    const HIDES_CHANGES: bool = false;
+
     /// `None` if the state does not say enough to read the pool again.
-    fn of(state: &Self::State) -> Option<Self>;
+    fn of(state: &Self::State, tokens: &[Address]) -> Option<Self>;
 
     /// `None` if there is no such pool, or the filter refuses its tokens.
-    async fn read(
-        self,
-        calls: &Calls,
-        pool: Address,
-        ticks: Ticks,
-        filter: &TokenFilter,
-    ) -> Option<Reading>;
+    async fn read(self, survey: Survey<'_>, pool: Address, ticks: Ticks) -> Option<Reading>;
+
+    /// Whether the pool changes with no log, so that it must be read at every block.
+    fn drifts(_: &Self::State) -> bool {
+        false
+    }
+
+    /// How to read a pool that is not tracked, if this log about it suggests that it is the venue's.
+    fn sighted(&self, _: &Log) -> Option<Self> {
+        None
+    }
 
     /// Completes a state that has been read, once its tokens are known.
     fn set_decimals(_: &mut Self::State, _decimals: impl Iterator<Item = Option<u8>>) {}
 
     /// Whether only the getters can tell what a log that concerns the pool has done to it.
-    fn must_read_after(self, _: &Log) -> bool {
+    fn must_read_after(&self, _: &Log) -> bool {
         false
     }
 
     /// Applies a log of the pool's own contract.
-    fn apply(state: &mut Self::State, log: &Log) -> Result<(), LogError>;
+    fn apply(_: &mut Self::State, _: &Log) -> Result<(), LogError> {
+        Ok(())
+    }
 
     /// The swap that a log about the pool tells of, given the state before it.
     fn swapped(_: &Self::State, tokens: &[Address], _: &Log) -> Option<Swapped>;
 
     /// The contract that holds many pools, this one among them, and writes their logs.
-    fn singleton(self) -> Option<Address> {
+    fn singleton(&self) -> Option<Address> {
         None
     }
 
     /// Whom a log of that contract concerns.
-    fn subject(self, _: &Log) -> Option<LogSubject> {
+    fn subject(&self, _: &Log) -> Option<LogSubject> {
         None
     }
 
@@ -131,8 +178,22 @@ pub(crate) enum Reading {
     Paused {
         until: u64,
     },
+    /// It is the venue's, but cannot be quoted exactly.
+    LeftOut(Reason),
+    /// It is not the venue's, or the filter refuses it. That is remembered, or each of its logs would
+    /// have it read again.
+    Foreign,
     /// There is no such pool at this block, or none that may be traded.
     Absent,
+}
+
+/// Why pools are left out.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Reason {
+    /// For metrics.
+    pub(crate) label: &'static str,
+    /// For people, after a count.
+    pub(crate) words: &'static str,
 }
 
 impl Reading {
@@ -146,4 +207,10 @@ impl Reading {
         tracing::warn!(%pool, "leaving out a pool whose state is impossible: {error}");
         Self::Absent
     }
+}
+
+/// The [depths](PoolAdapter::depths) of a stable pool, whose tokens are worth about their rates.
+pub(super) fn pegged_depths(balances: &[u128], rates: &[u128]) -> Vec<(f64, f64)> {
+    let sides = balances.iter().zip(rates).map(|(&held, &rate)| (held as f64, rate as f64));
+    sides.map(|(held, rate)| (held, held.max(1.0) * rate)).collect()
 }

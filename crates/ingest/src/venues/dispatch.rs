@@ -11,6 +11,12 @@ macro_rules! pool_kinds {
             $($venue($adapter),)+
         }
 
+        $(impl From<$adapter> for PoolKind {
+            fn from(kind: $adapter) -> Self {
+                Self::$venue(kind)
+            }
+        })+
+
         const CREATIONS: &[&[B256]] = &[$(<$adapter>::CREATION_TOPICS),+];
         const ALL: &[&[B256]] = &[$(<$adapter>::CREATION_TOPICS,)+ $(<$adapter>::CHANGE_TOPICS),+];
 
@@ -22,33 +28,40 @@ macro_rules! pool_kinds {
         impl PoolKind {
             pub(crate) fn of(pool: &Pool) -> Option<Self> {
                 match &pool.state {
-                    $(PoolState::$venue(state) => <$adapter>::of(state).map(Self::$venue),)+
+                    $(PoolState::$venue(state) => <$adapter>::of(state, &pool.tokens).map(Self::$venue),)+
                     _ => None,
                 }
             }
 
-            pub(crate) async fn read(
-                self,
-                calls: &Calls,
-                pool: Address,
-                ticks: Ticks,
-                filter: &TokenFilter,
-            ) -> Reading {
+            pub(crate) async fn read(self, survey: Survey<'_>, pool: Address, ticks: Ticks) -> Reading {
+                // Boxed, so that thousands of pairs do not each take the room of the largest read.
                 let reading = match self {
-                    $(Self::$venue(kind) => kind.read(calls, pool, ticks, filter).await,)+
+                    $(Self::$venue(kind) => Box::pin(kind.read(survey, pool, ticks)).await,)+
                 };
                 reading.unwrap_or(Reading::Absent)
             }
 
-            pub(crate) fn must_read_after(self, log: &Log) -> bool {
+            pub(crate) fn is_timed(&self) -> bool {
+                match self { $(Self::$venue(_) => <$adapter>::IS_TIMED,)+ }
+            }
+
+            pub(crate) fn hides_changes(&self) -> bool {
+                match self { $(Self::$venue(_) => <$adapter>::HIDES_CHANGES,)+ }
+            }
+
+            pub(crate) fn sighted(&self, log: &Log) -> Option<Self> {
+                match self { $(Self::$venue(kind) => kind.sighted(log).map(Self::$venue),)+ }
+            }
+
+            pub(crate) fn must_read_after(&self, log: &Log) -> bool {
                 match self { $(Self::$venue(kind) => kind.must_read_after(log),)+ }
             }
 
-            pub(crate) fn singleton(self) -> Option<Address> {
+            pub(crate) fn singleton(&self) -> Option<Address> {
                 match self { $(Self::$venue(kind) => kind.singleton(),)+ }
             }
 
-            pub(crate) fn subject(self, log: &Log) -> Option<LogSubject> {
+            pub(crate) fn subject(&self, log: &Log) -> Option<LogSubject> {
                 match self { $(Self::$venue(kind) => kind.subject(log),)+ }
             }
         }
@@ -78,6 +91,13 @@ macro_rules! pool_kinds {
             match &mut pool.state {
                 $(PoolState::$venue(state) => <$adapter>::set_decimals(state, decimals),)+
                 _ => {}
+            }
+        }
+
+        pub(crate) fn drifts(pool: &Pool) -> bool {
+            match &pool.state {
+                $(PoolState::$venue(state) => <$adapter>::drifts(state),)+
+                _ => false,
             }
         }
 

@@ -9,6 +9,9 @@ use walras_pools::PoolError;
 pub(crate) enum LogError {
     #[error("it is malformed")]
     Malformed,
+    /// It is in order, but the pool had changed unseen.
+    #[error("it is not what the state implies")]
+    Unforeseen,
     #[error(transparent)]
     Impossible(#[from] PoolError),
 }

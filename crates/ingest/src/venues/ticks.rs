@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use alloy::primitives::U256;
 use walras_pools::{MAX_TICK, MIN_TICK, UniswapV3};
 
 use crate::settings::TickWindow;
@@ -67,7 +68,25 @@ fn word(tick: i32, spacing: i32) -> i32 {
     tick.clamp(MIN_TICK, MAX_TICK).div_euclid(spacing) >> 8
 }
 
-pub(super) fn words(low: i32, high: i32, spacing: i32) -> RangeInclusive<i32> {
+/// The words of the bitmap that cover a `tick_range`.
+pub(super) fn words_of(range: Option<[i32; 2]>, spacing: i32) -> RangeInclusive<i32> {
+    let [low, high] = range.unwrap_or([MIN_TICK, MAX_TICK]);
+    words(low, high, spacing)
+}
+
+/// The ticks of a `tick_range` whose bits are set in those words.
+pub(super) fn initialised(range: Option<[i32; 2]>, spacing: i32, bitmap: Vec<U256>) -> Vec<i32> {
+    let [low, high] = range.unwrap_or([MIN_TICK, MAX_TICK]);
+    let mut indices = Vec::new();
+    for (word, bits) in words_of(range, spacing).zip(bitmap).filter(|(_, bits)| !bits.is_zero()) {
+        let set = (0..256).filter(|&bit| bits.bit(bit as usize));
+        indices.extend(set.map(|bit| (word * 256 + bit) * spacing));
+    }
+    indices.retain(|index| (low.max(MIN_TICK)..=high.min(MAX_TICK)).contains(index));
+    indices
+}
+
+fn words(low: i32, high: i32, spacing: i32) -> RangeInclusive<i32> {
     word(low, spacing)..=word(high, spacing)
 }
 

@@ -7,11 +7,10 @@ use futures::future::join;
 use serde::{Deserialize, Serialize};
 use walras_pools::UniswapV2;
 
-use super::adapter::{Asking, FactoryAdapter, PoolAdapter, PoolIndex, Reading, Swapped};
+use super::adapter::{Asking, FactoryAdapter, PoolAdapter, PoolIndex, Reading, Survey, Swapped};
 use super::logs::{LogError, decode, topic};
 use super::ticks::Ticks;
 use crate::read::Calls;
-use crate::settings::TokenFilter;
 
 // Factories on mainnet, each with its fee and its first block.
 pub(super) const UNISWAP: (Address, u32, u64) =
@@ -45,32 +44,44 @@ pub(crate) struct V2Kind {
     pub(super) fee_ppm: u32,
 }
 
-impl FactoryAdapter for V2Factory {
+impl<K: From<V2Kind> + Send> FactoryAdapter<K> for V2Factory {
     fn name(&self) -> &'static str {
         "Uniswap v2"
+    }
+
+    fn kind(&self) -> K {
+        V2Kind { fee_ppm: self.fee_ppm }.into()
     }
 
     fn mistake(&self) -> Option<(&'static str, &'static str)> {
         (self.fee_ppm >= 1_000_000).then_some(("fee_ppm", FEE_TOO_HIGH))
     }
 
-    fn created(&self, log: &Log) -> Option<(Address, Vec<Address>)> {
+    fn created(&self, log: &Log) -> Option<(Address, K, Vec<Address>)> {
         let PairCreated { pair, token0, token1, .. } = decode(log).ok()?;
-        Some((pair, vec![token0, token1]))
+        Some((pair, self.kind(), vec![token0, token1]))
     }
 
     fn has_made<'a>(&'a self, calls: &'a Calls, pair: Address) -> Asking<'a, bool> {
-        Box::pin(
-            async move { Some(self.lookup(calls, tokens(calls, pair).await?).await? == [pair]) },
-        )
+        Box::pin(async move {
+            let [a, b] = tokens(calls, pair).await?;
+            Some(calls.get(self.factory, getPairCall { a, b }).await? == pair)
+        })
     }
 
     fn index(&self) -> PoolIndex {
-        PoolIndex::List
+        PoolIndex { has_pairs: true, has_list: true, ..PoolIndex::default() }
     }
 
-    fn lookup<'a>(&'a self, calls: &'a Calls, [a, b]: [Address; 2]) -> Asking<'a, Vec<Address>> {
-        Box::pin(calls.all(self.factory, vec![getPairCall { a, b }]))
+    fn lookup<'a>(
+        &'a self,
+        calls: &'a Calls,
+        [a, b]: [Address; 2],
+        _: Address,
+    ) -> Asking<'a, Vec<(Address, K)>> {
+        Box::pin(async move {
+            Some(vec![(calls.get(self.factory, getPairCall { a, b }).await?, self.kind())])
+        })
     }
 
     fn list<'a>(
@@ -94,17 +105,12 @@ impl PoolAdapter for V2Kind {
     const CREATION_TOPICS: &'static [B256] = &[PairCreated::SIGNATURE_HASH];
     const CHANGE_TOPICS: &'static [B256] = &[Sync::SIGNATURE_HASH];
 
-    fn of(state: &UniswapV2) -> Option<Self> {
+    fn of(state: &UniswapV2, _: &[Address]) -> Option<Self> {
         Some(Self { fee_ppm: state.fee_ppm })
     }
 
-    async fn read(
-        self,
-        calls: &Calls,
-        pair: Address,
-        _: Ticks,
-        filter: &TokenFilter,
-    ) -> Option<Reading> {
+    async fn read(self, survey: Survey<'_>, pair: Address, _: Ticks) -> Option<Reading> {
+        let Survey { calls, filter, .. } = survey;
         let (tokens, reserves) =
             join(tokens(calls, pair), calls.get(pair, getReservesCall {})).await;
         let tokens = tokens.filter(|tokens| filter.admits(tokens))?;

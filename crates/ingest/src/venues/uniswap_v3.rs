@@ -1,19 +1,18 @@
 //! Uniswap v3 and its forks.
 
 use alloy::primitives::aliases::{I24, U24};
-use alloy::primitives::{Address, B256, Log, U256, address};
+use alloy::primitives::{Address, B256, Log, address};
 use alloy::sol;
 use alloy::sol_types::SolEvent;
 use futures::future::{join, join5};
 use serde::{Deserialize, Serialize};
-use walras_pools::{MAX_TICK, MIN_TICK, Tick, UniswapV3, V3Variant};
+use walras_pools::{MAX_TICK, Tick, UniswapV3, V3Variant};
 
-use super::adapter::{Asking, FactoryAdapter, PoolAdapter, PoolIndex, Reading, Swapped};
+use super::adapter::{Asking, FactoryAdapter, PoolAdapter, PoolIndex, Reading, Survey, Swapped};
 use super::logs::{LogError, decode, topic};
-use super::ticks::{Ticks, words};
+use super::ticks::{Ticks, initialised, words_of};
 use super::uniswap_v2::{FEE_TOO_HIGH, swap_of, tokens};
 use crate::read::Calls;
-use crate::settings::TokenFilter;
 
 // Factories on mainnet, each with its first block.
 pub(super) const UNISWAP: (Address, u64) =
@@ -57,18 +56,22 @@ pub(crate) struct V3Kind {
     pub(super) variant: V3Variant,
 }
 
-impl FactoryAdapter for V3Factory<'_> {
+impl<K: From<V3Kind> + Send> FactoryAdapter<K> for V3Factory<'_> {
     fn name(&self) -> &'static str {
         self.variant.name()
+    }
+
+    fn kind(&self) -> K {
+        V3Kind { variant: self.variant }.into()
     }
 
     fn mistake(&self) -> Option<(&'static str, &'static str)> {
         self.fee_tiers.iter().any(|&fee| fee >= 1_000_000).then_some(("fee_tiers", FEE_TOO_HIGH))
     }
 
-    fn created(&self, log: &Log) -> Option<(Address, Vec<Address>)> {
+    fn created(&self, log: &Log) -> Option<(Address, K, Vec<Address>)> {
         let PoolCreated { pool, token0, token1, .. } = decode(log).ok()?;
-        Some((pool, vec![token0, token1]))
+        Some((pool, self.kind(), vec![token0, token1]))
     }
 
     fn has_made<'a>(&'a self, calls: &'a Calls, pool: Address) -> Asking<'a, bool> {
@@ -79,12 +82,26 @@ impl FactoryAdapter for V3Factory<'_> {
     }
 
     fn index(&self) -> PoolIndex {
-        PoolIndex::Pairs
+        PoolIndex { has_pairs: true, ..PoolIndex::default() }
     }
 
-    fn lookup<'a>(&'a self, calls: &'a Calls, tokens: [Address; 2]) -> Asking<'a, Vec<Address>> {
+    fn lookup<'a>(
+        &'a self,
+        calls: &'a Calls,
+        tokens: [Address; 2],
+        _: Address,
+    ) -> Asking<'a, Vec<(Address, K)>> {
         let reads = self.fee_tiers.iter().map(|&fee| get_pool(tokens, fee)).collect();
-        Box::pin(calls.all(self.factory, reads))
+        Box::pin(async move {
+            Some(
+                calls
+                    .all(self.factory, reads)
+                    .await?
+                    .into_iter()
+                    .map(|pool| (pool, self.kind()))
+                    .collect(),
+            )
+        })
     }
 }
 
@@ -100,17 +117,12 @@ impl PoolAdapter for V3Kind {
         Burn::SIGNATURE_HASH,
     ];
 
-    fn of(state: &UniswapV3) -> Option<Self> {
+    fn of(state: &UniswapV3, _: &[Address]) -> Option<Self> {
         Some(Self { variant: state.variant })
     }
 
-    async fn read(
-        self,
-        calls: &Calls,
-        pool: Address,
-        wanted: Ticks,
-        filter: &TokenFilter,
-    ) -> Option<Reading> {
+    async fn read(self, survey: Survey<'_>, pool: Address, wanted: Ticks) -> Option<Reading> {
+        let Survey { calls, filter, .. } = survey;
         let (tokens, fee, spacing, slot, liquidity) = join5(
             tokens(calls, pool),
             calls.get(pool, feeCall {}),
@@ -190,16 +202,9 @@ async fn read_ticks(
     spacing: i32,
     range: Option<[i32; 2]>,
 ) -> Option<Vec<Tick>> {
-    let [low, high] = range.unwrap_or([MIN_TICK, MAX_TICK]);
-    let words = words(low, high, spacing);
-    let reads = words.clone().map(|word| tickBitmapCall { word: word as i16 }).collect();
-    let mut indices = Vec::new();
-    for (word, bits) in words.zip(calls.all(pool, reads).await?) {
-        let set =
-            (0..if bits == U256::ZERO { 0 } else { 256 }).filter(|&bit| bits.bit(bit as usize));
-        indices.extend(set.map(|bit| (word * 256 + bit) * spacing));
-    }
-    indices.retain(|index| (low.max(MIN_TICK)..=high.min(MAX_TICK)).contains(index));
+    let words = words_of(range, spacing);
+    let reads = words.map(|word| tickBitmapCall { word: word as i16 }).collect();
+    let indices = initialised(range, spacing, calls.all(pool, reads).await?);
     let reads =
         indices.iter().map(|&index| ticksCall { tick: I24::unchecked_from(index) }).collect();
     let ticks = indices.into_iter().zip(calls.all(pool, reads).await?);

@@ -40,7 +40,27 @@ pub(crate) const MAINNET_POOLS: &[Address] = &[
     address!("efdc9246e0c4280fb1c138e1093a95ab88959cf8"), // WETH, ENS
     address!("f4c0dd9b82da36c07605df83c8a416f11724d88b"), // GNO, WETH
     address!("fd1cf6fd41f229ca86ada0584c63c49c3d66bbc9"), // PENDLE, WETH
-    // New pools go at the end: older checkpoints are known by the start of this list.
     address!("5c6ee304399dbdb9c8ef030ab642b10820db8f56"), // BAL, WETH
     address!("3de27efa2f1aa663ae5d458857e731c129069f29"), // wstETH, AAVE
+];
+
+/// Each factory of stable pools, with a block that is no later than its first.
+pub(crate) const MAINNET_STABLE_FACTORIES: [(Address, u64); 9] = [
+    (address!("c66ba2b6595d3613ccab350c886ace23866ede24"), 12_703_127),
+    // The meta-stable factory.
+    (address!("67d27634e44793fe63c467035e31ea8635117cd4"), 13_011_941),
+    (address!("8df6efec5547e31b0eb7d1291b511ff8a2bf987c"), 14_934_936),
+    // The six composable factories.
+    (address!("f9ac7b9df2b3454e841110cce5550bd5ac6f875f"), 15_485_885),
+    (address!("85a80afee867adf27b50bdb7b76da70f1e853062"), 15_485_885),
+    (address!("dba127fbc23fb20f5929c546af220a991b5c6e01"), 15_485_885),
+    (address!("fada0f4547ab2de89d1304a668c39b3e09aa7c76"), 16_878_679),
+    (address!("db8d758bcb971e482b2c45f7f8a7740283a1bd3a"), 17_643_198),
+    (address!("5b42ec6d40f7b7965be5308c70e2603c0281c1e9"), 19_314_764),
+];
+
+/// Stable pools of the preset's tokens in that recording. The later factories cannot be asked for theirs.
+pub(crate) const MAINNET_STABLE_POOLS: &[Address] = &[
+    address!("79c58f70905f734641735bc61e45c19dd9ad60bc"), // DAI, USDC, USDT
+    address!("93d199263632a4ef4bb438f1feb99e57b4b5f0bd"), // wstETH, WETH
 ];
