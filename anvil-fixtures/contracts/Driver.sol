@@ -36,6 +36,16 @@ abstract contract Driver is Minter {
         virtual
         returns (uint256 taken, uint256 paid);
 
+    /// @dev Makes a call, and passes on its revert.
+    function _relay(address to, bytes memory input) internal returns (bytes memory answer) {
+        bool ok;
+        (ok, answer) = to.call(input);
+        if (ok) return answer;
+        assembly ("memory-safe") {
+            revert(add(answer, 32), mload(answer))
+        }
+    }
+
     function _shares(address pool, uint256 ppm) internal view returns (uint256[] memory amounts) {
         amounts = _depths(pool);
         for (uint256 i = 0; i < amounts.length; ++i) amounts[i] = amounts[i] * ppm / MILLION;

@@ -7,6 +7,7 @@ interface IToken {
     function transfer(address to, uint256 amount) external;
     function approve(address spender, uint256 amount) external;
     function balanceOf(address holder) external view returns (uint256);
+    function decimals() external view returns (uint256);
 }
 
 /// @title Has as much of any token as it likes, given enough ether

@@ -26,6 +26,9 @@ alloy::sol! {
         function mint(address pool, int24 lower, int24 upper, uint128 liquidity);
         function burn(address pool, int24 lower, int24 upper, uint128 liquidity);
         function setSwapFee(address pool, uint256 fee);
+        function setProtocolFee(address pool, uint256 zeroForOne, uint256 oneForZero);
+        function ramp(address pool, uint256 ppm);
+        function scaleRates(address pool, uint256 ppm);
         function pausePool(address pool, bool paused);
     }
 

@@ -21,13 +21,19 @@ pub enum Action {
     /// Burns or exits so many parts per million. In v3 the number instead picks a position, and
     /// whether all, half or none of it goes.
     RemoveLiquidity { pool: Address, ppm: u32 },
-    /// Adds to a v3 position.
+    /// Adds to a v3 or v4 position.
     Mint { pool: Address, lower: i32, upper: i32, liquidity: u128 },
-    /// Takes from a v3 position.
+    /// Takes from one.
     Burn { pool: Address, lower: i32, upper: i32, liquidity: u128 },
-    /// Changes a weighted pool's fee.
+    /// Changes the fee of a weighted or stable pool.
     SetSwapFee { pool: Address, fee_ppm: u32 },
-    /// Pauses a weighted pool, or lets it trade again.
+    /// Sets the protocol's fee on each currency of a v4 pool.
+    SetProtocolFee { pool: Address, fee_ppm: [u32; 2] },
+    /// Starts a stable pool's `A` on a day's way to parts per million of itself, or stops it on its way.
+    Ramp { pool: Address, ppm: u32 },
+    /// Multiplies the rates of a stable pool's tokens by parts per million, with no log.
+    ScaleRates { pool: Address, ppm: u32 },
+    /// Pauses a pool of the Vault, or lets it trade again.
     PausePool { pool: Address, paused: bool },
     /// Creates tokens for an account.
     Give { token: Address, to: Address, amount: U256 },
@@ -82,6 +88,16 @@ impl Action {
             Self::SetSwapFee { pool, fee_ppm } => {
                 let fee = U256::from(fee_ppm) * U256::from(PER_PPM);
                 Operator::setSwapFeeCall { pool, fee }.abi_encode()
+            }
+            Self::SetProtocolFee { pool, fee_ppm: [first, second] } => {
+                Operator::setProtocolFeeCall::new((pool, U256::from(first), U256::from(second)))
+                    .abi_encode()
+            }
+            Self::Ramp { pool, ppm } => {
+                Operator::rampCall { pool, ppm: U256::from(ppm) }.abi_encode()
+            }
+            Self::ScaleRates { pool, ppm } => {
+                Operator::scaleRatesCall { pool, ppm: U256::from(ppm) }.abi_encode()
             }
             Self::PausePool { pool, paused } => {
                 Operator::pausePoolCall { pool, paused }.abi_encode()

@@ -31,6 +31,7 @@ const MULTICALL_ADDRESS: Address = address!("0xca11bde05977b3631167028862be2a173
 const IPC_NAME: &str = "anvil.ipc";
 
 pub(crate) const CHAIN_ID: u64 = 31337;
+pub(crate) const BLOCK_SECONDS: u64 = 12;
 const BLOCK_GAS: u64 = 60_000_000;
 /// The cap of EIP-7825.
 const TRANSACTION_GAS: u64 = 1 << 24;
@@ -75,7 +76,7 @@ pub struct Chain {
 #[derive(Debug, Clone, Copy, Default)]
 #[non_exhaustive]
 pub struct ChainOptions {
-    /// Whether it has the forks that [`Chain::start`] leaves out.
+    /// Whether it has the venues that [`Chain::start`] leaves out: the forks, Uniswap v4 and the stable pools.
     pub every_venue: bool,
     /// Whether transactions are mined in the order in which they came, whatever they pay. A
     /// [`Builder`](crate::Builder) needs that.
@@ -88,7 +89,7 @@ impl Chain {
         Self::start_with(ChainOptions::default()).await
     }
 
-    /// [`Chain::start`] with every venue, including the forks that it leaves out.
+    /// [`Chain::start`] with [every venue](ChainOptions::every_venue).
     pub async fn with_every_venue() -> Result<Self> {
         Self::start_with(ChainOptions { every_venue: true, in_order: false }).await
     }
@@ -127,7 +128,7 @@ impl Chain {
         };
 
         chain.command("anvil_setLoggingEnabled", (false,)).await?;
-        chain.command("anvil_setBlockTimestampInterval", (12,)).await?;
+        chain.command("anvil_setBlockTimestampInterval", (BLOCK_SECONDS,)).await?;
         chain.set_base_fee(DEFAULT_BASE_FEE).await?;
         let drivers = chain.protocols.drivers.iter().map(|&(_, driver)| driver);
         for rich in

@@ -10,12 +10,14 @@ pub struct TrafficCounts {
     pub mints: u32,
     /// Withdrawals from Uniswap pools.
     pub burns: u32,
-    /// Deposits to weighted pools.
+    /// Deposits to weighted and stable pools.
     pub joins: u32,
-    /// Withdrawals from weighted pools.
+    /// Withdrawals from those.
     pub exits: u32,
-    /// New fees of weighted pools.
+    /// New fees.
     pub fee_changes: u32,
+    /// Ramps and new rates of stable pools.
+    pub drifts: u32,
     /// New pools.
     pub new_pools: u32,
     /// Transactions that reverted, which count nowhere else.

@@ -111,9 +111,6 @@ impl Chain {
 
     /// A pool that quotes as this one does, from the first venue that can make one.
     fn copy_of(&self, pool: &Pool) -> Made<PoolSpec> {
-        if !pool.tokens.is_sorted() {
-            return Err("its tokens are not in the order of their addresses".into());
-        }
         let copies = self.protocols.fixtures().filter_map(|fixture| fixture.copy(pool));
         copies.min_by_key(Made::is_err).unwrap_or_else(|| Err("no factory makes its kind".into()))
     }

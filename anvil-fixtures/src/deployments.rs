@@ -1,5 +1,6 @@
 //! The transactions that put contracts on a new chain.
 
+use std::collections::HashMap;
 use std::path::PathBuf;
 use std::{fs, io};
 
@@ -21,10 +22,24 @@ pub(crate) fn embedded(code: &str) -> Result<Bytes> {
     hex::decode(code.trim()).map(Bytes::from).map_err(Error::request)
 }
 
+#[derive(Deserialize)]
+struct Artifact {
+    bytecode: Code,
+}
+
+/// As Hardhat writes it, and as Foundry does.
+#[derive(Deserialize)]
+#[serde(untagged)]
+enum Code {
+    Text(String),
+    Object { object: String },
+}
+
 /// Transactions that must be the first that their sender sends.
 pub(crate) struct Deployments {
     pub(crate) deployer: Address,
     pub(crate) transactions: Vec<TransactionRequest>,
+    pub(crate) shared: HashMap<&'static str, Address>,
     /// Where the protocols' packages are.
     folder: PathBuf,
 }
@@ -32,21 +47,46 @@ pub(crate) struct Deployments {
 impl Deployments {
     /// Installs the protocols' packages unless they are there.
     pub(crate) async fn new(deployer: Address) -> Result<Self> {
-        Ok(Self { deployer, transactions: Vec::new(), folder: PACKAGES.install().await? })
+        Ok(Self {
+            deployer,
+            transactions: Vec::new(),
+            shared: HashMap::new(),
+            folder: PACKAGES.install().await?,
+        })
     }
 
     /// The creation code in a compiler's artifact.
     pub(crate) fn creation_code(&self, artifact: &str) -> Result<Bytes> {
-        #[derive(Deserialize)]
-        struct Artifact {
-            bytecode: Bytes,
-        }
+        self.linked_code(artifact, Address::ZERO)
+    }
+
+    /// The same for a contract that calls this library.
+    pub(crate) fn linked_code(&self, artifact: &str, library: Address) -> Result<Bytes> {
         let path = self.folder.join("node_modules").join(artifact);
-        let read = || io::Result::Ok(serde_json::from_slice::<Artifact>(&fs::read(&path)?)?);
-        read().map(|artifact| artifact.bytecode).map_err(|cause| {
+        let read = || {
+            let artifact: Artifact = serde_json::from_slice(&fs::read(&path)?)?;
+            let (Code::Text(mut code) | Code::Object { object: mut code }) = artifact.bytecode;
+            while let Some(gap) = code
+                .find("__$")
+                .map(|start| start..start + 40)
+                .filter(|gap| code.get(gap.clone()).is_some())
+            {
+                code.replace_range(gap, &hex::encode(library));
+            }
+            hex::decode(code).map(Bytes::from).map_err(io::Error::other)
+        };
+        read().map_err(|cause: io::Error| {
             let folder = self.folder.display();
             Error::Install(format!("{artifact}: {cause}; delete {folder} to install it afresh"))
         })
+    }
+
+    /// A contract that an earlier venue has deployed for others to share.
+    pub(crate) fn shared(&self, name: &str) -> Result<Address> {
+        self.shared
+            .get(name)
+            .copied()
+            .ok_or_else(|| Error::request(format!("{name} is not deployed")))
     }
 
     pub(crate) fn address_after(&self, transactions: usize) -> Address {

@@ -5,13 +5,14 @@ use std::sync::Arc;
 use alloy::eips::BlockId;
 use alloy::primitives::{Address, Bytes, U256};
 use alloy::providers::Provider;
+use alloy::rpc::types::{BlockOverrides, TransactionRequest};
 use alloy::sol_types::SolCall;
 use walras_anvil::{Error, Result};
 use walras_pools::{Market, MarketUpdate, Pool};
 
 use crate::abi::Operator::{self, Listing};
 use crate::abi::call_to;
-use crate::chain::{CHAIN_ID, Chain};
+use crate::chain::{BLOCK_SECONDS, CHAIN_ID, Chain};
 
 /// Pools that one call lists well within a block's gas.
 const PAGE: usize = 500;
@@ -29,7 +30,8 @@ impl Chain {
         self.market_at(self.block_number().await?).await
     }
 
-    /// Every pool that is not paused at a block, and every token that any pool holds.
+    /// Every pool that can be traded after a block, as it will be at the next one's time, and every
+    /// token that any pool holds.
     pub async fn market_at(&self, block: u64) -> Result<Market> {
         let listings = self.listings(block.into()).await?;
         let mut update = MarketUpdate { block, ..MarketUpdate::default() };
@@ -41,23 +43,26 @@ impl Chain {
         let mut market = Market::new(CHAIN_ID, Some(block), weth);
         market.apply(&update);
 
-        for listing in listings {
-            let getters = self.getters(listing.pool, block.into()).await?;
-            let tokens = listing.tokens.iter().filter_map(|token| market.token(token));
-            let decimals = tokens.map(|token| token.decimals).collect();
-            if let Some(state) =
-                self.protocols.fixture_of(listing.driver)?.state(&getters, decimals)?
-            {
-                let pool =
-                    Pool::new(listing.pool, listing.tokens, state).map_err(Error::request)?;
-                update.pools.push(Arc::new(pool));
+        let next_time = self.time_after(block.into()).await?;
+        for Listing { pool, driver, mut tokens, .. } in listings {
+            let (getters, fixture) = (
+                self.getters(pool, block.into(), next_time).await?,
+                self.protocols.fixture_of(driver)?,
+            );
+            let decimals =
+                tokens.iter().filter_map(|token| Some(market.token(token)?.decimals)).collect();
+            let Some(state) = fixture.state(&getters, decimals)? else { continue };
+            if let Some((place, token)) = fixture.own_token(pool, &state) {
+                tokens.insert(place, pool);
+                update.tokens.push(token);
             }
+            update.pools.push(Arc::new(Pool::new(pool, tokens, state).map_err(Error::request)?));
         }
         market.apply(&update);
         Ok(market)
     }
 
-    /// What a pool takes and pays if it is sold `amount` now. For a v2 pair, which is told its
+    /// What a pool takes and pays if it is sold `amount` in the next block. For a v2 pair, which is told its
     /// output, that is the most that its invariant accepts.
     pub async fn quote(
         &self,
@@ -68,7 +73,10 @@ impl Chain {
     ) -> Result<(U256, U256)> {
         let (operator, latest) = (self.protocols.operator, BlockId::latest());
         let call = Operator::swapCall::new((pool, token_in, token_out, amount));
-        let Operator::swapReturn { taken, paid } = self.view(operator, call, latest).await?;
+        let answer =
+            self.call_at(call_to(operator, &call), latest, self.time_after(latest).await?).await?;
+        let Operator::swapReturn { taken, paid } =
+            Operator::swapCall::abi_decode_returns(&answer).map_err(Error::request)?;
         let more = Operator::swapForExactlyCall::new((
             pool,
             token_in,
@@ -96,9 +104,32 @@ impl Chain {
         }
     }
 
-    /// What a pool's driver reads of it.
-    pub(crate) async fn getters(&self, pool: Address, block: BlockId) -> Result<Bytes> {
-        let call = call_to(self.protocols.operator, &Operator::readCall { pool });
-        Ok(self.provider().call(call).block(block).await?)
+    /// What a pool's driver reads of it, at the block's own time or at another.
+    pub(crate) async fn getters(
+        &self,
+        pool: Address,
+        block: BlockId,
+        time: Option<u64>,
+    ) -> Result<Bytes> {
+        self.call_at(call_to(self.protocols.operator, &Operator::readCall { pool }), block, time)
+            .await
+    }
+
+    async fn call_at(
+        &self,
+        call: TransactionRequest,
+        block: BlockId,
+        time: Option<u64>,
+    ) -> Result<Bytes> {
+        let overrides = time.map(|time| BlockOverrides::default().with_time(time));
+        Ok(self.provider().call(call).block(block).with_block_overrides_opt(overrides).await?)
+    }
+
+    async fn time_after(&self, block: BlockId) -> Result<Option<u64>> {
+        Ok(self
+            .provider()
+            .get_block(block)
+            .await?
+            .map(|block| block.header.timestamp + BLOCK_SECONDS))
     }
 }

@@ -45,7 +45,7 @@ pub use spec::PoolSpec;
 pub use tokens::{Metadata, TokenKind};
 pub use traders::Traders;
 pub use traffic::Traffic;
-pub use venues::{DeployedVenue, WeightedFactory};
+pub use venues::{DeployedVenue, NgTerms, StableFactory, V4Options, WeightedFactory};
 pub use walras_anvil::{Anvil, Error};
 
 // Earlier names, which keep working.

@@ -109,7 +109,7 @@ impl Traffic {
         listing: &Listing,
         chain: &Chain,
     ) -> Result<Option<TransactionRequest>> {
-        let getters = chain.getters(listing.pool, BlockId::latest()).await?;
+        let getters = chain.getters(listing.pool, BlockId::latest(), None).await?;
         let depths = chain.protocols.fixture_of(listing.driver)?.depths(&getters)?;
         let known = chain.known_tokens().clone();
         let token = |side: usize| known.iter().find(|token| token.address == listing.tokens[side]);

@@ -17,9 +17,10 @@ use anyhow::{Result, ensure};
 
 type Section = (&'static str, fn() -> Result<()>);
 
-const SECTIONS: [Section; 7] = [
+const SECTIONS: [Section; 8] = [
     ("recipe", recipe::run),
     ("real", real::cold),
+    ("stable", real::stable),
     ("profit", real::profit),
     ("scaling", scaling::run),
     ("blocks", blocks::run),

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use walras_bench::baselines::cycles;
-use walras_bench::instances::{GAS_PRICES, REAL_MARKETS, flat_request};
+use walras_bench::instances::{GAS_PRICES, REAL_MARKETS, flat_request, with_stable_pools};
 use walras_bench::judge;
 use walras_plan::{Method, Plan, Planner, Request};
 use walras_pools::Market;
@@ -47,6 +47,22 @@ pub(crate) fn cold() -> Result<()> {
             ms(ours.solver.seconds),
             ms(ours.seconds),
             baseline,
+        ]);
+    }
+    Ok(())
+}
+
+pub(crate) fn stable() -> Result<()> {
+    heading(&["Market", "Steps", "Solve", "Against the market without", "Share of the bound"]);
+    let plain = cold_plan(&REAL_MARKETS[0].read()?, &Request::default())?;
+    let stable = cold_plan(&with_stable_pools()?, &Request::default())?;
+    for (name, plan) in [("mixed-2023", &plain), ("with stable-2023", &stable)] {
+        row(&[
+            name.into(),
+            plan.solver.iterations.to_string(),
+            ms(plan.solver.seconds),
+            format!("{:.2}", plan.solver.seconds / plain.solver.seconds),
+            format!("{:.4}", f64::from(plan.gross_profit) / plan.solver.upper_bound),
         ]);
     }
     Ok(())

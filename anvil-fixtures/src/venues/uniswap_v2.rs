@@ -110,7 +110,7 @@ impl Fixture for V2Fixture {
         let PoolState::UniswapV2(pair) = &pool.state else { return None };
         let (name, fee_ppm) = (self.name, self.fee_ppm);
         Some(match pair.fee_ppm == fee_ppm {
-            true => Ok(self.spec(pool.tokens.clone(), pair.reserves.map(U256::from))),
+            true => self.spec(pool.tokens.clone(), pair.reserves.map(U256::from)).if_sorted(),
             false => {
                 Err(format!("its fee is {} ppm, and a {name} pair charges {fee_ppm}", pair.fee_ppm))
             }

@@ -13,5 +13,6 @@ pub use messy::Messy;
 pub use problem::{Problem, Shape};
 pub use real::{
     GAS_CAP, GAS_PRICES, REAL_MARKETS, RealMarket, data_folder, flat_gas, flat_request,
+    with_stable_pools,
 };
 pub use trading::{Trade, Traffic, at_rest, random_trade, shaken, update};

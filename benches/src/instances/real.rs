@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Context;
 use walras_plan::Request;
 use walras_plan::execution::GasModel;
-use walras_pools::Market;
+use walras_pools::{Market, MarketUpdate};
 
 /// A market in the data folder.
 #[derive(Debug, Clone, Copy)]
@@ -40,6 +40,15 @@ impl RealMarket {
     pub fn read(&self) -> anyhow::Result<Market> {
         Ok(Market::read(data_folder()?.join(format!("{}.json", self.name)))?)
     }
+}
+
+/// `mixed-2023` with the nine stable pools that belong with it.
+pub fn with_stable_pools() -> anyhow::Result<Market> {
+    let (mut market, stable) =
+        (REAL_MARKETS[0].read()?, Market::read(data_folder()?.join("stable-2023.json"))?);
+    let (tokens, pools) = (stable.tokens().to_vec(), stable.pools().cloned().collect());
+    market.apply(&MarketUpdate { tokens, pools, ..MarketUpdate::default() });
+    Ok(market)
 }
 
 /// The folder that `WALRAS_DATA` names.

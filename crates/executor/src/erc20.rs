@@ -16,6 +16,8 @@ alloy::sol! {
     /// Unwraps the wrapped native token.
     function withdraw(uint256 amount);
     event Transfer(address indexed from, address indexed to, uint256 amount);
+    event Deposit(address indexed holder, uint256 amount);
+    event Withdrawal(address indexed holder, uint256 amount);
 }
 
 /// Whether a transfer that returned `output` claims success. USDT and its kin return nothing.

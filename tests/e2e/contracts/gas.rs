@@ -1,20 +1,22 @@
 //! The gas model against the receipts of the planner's own plans.
 
-use alloy::primitives::Address;
+use alloy::primitives::{Address, U256};
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
+use walras_executor::execute_calldata;
 use walras_fixtures::{Chain, Traffic};
 use walras_plan::execution::GasModel;
-use walras_plan::{Planner, Request, Swap};
+use walras_plan::{Planner, Protocol, Request, Swap};
 
 use super::rig::Rig;
+use crate::support::chains::{whole_sample, whole_sample_with_ng};
 
 /// A plan's swaps, its profit token and the gas in its receipt.
 type Receipt = (Vec<Swap>, Address, u64);
 
 #[tokio::test]
 async fn predicted_gas_is_within_a_tenth_of_the_receipt_on_95_percent_of_plans() {
-    let receipts = mine_plans(1..3, 50).await;
+    let receipts = mine_plans(1..3, 50, usual_sample).await;
     let errors = errors(&GasModel::default(), &receipts);
     let close = errors.iter().filter(|&&error| error <= 0.1).count();
     assert!(close * 100 >= errors.len() * 95, "{errors:.3?}");
@@ -25,11 +27,41 @@ async fn predicted_gas_is_within_a_tenth_of_the_receipt_on_95_percent_of_plans()
     assert!(count(|swaps| swaps.iter().any(|swap| swap.ticks_crossed > 0)) >= 10);
 }
 
-/// Prints the prices for `Prices::FITTED`, from other seeds than those that judge them.
+#[tokio::test]
+async fn predicted_gas_on_every_venue_is_within_a_twentieth_on_95_percent_of_plans() {
+    assert_close_on_every_venue(&mine_plans(3..5, 60, whole_sample).await);
+}
+
+#[tokio::test]
+#[ignore = "needs Vyper"]
+async fn vyper_predicted_gas_with_ng_pools_is_within_a_twentieth_on_95_percent_of_plans() {
+    assert_close_on_every_venue(&mine_plans(5..7, 60, whole_sample_with_ng).await);
+}
+
+fn assert_close_on_every_venue(receipts: &[Receipt]) {
+    let errors = errors(&GasModel::default(), receipts);
+    assert!(
+        errors.iter().filter(|&&error| error <= 0.05).count() * 100 >= errors.len() * 95,
+        "{errors:.3?}"
+    );
+    for protocol in [Protocol::UniswapV4, Protocol::Curve, Protocol::BalancerStable] {
+        let with_it = receipts
+            .iter()
+            .filter(|(swaps, ..)| swaps.iter().any(|swap| swap.protocol == protocol));
+        assert!(with_it.count() >= 10, "{protocol:?}");
+    }
+}
+
+async fn usual_sample(seed: u64) -> Chain {
+    Chain::with_market(seed).await.unwrap()
+}
+
+/// Prints the prices of each kind of work, from other seeds than those that judge them.
 #[tokio::test]
 #[ignore = "a tool that refits the gas model"]
 async fn refit() {
-    let receipts = mine_plans(100..108, 75).await;
+    let mut receipts = mine_plans(100..104, 75, usual_sample).await;
+    receipts.extend(mine_plans(104..112, 75, whole_sample_with_ng).await);
     let fitted =
         GasModel::fit(receipts.iter().map(|(swaps, token, gas)| (&swaps[..], *token, *gas)));
     println!("{fitted:?}\nThe errors of this fit, then of the default:");
@@ -40,10 +72,14 @@ async fn refit() {
 
 /// Plans of every size on the sample market amid traffic, each mined in an empty executor with
 /// the model's limit, and each earning exactly what was planned.
-async fn mine_plans(seeds: std::ops::Range<u64>, plans_each: usize) -> Vec<Receipt> {
+async fn mine_plans(
+    seeds: std::ops::Range<u64>,
+    plans_each: usize,
+    sample: impl AsyncFn(u64) -> Chain,
+) -> Vec<Receipt> {
     let mut receipts = Vec::new();
     for seed in seeds {
-        let mut rig = Rig::on(Chain::with_market(seed).await.unwrap()).await;
+        let mut rig = Rig::on(sample(seed).await).await;
         let (mut traffic, mut random) =
             (Traffic::new(seed).actions(8), StdRng::seed_from_u64(seed));
         let enough = receipts.len() + plans_each;
@@ -60,7 +96,8 @@ async fn mine_plans(seeds: std::ops::Range<u64>, plans_each: usize) -> Vec<Recei
             let pools = market.pools().map(|pool| pool.address);
             request.excluded = pools.filter(|_| random.random_bool(hidden)).collect();
             let plan = Planner::new(market.clone(), weth).unwrap().arbitrage(&request).unwrap();
-            if !plan.swaps.is_empty() {
+            let is_funded = execute_calldata(&plan.swaps, &market, weth, U256::ZERO, 0).is_ok();
+            if !plan.swaps.is_empty() && is_funded {
                 let outcome = rig.execute(&plan.swaps, &market).await.unwrap();
                 assert_eq!(outcome.profit, plan.gross_profit);
                 receipts.push((plan.swaps, weth, outcome.receipt.gas_used));

@@ -1,6 +1,7 @@
 //! Quotes and the executor against real bytecode.
 
 mod fixtures;
+mod funding;
 mod gas;
 mod install;
 mod planned;

@@ -138,11 +138,11 @@ fn best_plan(market: &Market, gas_price: u128) -> Plan {
 
 /// Checks that the plan fits the cap, earns what it says, leaves exactly its net of each token, and
 /// uses about the gas that it says.
-async fn mine_best_plan(chain: Chain, gas_price: u128) -> Plan {
-    let market = chain.market().await.unwrap();
+pub(super) async fn mine_best_plan(chain: Chain, gas_price: u128) -> Plan {
+    let rig = Rig::on(chain).await;
+    let market = rig.chain.market().await.unwrap();
     let plan = best_plan(&market, gas_price);
     let limit = GasModel::default().limit(&plan.swaps, plan.profit_token);
-    let rig = Rig::on(chain).await;
     let outcome = rig.execute(&plan.swaps, &market).await.unwrap();
     let used = outcome.receipt.gas_used;
     report(&plan.swaps, plan.profit_token, used);

@@ -4,8 +4,12 @@ use alloy::primitives::{Address, U256};
 use rand::rngs::StdRng;
 use rand::seq::index::sample;
 use rand::{Rng, SeedableRng};
-use walras_fixtures::{Action, Chain, Error, PoolSpec, TokenKind, Weighted};
-use walras_pools::{Pool, PoolState, Quote, Token, V3Variant};
+use walras_fixtures::{
+    Action, Chain, Error, NgTerms, PoolSpec, StableFactory, TokenKind, V4Options, Weighted,
+};
+use walras_pools::{CurveVariant, Pool, PoolState, Quote, Token, V3Variant};
+
+use crate::support::chains::ng_code;
 
 #[tokio::test]
 async fn v2_swaps_match_the_bytecode() {
@@ -98,6 +102,126 @@ async fn pancake_v3_swaps_match_the_bytecode_in_every_fee_tier() {
     assert!(seen.matched.len() > 150 && crossing > 30 && seen.partial > 10, "{seen:?}");
 }
 
+#[tokio::test]
+async fn v4_swaps_match_the_bytecode_with_ether_and_protocol_fees() {
+    let (chain, tokens, mut random) = start_on(Chain::with_every_venue().await.unwrap(), 9).await;
+    let weth = chain.weth();
+    let specs = [0, 100, 500, 3000, 10_000, 300_000].into_iter().zip(tokens.windows(2)).map(
+        |(fee, two)| {
+            let mut options = V4Options::default();
+            (options.native, options.protocol_fee_ppm) =
+                (fee % 1000 != 0, [fee % 999, fee.min(1000)]);
+            let first = if options.native { &weth } else { &two[0] };
+            PoolSpec::uniswap_v4(fee, [first, &two[1]].map(|it| (it, depth(&mut random))), options)
+        },
+    );
+    add(&chain, &specs.collect::<Vec<_>>()).await;
+    for pool in chain.market().await.unwrap().pools() {
+        let ticks = &pool.state.concentrated().unwrap().ticks;
+        let (lowest, highest) = (ticks[0], ticks[ticks.len() - 1]);
+        let (pool, lower, upper) = (pool.address, lowest.index, highest.index);
+        chain.perform(Action::Burn { pool, lower, upper, liquidity: lowest.gross }).await.unwrap();
+    }
+    let seen = compare(&chain, &mut random).await;
+    let crossing = seen.matched.iter().filter(|quote| quote.ticks_crossed > 1).count();
+    assert!(seen.matched.len() > 200 && crossing > 30 && seen.partial > 10, "{seen:?}");
+}
+
+#[tokio::test]
+async fn classic_curve_swaps_match_the_bytecode() {
+    let (chain, tokens, mut random) = start_on(Chain::with_every_venue().await.unwrap(), 10).await;
+    let tether = chain.add_token("USDT", 6, TokenKind::Tether).await.unwrap();
+    let specs = [(5, 0), (100, 400), (2000, 100), (500, 9000)].map(|(amplification, fee)| {
+        let (size, coins) = (depth(&mut random), [&tokens[0], &tokens[1], &tether, &tokens[2]]);
+        PoolSpec::curve(
+            amplification,
+            fee,
+            coins.map(|it| (it, size * random.random_range(0.1..1.0))),
+        )
+    });
+    add(&chain, &specs).await;
+    assert!(compare(&chain, &mut random).await.matched.len() > 150);
+}
+
+#[tokio::test]
+#[ignore = "needs Vyper"]
+async fn vyper_ng_swaps_match_the_bytecode_of_both_roundings_through_ramps_and_rates() {
+    for (seed, name, variant) in
+        [(11, "ng-early", CurveVariant::Plain), (12, "ng", CurveVariant::Ng)]
+    {
+        let (chain, tokens, mut random) =
+            start_on(Chain::with_every_venue().await.unwrap(), seed).await;
+        let specs = [2, 2, 2, 3, 3, 4, 5, 8].map(|count| {
+            let mut terms = NgTerms::new(
+                ng_code(name),
+                random.random_range(2..3000),
+                random.random_range(0..4000),
+            );
+            terms.offpeg_multiplier = random.random_range(0..10);
+            PoolSpec::curve_ng(&terms, &pegged(&tokens, count, true, &mut random))
+        });
+        add(&chain, &specs).await;
+        start_ramps(&chain).await;
+        let as_built = |pool: &mut Pool| {
+            let PoolState::CurveStable(state) = &mut pool.state else { panic!("{pool:?}") };
+            state.variant = variant;
+        };
+        assert!(compare_as(&chain, &mut random, as_built).await.matched.len() > 300);
+    }
+}
+
+#[tokio::test]
+async fn stable_swaps_match_the_bytecode_of_every_version_through_ramps_and_rates() {
+    let (chain, tokens, mut random) = start_on(Chain::with_every_venue().await.unwrap(), 13).await;
+    let specs = StableFactory::ALL
+        .into_iter()
+        .flat_map(|factory| [(factory, 2), (factory, 5)])
+        .map(|(factory, count)| {
+            let has_rates = !matches!(factory, StableFactory::V1 | StableFactory::V2);
+            let coins = pegged(
+                &tokens,
+                if factory == StableFactory::Meta { 2 } else { count },
+                has_rates,
+                &mut random,
+            );
+            PoolSpec::stable(
+                factory,
+                random.random_range(2..3000),
+                random.random_range(1..10_000),
+                &coins,
+            )
+        });
+    add(&chain, &specs.collect::<Vec<_>>()).await;
+    start_ramps(&chain).await;
+    assert!(compare(&chain, &mut random).await.matched.len() > 450);
+}
+
+/// Coins whose values are within ten times of each other. About half of them may have a rate.
+fn pegged<'a>(
+    tokens: &'a [Token],
+    count: usize,
+    has_rates: bool,
+    random: &mut StdRng,
+) -> Vec<(&'a Token, f64, f64)> {
+    let size = 10.0 * depth(random);
+    let coin = |token: usize| {
+        let rate = if has_rates && random.random() { random.random_range(0.5..2.0) } else { 1.0 };
+        (&tokens[token], size * random.random_range(0.1..1.0), rate)
+    };
+    sample(&mut StdRng::seed_from_u64(size as u64), tokens.len(), count)
+        .into_iter()
+        .map(coin)
+        .collect()
+}
+
+/// Sets every second pool's `A` moving, up and down in turn.
+async fn start_ramps(chain: &Chain) {
+    let pools = chain.market().await.unwrap();
+    for (pool, ppm) in pools.pools().step_by(2).zip([1_500_000, 700_000].into_iter().cycle()) {
+        chain.perform(Action::Ramp { pool: pool.address, ppm }).await.unwrap();
+    }
+}
+
 #[derive(Debug, Default)]
 struct Seen {
     matched: Vec<Quote>,
@@ -128,15 +252,28 @@ fn depth(random: &mut StdRng) -> f64 {
 
 /// Quotes ten swaps with each pool and makes the last, then compares the states; and so on.
 async fn compare(chain: &Chain, random: &mut StdRng) -> Seen {
+    compare_as(chain, random, |_| ()).await
+}
+
+/// `complete` adds to a pool what its getters do not tell.
+async fn compare_as(chain: &Chain, random: &mut StdRng, complete: impl Fn(&mut Pool)) -> Seen {
     let mut seen = Seen::default();
-    let market = chain.market().await.unwrap();
-    let mut pools: Vec<_> = market.pools().map(|pool| Pool::clone(pool)).collect();
+    let read = async || {
+        let mut pools: Vec<_> =
+            chain.market().await.unwrap().pools().map(|pool| Pool::clone(pool)).collect();
+        pools.iter_mut().for_each(&complete);
+        pools
+    };
+    let mut pools = read().await;
     for _ in 0..5 {
         for pool in &mut pools {
             let mut last = None;
             for _ in 0..10 {
-                let sides = sample(random, pool.tokens.len(), 2);
-                let (from, to) = (sides.index(0), sides.index(1));
+                let traded: Vec<_> = (0..pool.tokens.len())
+                    .filter(|&side| pool.tokens[side] != pool.address)
+                    .collect();
+                let sides = sample(random, traded.len(), 2);
+                let (from, to) = (traded[sides.index(0)], traded[sides.index(1)]);
                 let amount = amount(pool, from, to, random);
                 last = compare_one(chain, pool, [from, to], amount, &mut seen).await.or(last);
             }
@@ -148,10 +285,26 @@ async fn compare(chain: &Chain, random: &mut StdRng) -> Seen {
             }
         }
         chain.mine().await.unwrap();
-        let after = chain.market().await.unwrap();
-        pools.iter().zip(after.pools()).for_each(|(ours, theirs)| assert_eq!(ours, &**theirs));
+        for (ours, theirs) in pools.iter_mut().zip(read().await) {
+            move_with_time(&mut ours.state, &theirs.state);
+            assert_eq!(*ours, theirs);
+        }
     }
     seen
+}
+
+/// Takes over what has changed with the time alone.
+fn move_with_time(ours: &mut PoolState, theirs: &PoolState) {
+    match (ours, theirs) {
+        (PoolState::CurveStable(ours), PoolState::CurveStable(theirs)) => {
+            (ours.amplification, ours.rates) = (theirs.amplification, theirs.rates.clone());
+        }
+        (PoolState::BalancerStable(ours), PoolState::BalancerStable(theirs)) => {
+            (ours.amplification, ours.scaling_factors) =
+                (theirs.amplification, theirs.scaling_factors.clone());
+        }
+        _ => {}
+    }
 }
 
 /// Returns the swap if the pool accepts it.
@@ -189,6 +342,8 @@ fn amount(pool: &Pool, from: usize, to: usize, random: &mut StdRng) -> U256 {
     let most = match &pool.state {
         PoolState::UniswapV2(state) => U256::from(state.reserves[from]),
         PoolState::BalancerWeighted(state) => state.max_amount_in(from),
+        PoolState::CurveStable(state) => U256::from(state.balances[from]),
+        PoolState::BalancerStable(state) => U256::from(state.balances[from]),
         _ => pool.quote(from, to, U256::ONE << 200).unwrap().amount_in,
     };
     match random.random_range(0..10) {

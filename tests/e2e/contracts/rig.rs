@@ -2,9 +2,10 @@
 
 use std::collections::HashMap;
 
+use alloy::eips::BlockId;
 use alloy::primitives::{Address, Bytes, U256};
 use alloy::providers::Provider;
-use alloy::rpc::types::{TransactionReceipt, TransactionRequest};
+use alloy::rpc::types::{BlockOverrides, TransactionReceipt, TransactionRequest};
 use walras_agent::executor::{Revert, deploy_code, execute_calldata};
 use walras_fixtures::Chain;
 use walras_plan::Swap;
@@ -44,14 +45,17 @@ impl Rig {
         self.chain.balance(token, self.executor).await.unwrap()
     }
 
-    /// Calls the executor without mining.
+    /// Calls the executor at the next block's time, without mining.
     pub(super) async fn call(
         &self,
         from: Address,
         input: impl Into<Bytes>,
     ) -> Result<Bytes, Revert> {
         let request = TransactionRequest::default().from(from).to(self.executor);
-        let answer = self.chain.provider().call(request.input(input.into().into())).latest().await;
+        let (node, request) = (self.chain.provider(), request.input(input.into().into()));
+        let head = node.get_block(BlockId::latest()).await.unwrap().unwrap().header;
+        let next = BlockOverrides::default().with_time(head.timestamp + 12);
+        let answer = node.call(request).latest().with_block_overrides(next).await;
         answer.map_err(|error| {
             Revert::decode(&error.as_error_resp().unwrap().as_revert_data().unwrap_or_default())
         })

@@ -1,13 +1,14 @@
 //! What the executor guarantees, against strangers, hostile tokens and a market that has moved.
 
-use alloy::primitives::{Address, Bytes, I256, U256};
+use alloy::primitives::{Address, Bytes, I256, U256, hex, keccak256};
 use alloy::providers::Provider;
+use alloy::rpc::types::TransactionRequest;
 use alloy::sol_types::SolCall;
 use serde_json::{Value, json};
-use walras_agent::executor::{Revert, owner_of, runtime_code, withdraw_calldata};
+use walras_agent::executor::{Revert, execute_calldata, owner_of, runtime_code, withdraw_calldata};
 use walras_executor::TradeEvents;
-use walras_fixtures::{Action, Chain, PoolSpec, Quirk, TokenKind, Weighted};
-use walras_pools::Token;
+use walras_fixtures::{Action, Chain, PoolSpec, Quirk, TokenKind, V4Options, Weighted};
+use walras_pools::{PoolState, Token};
 
 use super::rig::{Draft, OWNER, Rig, STRANGER, whole};
 
@@ -21,6 +22,8 @@ alloy::sol! {
     function pancakeCall(address sender, uint256 amount0, uint256 amount1, bytes program);
     function uniswapV3SwapCallback(int256 amount0, int256 amount1, bytes program);
     function pancakeV3SwapCallback(int256 amount0, int256 amount1, bytes program);
+    function unlockCallback(bytes session);
+    function receiveFlashLoan(address[] tokens, uint256[] amounts, uint256[] fees, bytes program);
     function swap(uint256 amount0, uint256 amount1, address to, bytes program);
     function allowance(address holder, address spender) returns (uint256);
     event Reentered(bool succeeded, bytes answer);
@@ -41,7 +44,29 @@ struct Scene {
 
 impl Scene {
     async fn new(kind: TokenKind) -> Self {
-        let chain = Chain::start().await.unwrap();
+        Self::on(Chain::start().await.unwrap(), kind).await
+    }
+
+    /// The same with a v4 pool of ether and a Curve pool, in which the token is cheap.
+    async fn with_v4_and_curve(kind: TokenKind) -> (Self, [Address; 2]) {
+        let scene = Self::on(Chain::with_every_venue().await.unwrap(), kind).await;
+        let (chain, weth, token) = (&scene.rig.chain, &scene.weth, &scene.token);
+        let others = chain.add_tokens(&[("USD", 6, TokenKind::Plain); 2]).await.unwrap();
+        let mut options = V4Options::default();
+        options.native = true;
+        let specs = [
+            PoolSpec::uniswap_v4(500, [(weth, 1000.0), (token, 1200.0)], options),
+            PoolSpec::curve(
+                1,
+                400,
+                [(weth, 1000.0), (&others[0], 1000.0), (&others[1], 1000.0), (token, 1400.0)],
+            ),
+        ];
+        let pools = chain.add_pools(&specs).await.unwrap();
+        (scene, [0, 1].map(|index| pools[index].clone().unwrap()))
+    }
+
+    async fn on(chain: Chain, kind: TokenKind) -> Self {
         let (weth, token) = (chain.weth(), chain.add_token("T", 18, kind).await.unwrap());
         let pools = chain
             .add_pools(&[
@@ -111,6 +136,10 @@ impl Scene {
             fork.abi_encode(),
             v3.abi_encode(),
             v3_fork.abi_encode(),
+            // A session of no swaps and no currencies, and then its program.
+            unlockCallbackCall { session: [&[0; 4][..], &self.theft()].concat().into() }
+                .abi_encode(),
+            receiveFlashLoanCall::new((vec![], vec![], vec![], self.theft())).abi_encode(),
             vec![],
             vec![0xff; 200],
         ];
@@ -192,25 +221,117 @@ async fn a_hostile_token_cannot_get_in_mid_plan() {
     for (target, data, error) in direct.chain(pairs) {
         scene.misbehave(Quirk::Reenter { target, data: data.into() }).await;
         let Scene { v2, v3, weighted, .. } = scene;
-        for (buy, sell) in [(v2, v3), (weighted, v3), (v2, weighted)] {
-            let (draft, profit) = scene.cycle(buy, sell).await;
-            let before = scene.rig.holding(scene.weth.address).await;
-            let mined =
-                scene.rig.chain.transact(OWNER, Some(executor), draft.calldata(profit, u64::MAX));
-            let receipt = mined.await.unwrap();
-            assert_eq!(scene.rig.holding(scene.weth.address).await, before + profit);
-            assert_eq!(scene.rig.holding(scene.token.address).await, savings());
-
-            let logs = receipt.logs().iter().filter_map(|log| log.log_decode::<Reentered>().ok());
-            let attempts: Vec<_> = logs.map(|log| log.inner.data).collect();
-            assert!(!attempts.is_empty());
-            for Reentered { succeeded, answer } in attempts {
-                assert!(!succeeded);
-                assert!(error.as_ref().is_none_or(|error| *error == Revert::decode(&answer)));
-            }
-            scene.rig.chain.rollback(1).await.unwrap();
-        }
+        assert_kept_out(&scene, &[(v2, v3), (weighted, v3), (v2, weighted)], error).await;
     }
+}
+
+#[tokio::test]
+async fn nor_can_it_during_an_unlock_a_curve_swap_or_a_flash_loan() {
+    let (scene, [v4, curve]) = Scene::with_v4_and_curve(TokenKind::Hostile).await;
+    for (data, error) in scene.break_ins() {
+        scene.misbehave(Quirk::Reenter { target: scene.rig.executor, data: data.into() }).await;
+        assert_kept_out(
+            &scene,
+            &[(v4, scene.v3), (curve, scene.v3), (curve, scene.weighted)],
+            Some(error),
+        )
+        .await;
+    }
+}
+
+/// Each cycle earns what it should, while all that the token tries fails, with this error if one is given.
+async fn assert_kept_out(scene: &Scene, cycles: &[(Address, Address)], error: Option<Revert>) {
+    for &(buy, sell) in cycles {
+        let (draft, profit) = scene.cycle(buy, sell).await;
+        let before = scene.rig.holding(scene.weth.address).await;
+        let mined = scene.rig.chain.transact(
+            OWNER,
+            Some(scene.rig.executor),
+            draft.calldata(profit, u64::MAX),
+        );
+        let receipt = mined.await.unwrap();
+        assert_eq!(scene.rig.holding(scene.weth.address).await, before + profit);
+        assert_eq!(scene.rig.holding(scene.token.address).await, savings());
+
+        let logs = receipt.logs().iter().filter_map(|log| log.log_decode::<Reentered>().ok());
+        let attempts: Vec<_> = logs.map(|log| log.inner.data).collect();
+        assert!(!attempts.is_empty());
+        for Reentered { succeeded, answer } in attempts {
+            assert!(!succeeded);
+            assert!(error.as_ref().is_none_or(|error| *error == Revert::decode(&answer)));
+        }
+        scene.rig.chain.rollback(1).await.unwrap();
+    }
+}
+
+#[tokio::test]
+async fn ether_is_refused_from_everyone_even_the_pool_manager_and_weth() {
+    let (scene, [v4, _]) = Scene::with_v4_and_curve(TokenKind::Plain).await;
+    let (draft, _) = scene.cycle(v4, scene.v3).await;
+    scene.rig.execute(&draft.swaps, &draft.market).await.unwrap();
+    let PoolState::UniswapV4(state) = &draft.market.pool(&v4).unwrap().state else { panic!() };
+    let manager = state.manager.unwrap();
+    for sender in [OWNER, manager, scene.weth.address] {
+        let gift =
+            TransactionRequest::default().from(sender).to(scene.rig.executor).value(U256::ONE);
+        let refusal = scene.rig.chain.provider().call(gift).latest().await.unwrap_err();
+        let reason = refusal.as_error_resp().unwrap().as_revert_data().unwrap();
+        assert_eq!(Revert::decode(&reason), Revert::UnexpectedCallback);
+    }
+    for (input, error) in scene.break_ins() {
+        assert_eq!(scene.rig.call(manager, input).await, Err(error));
+    }
+}
+
+#[tokio::test]
+async fn a_false_curve_pool_or_pool_manager_gets_no_savings_and_keeps_no_allowance() {
+    let (scene, [v4, curve]) = Scene::with_v4_and_curve(TokenKind::Plain).await;
+    let (rig, weth) = (&scene.rig, scene.weth.address);
+    let plant = async |at: Address, code: &[u8]| {
+        let replace = (at, Bytes::copy_from_slice(code));
+        rig.chain.provider().raw_request::<_, ()>("anvil_setCode".into(), replace).await.unwrap();
+    };
+    let (through_curve, _) = scene.cycle(curve, scene.v3).await;
+    let (through_v4, _) = scene.cycle(v4, scene.v3).await;
+
+    // This pool neither pays nor takes its allowance.
+    plant(curve, &[0]).await;
+    let alone = execute_calldata(
+        &through_curve.swaps[..1],
+        &through_curve.market,
+        weth,
+        U256::ZERO,
+        u64::MAX,
+    );
+    assert!(rig.chain.transact(OWNER, Some(rig.executor), alone.unwrap()).await.unwrap().status());
+    let ask = allowanceCall { holder: rig.executor, spender: curve }.abi_encode();
+    let ask = TransactionRequest::default().to(weth).input(ask.into());
+    assert_eq!(rig.chain.provider().call(ask).latest().await.unwrap(), Bytes::from([0; 32]));
+
+    // This manager calls back with the session that it was given, and says that the swap owes it an
+    // ether of each currency.
+    let PoolState::UniswapV4(state) = &through_v4.market.pool(&v4).unwrap().state else { panic!() };
+    let [unlock, callback] =
+        [&keccak256("unlock(bytes)")[..4], &unlockCallbackCall::SELECTOR].map(hex::encode);
+    let code = format!(
+        "5f35 60e0 1c 63{unlock} 14 601f 57 670de0b6b3a7640000 5f 03 5f 52 6047 56 \
+         5b 63{callback} 60e0 1b 5f 52 6004 36 03 6004 6004 37 5f 5f 36 5f 5f 33 5a f1 6045 57 3d 5f 5f 3e 3d 5f fd"
+    );
+    let mut code = hex::decode(code.replace(' ', "")).unwrap();
+    let (end, jump) = (code.len(), code.iter().position(|&byte| byte == 0x5b).unwrap());
+    // JUMPDEST, and RETURN the first word.
+    code.extend(hex!("5b 6020 5f f3"));
+    for (placeholder, target) in [(0x1f, jump), (0x47, end), (0x45, end)] {
+        let at = code.windows(2).position(|push| push == [0x60, placeholder]).unwrap();
+        code[at + 1] = target as u8;
+    }
+    plant(state.manager.unwrap(), &code).await;
+    let alone =
+        execute_calldata(&through_v4.swaps[..1], &through_v4.market, weth, U256::ZERO, u64::MAX);
+    assert_eq!(rig.call(OWNER, alone.unwrap()).await, Err(Revert::BadProgram));
+    let error = rig.execute(&through_v4.swaps, &through_v4.market).await.unwrap_err();
+    assert!(matches!(error, Revert::Shortfall { .. }), "{error:?}");
+    assert_eq!(rig.holding(weth).await, savings());
 }
 
 #[tokio::test]
@@ -220,15 +341,13 @@ async fn the_pool_being_called_cannot_bring_another_program() {
     // In the v3 pool's place goes code that calls back with the bytes that follow it, and
     // reverts with the answer.
     let forged = uniswapV3SwapCallbackCall::new((I256::ONE, I256::ONE, scene.theft())).abi_encode();
-    let copy_and_call =
-        alloy::hex!("610100 6019 5f 39 5f 5f 610100 5f 5f 33 5a f1 3d 5f 5f 3e 3d 5f fd");
+    let copy_and_call = hex!("610100 6019 5f 39 5f 5f 610100 5f 5f 33 5a f1 3d 5f 5f 3e 3d 5f fd");
     let mut code = [&copy_and_call[..], &forged].concat();
     code[4] = copy_and_call.len() as u8;
     let replace = (scene.v3, Bytes::from(code));
     scene.rig.chain.provider().raw_request::<_, ()>("anvil_setCode".into(), replace).await.unwrap();
 
-    let refusal =
-        alloy::hex::encode_prefixed(&alloy::primitives::keccak256("UnexpectedCallback()")[..4]);
+    let refusal = hex::encode_prefixed(&keccak256("UnexpectedCallback()")[..4]);
     let error = scene.rig.execute(&draft.swaps, &draft.market).await.unwrap_err();
     assert_eq!(error, Revert::SwapFailed { pool: scene.v3, reason: refusal });
 }
@@ -347,13 +466,11 @@ async fn no_allowance_outlives_a_plan_that_pays_the_vault_less_than_planned() {
     let outcome = rig.execute(&draft.swaps, &draft.market).await.unwrap();
     assert!(outcome.receipt.status() && rig.holding(token.address).await > savings());
 
-    let walras_pools::PoolState::BalancerWeighted(state) =
-        &draft.market.pool(&cheap).unwrap().state
-    else {
+    let PoolState::BalancerWeighted(state) = &draft.market.pool(&cheap).unwrap().state else {
         panic!("not a weighted pool")
     };
     let ask = allowanceCall { holder: rig.executor, spender: state.vault.unwrap() }.abi_encode();
-    let ask = alloy::rpc::types::TransactionRequest::default().to(token.address).input(ask.into());
+    let ask = TransactionRequest::default().to(token.address).input(ask.into());
     assert_eq!(rig.chain.provider().call(ask).latest().await.unwrap(), Bytes::from([0; 32]));
 }
 
@@ -393,9 +510,8 @@ async fn a_builder_cannot_get_in_while_it_is_paid() {
     order("anvil_setCoinbase", json!([builder])).await;
     for (input, _) in scene.break_ins() {
         // It calls its payer with the bytes that follow this code, and fails if that succeeds.
-        let code = alloy::hex!(
-            "601a 38 03 80 601a 5f 39 5f 5f 82 5f 5f 33 5a f1 6016 57 00 00 5b 5f 5f fd"
-        );
+        let code =
+            hex!("601a 38 03 80 601a 5f 39 5f 5f 82 5f 5f 33 5a f1 6016 57 00 00 5b 5f 5f fd");
         order("anvil_setCode", json!([builder, Bytes::from([&code[..], &input].concat())])).await;
         let trade = greedy_trade(500_000, vec![part_of(&draft)]);
         assert!(rig.chain.transact(OWNER, Some(rig.executor), trade).await.unwrap().status());

@@ -5,6 +5,7 @@ use std::path::Path;
 use std::process::Command;
 
 use serde_json::Value;
+use walras_bench::instances::with_stable_pools;
 
 use super::{Scratch, route, solve};
 use crate::support::{Finish, data};
@@ -36,6 +37,26 @@ fn three_markets_reach_their_proven_optimum() {
         assert!((bound / ether - 1.0).abs() <= 1e-6, "{name}: {bound}");
         check(&snapshot, &plan, &["--at-least", "0.995"]);
     }
+}
+
+#[test]
+#[ignore = "needs WALRAS_DATA"]
+fn the_market_of_2023_with_its_stable_pools_reaches_its_proven_optimum() {
+    let (scratch, mut text) = (Scratch::new(), Vec::new());
+    with_stable_pools().unwrap().write(&mut text).unwrap();
+    let snapshot = scratch.write("market.json", text);
+    let plan = solve(&snapshot).arg("--json").json_lines().remove(0);
+    assert_eq!(plan["solver"]["status"], "optimal");
+    check(&snapshot, &plan, &["--at-least", "0.995"]);
+}
+
+#[test]
+#[ignore = "needs WALRAS_DATA"]
+fn recorded_v4_curve_and_stable_pools_of_different_blocks_reach_their_proven_optimum() {
+    let snapshot = data("quoted-pools-2.json");
+    let plan = solve(&snapshot).arg("--json").json_lines().remove(0);
+    assert_eq!(plan["solver"]["status"], "optimal");
+    check(&snapshot, &plan, &["--at-least", "0.995"]);
 }
 
 #[test]

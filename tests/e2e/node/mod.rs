@@ -9,4 +9,6 @@ mod pancake;
 mod providers;
 mod requests;
 mod rig;
+mod stable;
 mod storm;
+mod uniswap_v4;

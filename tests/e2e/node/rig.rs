@@ -11,7 +11,7 @@ use alloy::providers::Provider;
 use tempfile::TempDir;
 use walras_fixtures::{Chain, Traffic};
 use walras_ingest::{ChainUpdate, Feed, Header, Link, LiveOptions, Node, NodeSettings};
-use walras_pools::{Market, Pool, PoolState};
+use walras_pools::{Market, Pool};
 
 use crate::support::walras;
 
@@ -83,8 +83,8 @@ pub(super) fn assert_part_of(ours: &Market, truth: &Market) {
     assert_eq!(ours.block(), truth.block());
     for pool in ours.pools() {
         let mut expected = Pool::clone(truth.pool(&pool.address).expect("no such pool"));
-        if let (PoolState::UniswapV3(ours), PoolState::UniswapV3(whole)) =
-            (&pool.state, &mut expected.state)
+        if let (Some(ours), Some(whole)) =
+            (pool.state.concentrated(), expected.state.concentrated_mut())
             && let Some([low, high]) = ours.tick_range
         {
             assert!((low..=high).contains(&whole.tick), "the price has left the window");

@@ -13,11 +13,12 @@ use rand::rngs::StdRng;
 use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
 use serde_json::Value;
-use walras_fixtures::{Chain, PoolSpec, Traffic, Weighted};
+use walras_fixtures::{Chain, PoolSpec, StableFactory, Traffic, V4Options, Weighted};
 use walras_ingest::Link;
 use walras_pools::Market;
 
 use super::rig::{Desk, Watch, assert_exact, assert_part_of, head, patiently, settings};
+use crate::support::chains::{whole_sample, whole_sample_with_ng};
 use crate::support::proxy::{Mishap, Provider, Proxy};
 
 const JOURNAL_BLOCKS: u64 = 5;
@@ -44,18 +45,28 @@ enum Event {
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn the_state_is_exact_through_a_short_storm() {
-    storm(1, 70).await;
+    storm(Chain::with_market(1).await.unwrap(), 1, 70).await;
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn the_state_of_every_venue_is_exact_through_a_short_storm() {
+    storm(whole_sample(3).await, 3, 70).await;
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+#[ignore = "needs Vyper"]
+async fn vyper_the_state_of_ng_pools_is_exact_through_a_short_storm() {
+    storm(whole_sample_with_ng(4).await, 4, 70).await;
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 #[ignore = "takes minutes"]
 async fn soak_the_state_is_exact_through_a_storm_of_1000_blocks() {
-    storm(2, 1000).await;
+    storm(whole_sample(2).await, 2, 1000).await;
 }
 
-async fn storm(seed: u64, blocks: u64) {
+async fn storm(chain: Chain, seed: u64, blocks: u64) {
     use Event::*;
-    let chain = Chain::with_market(seed).await.unwrap();
     let last = chain.install_multicall().await.unwrap() + blocks;
     let proxy = Proxy::start(&chain, seed).await;
     let mut settings = settings(&chain, proxy.ws_url());
@@ -63,7 +74,8 @@ async fn storm(seed: u64, blocks: u64) {
     settings.ingest.journal_blocks = JOURNAL_BLOCKS as usize;
     let watch = Watch::start(settings).await;
     let mut daemon = Daemon::start(&chain, [proxy.http_url(), proxy.ws_url()]);
-    let (traffic, truths) = (Traffic::new(seed), HashMap::new());
+    let actions = chain.market().await.unwrap().pools().len() / 6;
+    let (traffic, truths) = (Traffic::new(seed).actions(actions), HashMap::new());
     let mut storm = Storm { chain, proxy, watch, traffic, truths, updates: 0, reorgs: 0 };
     storm.mine(1).await;
 
@@ -177,13 +189,20 @@ impl Storm {
         }
     }
 
-    /// A factory that has the pool already refuses, which is as good.
+    /// A factory that has the pool already refuses, which is as good, and so does a chain without the venue.
     async fn create_pools(&mut self, size: f64) {
         let [uni, link] = ["UNI", "LINK"].map(|symbol| self.chain.token(symbol).unwrap());
         let sides = [(&uni, 15.0 * size), (&link, 8.0 * size)];
         let halves = sides.map(|(token, whole)| (token, whole, 50));
         let weighted = PoolSpec::weighted(Weighted::V1, 3000, &halves);
-        let specs = [weighted, PoolSpec::uniswap_v2(sides), PoolSpec::uniswap_v3(3000, sides)];
+        let pegged = sides.map(|(token, whole)| (token, whole, size / whole));
+        let specs = [
+            weighted,
+            PoolSpec::uniswap_v2(sides),
+            PoolSpec::uniswap_v3(3000, sides),
+            PoolSpec::uniswap_v4(3000, sides, V4Options::default()),
+            PoolSpec::stable(StableFactory::Composable2, 10, 3000, &pegged),
+        ];
         self.chain.add_pools(&specs).await.unwrap().remove(0).unwrap();
         self.note().await;
     }

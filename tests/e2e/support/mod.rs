@@ -1,5 +1,6 @@
 //! Runs the binary and reads what it printed.
 
+pub(crate) mod chains;
 pub(crate) mod proxy;
 
 use std::env;

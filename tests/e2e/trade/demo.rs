@@ -5,9 +5,9 @@ use std::process::Command;
 
 use serde_json::Value;
 use tempfile::TempDir;
-use walras_fixtures::Chain;
 
 use super::stage::{Running, list, wei};
+use crate::support::chains::whole_sample;
 use crate::support::{Finish, data, walras};
 
 fn demo(folder: &TempDir, arguments: &str) -> Command {
@@ -22,7 +22,16 @@ fn it_shows_blocks_swaps_and_measured_profit_and_writes_a_report() {
     // Settings that are meant for another chain must not reach this one.
     let shown = demo(&folder, "--blocks 3").env("WALRAS_CHAIN__ID", "1").succeeds();
     assert_eq!(shown.lines().filter(|line| line.starts_with("Block ")).count(), 3, "{shown}");
-    for expected in ["Read 24 pools", " WETH ", " USDC ", "Uniswap v3", "Mined on the fork: 0."] {
+    for expected in [
+        "Read 54 pools",
+        " WETH ",
+        " USDC ",
+        "Uniswap v3",
+        "Uniswap v4",
+        "Curve",
+        "Balancer stable",
+        "Mined on the fork: 0.",
+    ] {
         assert!(shown.contains(expected), "no `{expected}` in:\n{shown}");
     }
     let report = fs::read_to_string(folder.path().join("walras-demo.html")).unwrap();
@@ -81,7 +90,7 @@ fn assert_earns_what_it_planned(command: &mut Command) {
 #[tokio::test]
 async fn it_recreates_a_snapshot() {
     let folder = TempDir::new().unwrap();
-    let market = Chain::with_market(5).await.unwrap().market().await.unwrap();
+    let market = whole_sample(5).await.market().await.unwrap();
     market.write(File::create(folder.path().join("market.json")).unwrap()).unwrap();
     assert_earns_what_it_planned(&mut demo(&folder, "--snapshot market.json --blocks 1 --json"));
 }

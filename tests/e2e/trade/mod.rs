@@ -16,4 +16,5 @@ mod refusals;
 mod round_trips;
 mod simulation;
 mod stage;
+mod venues;
 mod versions;

@@ -1,11 +1,15 @@
 //! Logs of every sort, applied without a node.
 
 use alloy::primitives::{B256, I256, U256, keccak256};
+use alloy::sol_types::SolValue;
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
-use walras_pools::{BalancerWeighted, PoolState, Tick, UniswapV2, UniswapV3, sqrt_price_at_tick};
+use walras_pools::{
+    BalancerStable, BalancerWeighted, CurveStable, PoolState, Tick, UniswapV2, UniswapV3,
+    UniswapV4, sqrt_price_at_tick,
+};
 
 use super::*;
 
@@ -15,11 +19,23 @@ const WEIGHTED: Address = Address::repeat_byte(0x44);
 const VAULT: Address = Address::repeat_byte(0x55);
 const FACTORIES: [Address; 3] =
     [Address::repeat_byte(0x62), Address::repeat_byte(0x63), Address::repeat_byte(0x64)];
+const CURVE: Address = Address::repeat_byte(0x45);
+const STABLE: Address = Address::repeat_byte(0x46);
+const MANAGER: Address = Address::repeat_byte(0x56);
 const STRANGER: Address = Address::repeat_byte(0x99);
 const TOKENS: [Address; 2] = [Address::with_last_byte(1), Address::with_last_byte(2)];
 
 fn pool_id() -> B256 {
     B256::right_padding_from(WEIGHTED.as_slice())
+}
+
+/// The id of the v4 pool of the two tokens that has this fee.
+fn v4_id(fee: u32) -> B256 {
+    keccak256((TOKENS, fee, 60, Address::ZERO).abi_encode())
+}
+
+fn v4_pool() -> Address {
+    Address::from_slice(&v4_id(3000)[..20])
 }
 
 fn market() -> Market {
@@ -28,7 +44,16 @@ fn market() -> Market {
     let halves = vec![5 * 10_u64.pow(17); 2];
     let mut weighted = BalancerWeighted::new(vec![1000; 2], halves, 10_u64.pow(15), vec![18; 2]);
     (weighted.vault, weighted.pool_id) = (Some(VAULT), Some(pool_id()));
-    let states: [(_, PoolState); 3] = [
+    let mut managed = UniswapV4::new(ranges.clone());
+    (managed.manager, managed.pool_id) = (Some(MANAGER), Some(v4_id(3000)));
+    let mut curve = CurveStable::new(vec![1000; 2], vec![10_u128.pow(18); 2], 10_000, 0);
+    curve.offpeg_fee_multiplier = Some(0);
+    let mut stable = BalancerStable::new(vec![1000; 2], vec![10_u128.pow(18); 2], 10_000, 0);
+    (stable.vault, stable.pool_id) = (Some(VAULT), Some(B256::right_padding_from(&STABLE[..])));
+    let states: [(_, PoolState); 6] = [
+        (v4_pool(), managed.into()),
+        (CURVE, curve.into()),
+        (STABLE, stable.into()),
         (PAIR, UniswapV2::new(3000, [1000; 2]).into()),
         (RANGES, ranges.into()),
         (WEIGHTED, weighted.into()),
@@ -44,6 +69,7 @@ fn tracker(market: &Market) -> Tracker {
         Venue::uniswap_v2(FACTORIES[0], 3000),
         Venue::uniswap_v3(FACTORIES[1]),
         Venue::balancer_weighted(VAULT, FACTORIES[2], 1),
+        Venue::uniswap_v4(MANAGER),
     ];
     let mut tracker = Tracker::new(market, &venues);
     tracker.pools.keep(8);
@@ -110,6 +136,12 @@ fn samples() -> Vec<Log> {
             &[int(10), new],
         ),
         log(FACTORIES[2], "PoolCreated(address)", &[new], &[]),
+        log(
+            MANAGER,
+            "Initialize(bytes32,address,address,uint24,int24,address,uint160,int24)",
+            &[v4_id(500), int(1), int(2)],
+            &[int(500), int(60), int(0), price, int(0)],
+        ),
         log(PAIR, "Sync(uint112,uint112)", &[], &[int(5), int(6)]),
         log(RANGES, "Initialize(uint160,int24)", &[], &[price, int(0)]),
         log(
@@ -131,7 +163,45 @@ fn samples() -> Vec<Log> {
         managed(-10, 10),
         log(WEIGHTED, "SwapFeePercentageChanged(uint256)", &[], &[int(5)]),
         log(WEIGHTED, "PausedStateChanged(bool)", &[], &[int(1)]),
+        log(
+            MANAGER,
+            "Swap(bytes32,address,int128,int128,uint160,uint128,int24,uint24)",
+            &[v4_id(3000), int(0)],
+            &[&swap[..], &[int(3000)]].concat(),
+        ),
+        log(
+            MANAGER,
+            "ModifyLiquidity(bytes32,address,int24,int24,int256,bytes32)",
+            &[v4_id(3000), int(0)],
+            &[-60, 60, -100, 0].map(int),
+        ),
+        log(MANAGER, "ProtocolFeeUpdated(bytes32,uint24)", &[v4_id(3000)], &[int(5 << 12 | 7)]),
+        exchange(99),
+        log(CURVE, "AddLiquidity(address,uint256[],uint256[],uint256,uint256)", &[int(0)], &[]),
+        log(CURVE, "RemoveLiquidity(address,uint256[],uint256[],uint256)", &[int(0)], &[]),
+        log(CURVE, "RemoveLiquidityOne(address,int128,uint256,uint256,uint256)", &[int(0)], &[]),
+        log(
+            CURVE,
+            "RemoveLiquidityImbalance(address,uint256[],uint256[],uint256,uint256)",
+            &[int(0)],
+            &[],
+        ),
+        log(CURVE, "RampA(uint256,uint256,uint256,uint256)", &[], &[]),
+        log(CURVE, "StopRampA(uint256,uint256)", &[], &[]),
+        log(CURVE, "ApplyNewFee(uint256,uint256)", &[], &[]),
+        log(STABLE, "AmpUpdateStarted(uint256,uint256,uint256,uint256)", &[], &[]),
+        log(STABLE, "AmpUpdateStopped(uint256)", &[], &[]),
     ]
+}
+
+/// A sale of 100 to the Curve pool.
+fn exchange(taken: i64) -> Log {
+    log(
+        CURVE,
+        "TokenExchange(address,int128,uint256,int128,uint256)",
+        &[int(0)],
+        &[0, 100, 1, taken].map(int),
+    )
 }
 
 fn after(logs: &[Log]) -> MarketUpdate {
@@ -182,8 +252,17 @@ fn a_pool_whose_log_does_not_fit_is_withheld_and_no_undo_brings_it_back() {
 fn a_pause_of_the_vault_withholds_its_pools() {
     assert_eq!(
         after(&[log(VAULT, "PausedStateChanged(bool)", &[], &[int(1)])]).removed,
-        [WEIGHTED]
+        [WEIGHTED, STABLE]
     );
+}
+
+#[test]
+fn a_curve_swap_is_made_again_and_a_pool_that_paid_otherwise_is_read_again() {
+    let update = after(&[exchange(99)]);
+    assert!(
+        matches!(&update.pools[0].state, PoolState::CurveStable(state) if state.balances == [1100, 901])
+    );
+    assert_eq!(after(&[exchange(98)]).removed, [CURVE]);
 }
 
 /// A sample, as it is or with its sender, a word or a length changed.
@@ -194,7 +273,9 @@ fn mangled() -> impl Strategy<Value = Log> {
         (0_usize..=256).prop_map(|bits| B256::from(U256::MAX >> bits)),
         (0_usize..256).prop_map(|bit| B256::from(U256::ONE << bit)),
     ];
-    let senders = [&[PAIR, RANGES, WEIGHTED, VAULT, STRANGER][..], &FACTORIES].concat();
+    let senders =
+        [&[PAIR, RANGES, WEIGHTED, CURVE, STABLE, VAULT, MANAGER, STRANGER][..], &FACTORIES]
+            .concat();
     let changes = vec((0..6, any::<Index>(), word, select(senders)), 0..3);
     (select(samples()), changes).prop_map(|(log, changes)| {
         let (mut address, mut topics) = (log.address, log.topics().to_vec());
@@ -238,7 +319,7 @@ proptest! {
         blocks.iter().for_each(|_| tracker.undo());
         market.apply(&tracker.take_update(0));
         let waiting: Vec<_> = tracker.idle().map(|(pool, _)| pool).collect();
-        prop_assert_eq!(waiting.len() + market.pools().len(), 3);
+        prop_assert_eq!(waiting.len() + market.pools().len(), 6);
         for pool in start.pools().filter(|pool| !waiting.contains(&pool.address)) {
             prop_assert_eq!(market.pool(&pool.address), Some(pool));
         }

@@ -136,7 +136,8 @@ impl Demo {
 
     fn chain_options(&self) -> ChainOptions {
         let mut options = ChainOptions::default();
-        options.in_order = self.backrun;
+        // A snapshot gets the venues that it needs.
+        (options.every_venue, options.in_order) = (self.snapshot.is_none(), self.backrun);
         options
     }
 

@@ -10,9 +10,9 @@ use alloy::providers::Provider;
 use alloy::rpc::types::{AccessList, AccessListItem, TransactionRequest};
 use alloy::signers::SignerSync;
 use serde_json::json;
-use walras_fixtures::PoolSpec;
+use walras_fixtures::{PoolSpec, StableFactory, TokenKind, V4Options};
 
-use super::{Scene, behind, dropped};
+use super::{Calm, Scene, behind, dropped};
 use crate::trade::stage::{Running, eventually, outcomes, pools, wei};
 
 /// Mines a block that leaves out every transaction with a limit of over 10 million gas.
@@ -135,6 +135,44 @@ async fn a_target_of_any_type_is_back_run_and_so_is_one_whose_block_is_taken_bac
     assert_eq!(outcomes(&record), ["reorged", "expired"], "{record}");
     let target = *node.send_raw_transaction(&signed).await.unwrap().tx_hash();
     scene.lands(&mut running, target).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_swap_with_a_v4_or_a_stable_pool_is_back_run_to_the_wei() {
+    let scene = Scene::new().await;
+    let others = scene.chain().add_tokens(&[("USD", 6, TokenKind::Plain); 2]).await.unwrap();
+    let mut with_ether = V4Options::default();
+    (with_ether.native, with_ether.protocol_fee_ppm) = (true, [100, 50]);
+    let (weth, token) =
+        (scene.chain().weth(), scene.chain().add_token("T", 18, TokenKind::Plain).await.unwrap());
+    let pools = [
+        PoolSpec::curve(
+            1,
+            400,
+            [(&weth, 100.0), (&others[0], 100.0), (&others[1], 100.0), (&token, 100.0)],
+        ),
+        PoolSpec::uniswap_v3(500, [(&weth, 1000.0), (&token, 1000.0)]),
+    ];
+    let pools = scene.chain().add_pools(&pools).await.unwrap();
+    let calms = [
+        Calm { token, pools: [0, 1].map(|index| pools[index].clone().unwrap()) },
+        scene.calm(|sides| PoolSpec::uniswap_v4(3000, sides, with_ether)).await,
+        scene
+            .calm(|[weth, token]| {
+                PoolSpec::stable(
+                    StableFactory::Composable3,
+                    1,
+                    3000,
+                    &[(weth.0, weth.1, 1e4), (token.0, token.1, 1.0)],
+                )
+            })
+            .await,
+    ];
+    let mut running = scene.submitter().await;
+    for calm in &calms {
+        let target = scene.publish(0, scene.swap(calm, 60_000)).await;
+        scene.lands(&mut running, target).await;
+    }
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -2,7 +2,7 @@
 
 use alloy::primitives::{Address, U256, address};
 use alloy::sol_types::{SolCall, SolValue};
-use rand::Rng;
+
 use rand::rngs::StdRng;
 use serde_json::{Value, json};
 use walras_anvil::{Error, Result};
@@ -11,13 +11,14 @@ use walras_pools::{BalancerWeighted, Market, Pool, PoolState, Token};
 use self::abi::{
     FirstFactory, LaterFactory, TwoTokenFactory, WeightedPool, chargeProtocolFeesCall,
 };
-use super::fixture::{Fixture, Worth};
+use super::vault::{ADMIN, FEES, VAULT, artifact};
 use crate::action::Action;
 use crate::counts::Counter;
 use crate::deployments::{Deployments, embedded};
 use crate::spec::{PER_PPM, PoolSpec, raw};
+use crate::venues::fixture::{Fixture, Worth, shares_upkeep};
 
-const DRIVER: &str = include_str!("../../contracts/bytecode/BalancerDriver.creation.hex");
+const DRIVER: &str = include_str!("../../../contracts/bytecode/BalancerDriver.creation.hex");
 const NAME: &str = "Balancer";
 const PER_PERCENT: u64 = 10_000 * PER_PPM;
 
@@ -123,7 +124,7 @@ impl PoolSpec {
 }
 
 #[derive(Debug)]
-pub(super) struct WeightedFixture;
+pub(crate) struct WeightedFixture;
 
 impl Fixture for WeightedFixture {
     fn name(&self) -> &'static str {
@@ -136,10 +137,7 @@ impl Fixture for WeightedFixture {
         weth: Address,
         _: Option<&Market>,
     ) -> Result<(Address, Vec<Value>)> {
-        let code = |task: &str, name: &str| {
-            let tasks = "@balancer-labs/v2-deployments/dist/tasks";
-            plan.creation_code(&format!("{tasks}/{task}/artifact/{name}.json"))
-        };
+        let code = |task: &str, name: &str| plan.creation_code(&artifact(task, name));
         let (first, factory) = ("deprecated/20210418-weighted-pool", "WeightedPoolFactory");
         let authorizer = code("20210418-authorizer", "Authorizer")?;
         let vault = code("20210418-vault", "Vault")?;
@@ -162,6 +160,7 @@ impl Fixture for WeightedFixture {
         ];
         let driver = plan.create(&embedded(DRIVER)?, (weth, vault, factories.to_vec()));
         plan.call(driver, chargeProtocolFeesCall {}.abi_encode());
+        plan.shared.extend([(VAULT, vault), (FEES, fees), (ADMIN, driver)]);
 
         let settings = WeightedFactory::ALL.into_iter().zip(factories).map(|(kind, factory)| {
             json!({
@@ -193,7 +192,10 @@ impl Fixture for WeightedFixture {
             _ => WeightedFactory::V3,
         };
         let balances = state.balances.iter().copied().map(U256::from).collect();
-        Some(Ok(spec(factory, state.swap_fee, pool.tokens.clone(), balances, &state.weights)))
+        Some(
+            spec(factory, state.swap_fee, pool.tokens.clone(), balances, &state.weights)
+                .if_sorted(),
+        )
     }
 
     fn rivals(&self, sides: [(&Token, f64); 2]) -> Vec<PoolSpec> {
@@ -236,15 +238,7 @@ impl Fixture for WeightedFixture {
         ppm: u32,
         random: &mut StdRng,
     ) -> Option<(Action, Counter)> {
-        Some(match roll {
-            0 => (Action::AddLiquidity { pool, ppm }, |counts| &mut counts.joins),
-            1 => (Action::RemoveLiquidity { pool, ppm }, |counts| &mut counts.exits),
-            2 => {
-                let fee_ppm = random.random_range(500..6000);
-                (Action::SetSwapFee { pool, fee_ppm }, |counts| &mut counts.fee_changes)
-            }
-            _ => return None,
-        })
+        shares_upkeep(pool, roll, ppm, 500..6000, random)
     }
 }
 
