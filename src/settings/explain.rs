@@ -28,7 +28,11 @@ impl From<ConfigError> for Complaint {
                 };
                 Self { key: key.unwrap_or_default(), cause }
             }
-            ConfigError::NotFound(key) => Self { key, cause: "is missing".to_owned() },
+            // The library leaves out the dot after an index.
+            ConfigError::NotFound(key) => {
+                let key = key.replace("].", "]").replace(']', "].");
+                Self { key: key.trim_end_matches('.').to_owned(), cause: "is missing".to_owned() }
+            }
             other => Self::from_serde(&other.to_string()),
         }
     }

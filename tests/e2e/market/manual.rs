@@ -31,3 +31,11 @@ fn the_offline_commands_run_as_written() {
         assert!(["solve", "route"].iter().all(|name| names.contains(&name.to_string())), "{page}");
     }
 }
+
+#[test]
+fn the_example_of_the_other_venues_trades_with_each_of_them() {
+    let printed = walras().arg("solve").arg(shipped("config/example-venues.json")).succeeds();
+    for part in ["optimal", "Uniswap v4", "Curve", "Balancer stable"] {
+        assert!(printed.contains(part), "{part}: {printed}");
+    }
+}

@@ -152,7 +152,8 @@ fn a_variable_wins_over_the_file_and_a_mistake_names_its_source() {
         ("[strategy]\neffort = -1", "strategy.effort", "-1"),
         ("[strategy]\neffort = true", "strategy.effort", "true"),
         ("[strategy]\ndeadline_ms = 'off'", "strategy.deadline_ms", "not `off`"),
-        ("[[venues]]\nkind = 'uniswap_v4'", "venues[0]", "did you mean `uniswap_v"),
+        ("[[venues]]\nkind = 'uniswap_v5'", "venues[0]", "did you mean `uniswap_v"),
+        ("[[venues]]\nkind = 'uniswap_v4'", "venues[0].factory", "is missing"),
         ("[rpc]\nurl = 'wss://node.example/SECRET", "line 2", ""),
     ] {
         let error = replay(&files, settings).fails(2);

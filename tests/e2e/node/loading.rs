@@ -76,7 +76,7 @@ async fn the_mainnet_preset_needs_no_file_and_no_old_logs() {
     let mut settings = NodeSettings::default();
     settings.rpc.url = Some(proxy.http_url());
     let node = Node::connect(settings).await.unwrap();
-    assert_eq!(node.venues().len(), 10);
+    assert_eq!(node.venues().len(), 21);
     // This chain has none of mainnet's contracts, so there is nothing to find.
     let snapshot = node.snapshot(None).await.unwrap();
     assert_eq!(snapshot.market().pools().len(), 0);

@@ -27,8 +27,8 @@ const EXECUTOR: [(&str, u64); 6] = [
     ("token", 3_718),
     ("holding", 2_936),
     ("payment", 5_972),
-    ("lender", 14_000),
-    ("loan", 24_000),
+    ("lender", 28_829),
+    ("loan", 7_897),
 ];
 
 /// How much a plan has of each kind of work, in the order of the prices.

@@ -72,14 +72,14 @@ impl Tariff for ExchangeTariff {
 
     fn prices(&self) -> &'static [(&'static str, u64)] {
         &[
-            ("Curve swap", 85_000),
-            ("first use of a Curve pool", 25_000),
-            ("what the sUSD design adds", 10_000),
-            ("what NG adds", 10_000),
-            ("each further coin in NG", 8_000),
-            ("first use of an NG pool", 20_000),
-            ("first use of each further coin in NG", 8_000),
-            ("rates of an NG pool", 8_000),
+            ("Curve swap", 68_745),
+            ("first use of a Curve pool", 25_933),
+            ("what the sUSD design adds", 14_152),
+            ("what NG adds", 5_093),
+            ("each further coin in NG", 628),
+            ("first use of an NG pool", 33_105),
+            ("first use of each further coin in NG", 16_525),
+            ("rates of an NG pool", 15_011),
         ]
     }
 

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use alloy_primitives::U256;
 
 use walras_core::market::{AnyMarket, Concentrated, Range};
-use walras_pools::{MAX_TICK, MIN_TICK, PoolState, Tick, UniswapV3};
+use walras_pools::{MAX_TICK, MIN_TICK, PoolState, Tick, UniswapV3, V3Variant};
 
 use super::model::{Breakpoint, Effort, Model, SHORT_OF, gamma};
-use super::tariff::{Call, Funding, Tariff, Typical, UNWRITTEN_SLOT, Usage, work};
+use super::tariff::{Call, Design, Funding, Tariff, Typical, UNWRITTEN_SLOT, Usage, work};
 
 /// `ln √1.0001`.
 const LOG_ROOT_TICK: f64 = 4.999_750_016_665_417e-5;
@@ -86,6 +86,10 @@ impl Model for UniswapV3 {
         self.input_for(given == 0, most, wanted)
     }
 
+    fn design(&self) -> Design {
+        Design { generation: u8::from(self.variant == V3Variant::Pancake), ..Design::default() }
+    }
+
     fn can_run_dry(&self) -> bool {
         true
     }
@@ -99,7 +103,12 @@ impl Tariff for TickTariff {
     }
 
     fn prices(&self) -> &'static [(&'static str, u64)] {
-        &[("v3 swap", 54_726), ("initialised tick", 28_873), ("end of a bitmap word", 8_340)]
+        &[
+            ("v3 swap", 54_726),
+            ("initialised tick", 28_873),
+            ("end of a bitmap word", 8_340),
+            ("what PancakeSwap adds", 10_648),
+        ]
     }
 
     fn typical(&self, prices: &[u64], payment: u64) -> Typical {
@@ -109,7 +118,7 @@ impl Tariff for TickTariff {
     fn swap(&self, call: Call) -> Usage {
         let ticks = f64::from(call.ticks_crossed);
         Usage {
-            work: work(0, [1.0, ticks, call.words_crossed.into()]),
+            work: work(0, [1.0, ticks, call.words_crossed.into(), call.design.generation.into()]),
             refund: 0.0,
             // A pool and each of its ticks count fees. Ticks that were never crossed are common.
             margin: 2.0 * UNWRITTEN_SLOT * ticks,

@@ -58,14 +58,14 @@ impl Tariff for ManagerTariff {
 
     fn prices(&self) -> &'static [(&'static str, u64)] {
         &[
-            ("v4 swap", 35_000),
-            ("initialised v4 tick", 19_000),
-            ("end of a v4 bitmap word", 5_000),
-            ("unlock", 9_000),
-            ("token that the PoolManager takes", 16_000),
-            ("token that the PoolManager pays", 14_000),
-            ("paying it in ether", 8_000),
-            ("taking it in ether", 8_000),
+            ("v4 swap", 35_251),
+            ("initialised v4 tick", 22_448),
+            ("end of a v4 bitmap word", 9_845),
+            ("unlock", 6_518),
+            ("token that the PoolManager takes", 18_107),
+            ("token that the PoolManager pays", 10_279),
+            ("paying it in ether", 5_177),
+            ("taking it in ether", 6_711),
         ]
     }
 

@@ -1,4 +1,4 @@
-//! A block's changes as they are stored. A large v3 pool has thousands of ticks and moves in most
+//! A block's changes as they are stored. A large concentrated pool has thousands of ticks and moves in most
 //! blocks, so pools are stored without them, beside the few ticks that differ.
 
 use std::collections::BTreeMap;
@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use alloy::primitives::Address;
 use serde::Deserialize;
-use walras_pools::{Market, MarketUpdate, Pool, PoolState, Tick};
+use walras_pools::{Market, MarketUpdate, Pool, Tick};
 
 use crate::history::error::StoreError;
 
@@ -40,10 +40,8 @@ pub(super) fn decode(
     let mut update = MarketUpdate::from_json(changes, before)?;
     let tick_changes: TickChanges = serde_json::from_str(ticks)?;
     for pool in &mut update.pools {
-        let old = match before.pool(&pool.address).map(|pool| &pool.state) {
-            Some(PoolState::UniswapV3(state)) => state.ticks.clone(),
-            _ => Arc::default(),
-        };
+        let old = before.pool(&pool.address).and_then(|pool| pool.state.concentrated());
+        let old = old.map_or_else(Arc::default, |state| state.ticks.clone());
         let Some(changes) = tick_changes.get(&pool.address) else {
             set_ticks(pool, old);
             continue;
@@ -93,14 +91,11 @@ pub(super) fn between(before: &Market, after: &Market, block: u64) -> MarketUpda
 }
 
 fn ticks(pool: &Pool) -> &[Tick] {
-    match &pool.state {
-        PoolState::UniswapV3(state) => &state.ticks,
-        _ => &[],
-    }
+    pool.state.concentrated().map_or(&[], |state| &state.ticks)
 }
 
 fn set_ticks(pool: &mut Arc<Pool>, ticks: Arc<[Tick]>) {
-    if let PoolState::UniswapV3(state) = &mut Arc::make_mut(pool).state {
+    if let Some(state) = Arc::make_mut(pool).state.concentrated_mut() {
         state.ticks = ticks;
     }
 }

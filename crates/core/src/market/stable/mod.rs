@@ -1,4 +1,4 @@
-//! The StableSwap market of Curve's and Balancer's stable pools.
+//! The StableSwap market, for assets that should keep one price.
 
 mod trade;
 

@@ -164,7 +164,9 @@ fn only_a_cycle_in_which_no_pool_lends_takes_a_flash_loan_and_of_a_token_that_is
     for lender in [Protocol::UniswapV2, Protocol::UniswapV3, Protocol::UniswapV4] {
         assert_eq!(Schedule::new(&cycle(lender), token(0)).loans(), []);
     }
-    for other in [Protocol::Curve, Protocol::BalancerStable] {
+    let lends_nothing =
+        |other: &Protocol| matches!(other.funding(), Funding::Upfront | Funding::Vault);
+    for other in Protocol::ALL.into_iter().filter(lends_nothing) {
         for (lent, amount) in [(0, 5), (1, 9)] {
             let schedule =
                 Schedule::with_lender(&cycle(other), token(0), &|it, _| it == token(lent));

@@ -87,15 +87,15 @@ impl Tariff for StableTariff {
 
     fn prices(&self) -> &'static [(&'static str, u64)] {
         &[
-            ("stable swap", 30_000),
-            ("each further token in it", 5_000),
-            ("first use of a stable pool", 15_000),
-            ("first use of each further token", 4_000),
-            ("what rounding up adds", 3_000),
-            ("what a composable pool adds", 8_000),
-            ("first use of a composable pool", 8_000),
-            ("rates of a composable pool", 5_000),
-            ("rates of a meta-stable pool", 15_000),
+            ("stable swap", 32_184),
+            ("each further token in it", 1_273),
+            ("first use of a stable pool", 19_283),
+            ("first use of each further token", 2_439),
+            ("what rounding up adds", 14_196),
+            ("what a composable pool adds", 0),
+            ("first use of a composable pool", 30_777),
+            ("rates of a composable pool", 0),
+            ("rates of a meta-stable pool", 4_133),
         ]
     }
 
