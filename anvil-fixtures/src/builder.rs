@@ -23,7 +23,7 @@ use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 use walras_anvil::{Error, Result};
 
-use crate::chain::Chain;
+use crate::chain::{BLOCK_SECONDS, Chain};
 
 /// Code that returns the balance of the block's fee recipient, and where an override puts it.
 const TAKINGS: Bytes = bytes!("41 31 5f 52 6020 5f f3");
@@ -116,6 +116,10 @@ impl Builder {
         let (next, base_fee) =
             (head.number + 1, head.next_block_base_fee(BaseFeeParams::ethereum()));
         let base_fee = U64::from(base_fee.unwrap_or_default());
+        // A pool on a ramp quotes by the second.
+        let time = U64::from(head.timestamp + BLOCK_SECONDS);
+        let header =
+            json!({"feeRecipient": Self::COINBASE, "baseFeePerGas": base_fee, "time": time});
         let offered: Vec<Vec<Signed>> = {
             let mut inbox = lock(&self.inbox);
             let bundles = std::mem::take(&mut inbox.bundles).into_values();
@@ -130,8 +134,7 @@ impl Builder {
         };
         let mut ranked = Vec::new();
         for bundle in offered {
-            ranked
-                .extend(takings(chain, &bundle, base_fee).await?.map(|takings| (takings, bundle)));
+            ranked.extend(takings(chain, &bundle, &header).await?.map(|takings| (takings, bundle)));
         }
         let lowest_nonce = |bundle: &[Signed]| bundle.last().map(|(last, _)| last.nonce());
         ranked.sort_by_key(|(takings, bundle)| (lowest_nonce(bundle), Reverse(*takings)));
@@ -139,7 +142,7 @@ impl Builder {
         for (_, bundle) in ranked {
             let longer = [&block[..], &bundle].concat();
             if are_in_turn(chain, &longer).await?
-                && takings(chain, &longer, base_fee).await?.is_some()
+                && takings(chain, &longer, &header).await?.is_some()
             {
                 block = longer;
             }
@@ -186,7 +189,7 @@ async fn are_in_turn(chain: &Chain, transactions: &[Signed]) -> Result<bool> {
 }
 
 /// The fee recipient's balance after these, whatever their nonces, if they all succeed.
-async fn takings(chain: &Chain, transactions: &[Signed], base_fee: U64) -> Result<Option<U256>> {
+async fn takings(chain: &Chain, transactions: &[Signed], header: &Value) -> Result<Option<U256>> {
     let call = |(signed, sender): &Signed| {
         let call = TransactionRequest::from_transaction(signed.clone()).from(*sender);
         json!(TransactionRequest { nonce: None, ..call })
@@ -194,7 +197,7 @@ async fn takings(chain: &Chain, transactions: &[Signed], base_fee: U64) -> Resul
     let calls: Vec<_> = transactions.iter().map(call).chain([json!({"to": TELLER})]).collect();
     let block = json!({
         "calls": calls,
-        "blockOverrides": {"feeRecipient": Builder::COINBASE, "baseFeePerGas": base_fee},
+        "blockOverrides": header,
         "stateOverrides": {TELLER.to_string(): {"code": TAKINGS}},
     });
     let params = (json!({ "blockStateCalls": [block] }), "latest");

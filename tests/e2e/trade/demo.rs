@@ -66,6 +66,8 @@ fn with_backrun_its_bundles_land_and_its_total_is_what_they_earn() {
     let settled = records.iter().flat_map(|record| list(&record["settled"]));
     let landed: Vec<_> = settled.filter(|news| news["outcome"] == "included").collect();
     assert!(landed.iter().filter(|news| !news["target"].is_null()).count() >= 5);
+    // The first block's own trade passes through a pool on a ramp.
+    assert_eq!(records[1]["settled"][0]["outcome"], "included");
     let before_bids = landed.iter().map(|news| float(&news["net_profit"]) + float(&news["bid"]));
     // The last block's own trade is never mined.
     let earned = before_bids.sum::<f64>() + float(&records.last().unwrap()["net_profit"]);
