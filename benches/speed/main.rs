@@ -10,14 +10,20 @@ mod real;
 mod recipe;
 mod routing;
 mod scaling;
+mod swaps;
 mod ticks;
 mod timing;
+mod updates;
 
 use anyhow::{Result, ensure};
 
 type Section = (&'static str, fn() -> Result<()>);
 
-const SECTIONS: [Section; 8] = [
+const SECTIONS: [Section; 12] = [
+    ("swaps", swaps::against_bot),
+    ("updates", updates::run),
+    ("sizes", swaps::by_size),
+    ("gas", real::under_gas),
     ("recipe", recipe::run),
     ("real", real::cold),
     ("stable", real::stable),

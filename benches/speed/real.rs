@@ -52,6 +52,34 @@ pub(crate) fn cold() -> Result<()> {
     Ok(())
 }
 
+pub(crate) fn under_gas() -> Result<()> {
+    heading(&[
+        "Market",
+        "Gas-free solve",
+        "Plan at 1 gwei",
+        "Net, ETH",
+        "Bound on the net",
+        "Gas-free bound",
+    ]);
+    for real in REAL_MARKETS {
+        let (market, mut request) = (real.read()?, Request::default());
+        let free = cold_plan(&market, &request)?.solver;
+        request.gas_price = 1_000_000_000;
+        let plan = cold_plan(&market, &request)?;
+        let net = judge::net_profit(&plan);
+        let above = |bound: f64| format!("{:+.2}%", 100.0 * (bound / net - 1.0));
+        row(&[
+            real.name.into(),
+            ms(free.seconds),
+            against(plan.seconds, free.seconds),
+            format!("{:.5}", net / 1e18),
+            above(plan.net_bound.unwrap_or(f64::NAN)),
+            above(free.upper_bound),
+        ]);
+    }
+    Ok(())
+}
+
 pub(crate) fn stable() -> Result<()> {
     heading(&["Market", "Steps", "Solve", "Against the market without", "Share of the bound"]);
     let plain = cold_plan(&REAL_MARKETS[0].read()?, &Request::default())?;

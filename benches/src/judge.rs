@@ -8,12 +8,26 @@ use walras_plan::{Plan, Swap};
 use walras_pools::{Market, Pool};
 
 /// Makes the plan's swaps, starting with `basket`. It fails unless each gives what the plan says, no
-/// Uniswap pool is used twice, no token ends short, and the profit is exactly the plan's.
+/// Uniswap pool is used twice, no token ends short, the profit is exactly the plan's, and the net is within its bound.
 pub fn check(market: &Market, plan: &Plan, basket: &[(Address, U256)]) -> anyhow::Result<()> {
+    let profit = profit(market, &plan.swaps, plan.profit_token, basket)?;
+    ensure!(profit == plan.gross_profit, "the profit is {profit}, not {}", plan.gross_profit);
+    let bound = plan.net_bound.unwrap_or(f64::INFINITY);
+    ensure!(net_profit(plan) <= bound + 1.0, "it nets {}, over its bound {bound}", plan.net_profit);
+    Ok(())
+}
+
+/// What swaps gain of a token, if they pass the same checks.
+pub fn profit(
+    market: &Market,
+    swaps: &[Swap],
+    token: Address,
+    basket: &[(Address, U256)],
+) -> anyhow::Result<U256> {
     let mut balances: AddressMap<I256> =
         basket.iter().map(|&(token, held)| (token, I256::from_raw(held))).collect();
     let mut changed = AddressMap::<Pool>::default();
-    for swap in &plan.swaps {
+    for swap in swaps {
         let is_new = !changed.contains_key(&swap.pool);
         let may_repeat = swap.protocol.funding().may_repeat();
         ensure!(is_new || may_repeat, "{} is used twice", swap.pool);
@@ -31,9 +45,7 @@ pub fn check(market: &Market, plan: &Plan, basket: &[(Address, U256)]) -> anyhow
     for (token, held) in &balances {
         ensure!(!held.is_negative(), "{token} ends at {held}");
     }
-    let profit = balances.get(&plan.profit_token).copied().unwrap_or_default().into_raw();
-    ensure!(profit == plan.gross_profit, "the profit is {profit}, not {}", plan.gross_profit);
-    Ok(())
+    Ok(balances.get(&token).copied().unwrap_or_default().into_raw())
 }
 
 /// A plan's net profit as a float, in raw units.

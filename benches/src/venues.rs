@@ -65,3 +65,49 @@ pub fn digest(pool: &Pool) -> u128 {
         _ => 0,
     }
 }
+
+/// One direction of a pool, as a cycle bot models it.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Shape {
+    Product {
+        rate: f64,
+        slope: f64,
+    },
+    /// `most` is the largest input that the pool takes.
+    Weighted {
+        reserves: [f64; 2],
+        exponent: f64,
+        gamma: f64,
+        most: f64,
+    },
+    /// `root` is that of the price of the output.
+    Ranges {
+        root: f64,
+        liquidity: f64,
+        gamma: f64,
+    },
+}
+
+/// A pool of any other kind gives nothing.
+#[inline]
+pub(crate) fn shape(pool: &Pool, [given, taken]: [usize; 2]) -> Shape {
+    let gamma = |fee_ppm: u32| 1.0 - f64::from(fee_ppm) / 1e6;
+    match &pool.state {
+        PoolState::UniswapV2(state) if !state.reserves.contains(&0) => {
+            let slope = gamma(state.fee_ppm) / state.reserves[given] as f64;
+            Shape::Product { rate: slope * state.reserves[taken] as f64, slope }
+        }
+        PoolState::UniswapV3(state) => {
+            let root = f64::from(state.sqrt_price_x96) / (1_u128 << 96) as f64;
+            let root = if given == 0 { 1.0 / root } else { root };
+            Shape::Ranges { root, liquidity: state.liquidity as f64, gamma: gamma(state.fee_ppm) }
+        }
+        PoolState::BalancerWeighted(state) if !state.balances.contains(&0) => {
+            let reserves = [given, taken].map(|side| state.balances[side] as f64);
+            let exponent = state.weights[given] as f64 / state.weights[taken] as f64;
+            let gamma = 1.0 - state.swap_fee as f64 / 1e18;
+            Shape::Weighted { reserves, exponent, gamma, most: 0.299 * reserves[0] }
+        }
+        _ => Shape::Product { rate: 0.0, slope: 0.0 },
+    }
+}

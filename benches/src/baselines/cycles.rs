@@ -41,10 +41,10 @@ pub fn net_profit(market: &Market, request: &Request) -> f64 {
 }
 
 #[derive(Clone, Copy)]
-struct Hop {
-    pool: usize,
-    from: usize,
-    to: usize,
+pub(super) struct Hop {
+    pub(super) pool: usize,
+    pub(super) from: usize,
+    pub(super) to: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -57,7 +57,7 @@ struct Offer {
 }
 
 /// Every cycle of two or three different pools.
-fn enumerate(market: &Market) -> Vec<Vec<Hop>> {
+pub(super) fn enumerate(market: &Market) -> Vec<Vec<Hop>> {
     let weth = market.wrapped_native();
     let (mut entries, mut middles) = (AddressMap::<Vec<Hop>>::default(), Vec::new());
     let mut firsts = Vec::new();

@@ -1,5 +1,6 @@
 //! Other ways to the same answers.
 
+pub mod backrunner;
 pub mod conic;
 pub mod cycles;
 pub mod exhaustive;

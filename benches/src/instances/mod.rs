@@ -4,6 +4,7 @@ mod drained;
 mod mainnet;
 mod messy;
 mod problem;
+mod races;
 mod real;
 mod trading;
 
@@ -11,8 +12,9 @@ pub use drained::with_drained_pool;
 pub use mainnet::{mainnet_shaped, small_market};
 pub use messy::Messy;
 pub use problem::{Problem, Shape};
+pub use races::Races;
 pub use real::{
     GAS_CAP, GAS_PRICES, REAL_MARKETS, RealMarket, data_folder, flat_gas, flat_request,
     with_stable_pools,
 };
-pub use trading::{Trade, Traffic, at_rest, random_trade, shaken, update};
+pub use trading::{Trade, Traffic, at_rest, large_swaps, random_trade, shaken, update};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use alloy_primitives::{Address, U256};
 use rand::prelude::*;
-use walras_plan::{Planner, Request, Swap, convex_model};
+use walras_plan::{Planner, Request, Swap, convex_model, spot_prices};
 use walras_pools::{Market, MarketUpdate, Pool};
 
 use super::mainnet::zipf;
@@ -48,6 +48,28 @@ pub fn at_rest(market: &Market, gas_price: u128) -> anyhow::Result<Market> {
         }
     }
     anyhow::bail!("the market does not come to rest")
+}
+
+/// Endless swaps of 1 to 300 ETH, each on the market as it is, and each moving its pool's price by
+/// 0.5% to 10%. They are given as the pools that they leave.
+pub fn large_swaps(market: &Market, seed: u64) -> anyhow::Result<impl Iterator<Item = Arc<Pool>>> {
+    let mut request = Request::default();
+    request.certificate = true;
+    let plan = Planner::new(market.clone(), market.wrapped_native())?.arbitrage(&request)?;
+    let (prices, mut rng) = (plan.prices.unwrap_or_default(), StdRng::seed_from_u64(seed));
+    let pools: Vec<_> = market.pools().cloned().collect();
+    let attempt = move || {
+        let pool = pools.choose(&mut rng)?;
+        let sides = rand::seq::index::sample(&mut rng, pool.tokens.len(), 2);
+        let tokens = [0, 1].map(|side| pool.tokens[sides.index(side)]);
+        let wei = 1e18 * 300_f64.powf(rng.random());
+        let amount = U256::saturating_from(wei / prices.get(&tokens[0])?);
+        let (swap, after) = trade(pool, tokens, amount)?;
+        let rate = |pool| spot_prices(pool).map(|all| all[sides.index(0)] / all[sides.index(1)]);
+        let fall = 1.0 - rate(&after)? / rate(pool)?;
+        (swap.amount_in == amount && (0.005..=0.1).contains(&fall)).then_some(after)
+    };
+    Ok(std::iter::repeat_with(attempt).flatten())
 }
 
 /// The block that these trades make.

@@ -2,10 +2,12 @@
 
 #![allow(clippy::unwrap_used)]
 
+mod bounds;
 mod conic;
 mod gas;
 mod markets;
 mod messy;
+mod races;
 mod routes;
 mod streams;
 mod what_if;

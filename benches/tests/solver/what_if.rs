@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use serde_json::Value;
 use walras_bench::instances::{
     REAL_MARKETS, at_rest, data_folder, mainnet_shaped, random_trade, small_market,
+    with_stable_pools,
 };
 use walras_bench::judge::{self, net_profit};
 use walras_plan::{Plan, Planner, Request};
@@ -74,6 +75,7 @@ fn real_data_what_if_nets_what_a_fresh_planner_does() {
     for real in REAL_MARKETS {
         assert!(answers_as_a_fresh_planner(&real.read().unwrap(), 120) > 5, "{}", real.name);
     }
+    assert!(answers_as_a_fresh_planner(&with_stable_pools().unwrap(), 120) > 5);
 }
 
 const WETH: Address = Address::with_last_byte(1);

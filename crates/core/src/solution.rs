@@ -77,6 +77,15 @@ impl Solution {
         Self { summary, prices, net, kept: Vec::new(), starts, amounts }
     }
 
+    /// The same for a network that is known to hold only pairs, all of which are kept.
+    pub(crate) fn of_pairs(network: &Network, summary: Summary, prices: Vec<f64>) -> Self {
+        let markets = network.markets() as u32;
+        let (kept, starts) =
+            ((0..markets).collect(), (0..markets + 1).map(|market| 2 * market).collect());
+        let (net, amounts) = (vec![0.0; network.tokens()], vec![0.0; 2 * network.markets()]);
+        Self { summary, prices, net, kept, starts, amounts }
+    }
+
     /// What is received from a market, by asset. It is empty if there is no such market.
     pub fn trade(&self, market: usize) -> &[f64] {
         match self.starts.get(market..).unwrap_or_default() {

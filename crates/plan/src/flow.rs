@@ -4,10 +4,12 @@ use std::hash::{Hash, Hasher};
 
 use alloy_primitives::map::HashMap;
 use smallvec::SmallVec;
+use walras_pools::Pool;
 
 use crate::goal::Goal;
 use crate::graph::Graph;
 use crate::swap::Swap;
+use crate::venues;
 
 /// One token paid to a market for another.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -80,6 +82,19 @@ impl Flow {
         tokens: &[u32],
         trade: &[f64],
         prices: &[f64],
+        emit: impl FnMut(Self),
+    ) {
+        let pool = (trade.len() > 2).then(|| graph.pool(market)).flatten();
+        Self::split_as(graph, (market, pool), tokens, trade, prices, emit);
+    }
+
+    /// The same for any state of the market's pool.
+    pub(crate) fn split_as(
+        graph: &Graph,
+        (market, pool): (u32, Option<&Pool>),
+        tokens: &[u32],
+        trade: &[f64],
+        prices: &[f64],
         mut emit: impl FnMut(Self),
     ) {
         let flow = |assets: [usize; 2], parts: [f64; 2]| Self {
@@ -96,9 +111,9 @@ impl Flow {
             }
             return;
         }
-        let many = graph.venue(market);
+        let many = pool.zip(pool.and_then(venues::of));
         let measure = |asset: usize| {
-            let own = many.and_then(|(pool, _, venue)| {
+            let own = many.and_then(|(pool, (_, venue))| {
                 venue.measure(graph.position(pool, tokens[asset]), trade[asset])
             });
             own.unwrap_or(trade[asset].abs() * prices[asset])

@@ -137,6 +137,12 @@ impl Graph {
         venue.closest_over(&positions.collect::<SmallVec<[_; 8]>>())
     }
 
+    /// The same, but never paying less than the pool does.
+    pub(crate) fn bounding_model_of(&self, pool: &Pool, tokens: &[u32]) -> Option<AnyMarket> {
+        let positions = tokens.iter().map(|&token| self.position(pool, token));
+        venues::of(pool)?.1.convex_over(&positions.collect::<SmallVec<[_; 8]>>())
+    }
+
     /// The one swap that gives most of one token for all of `amount` of another.
     pub(crate) fn best_swap(&self, tokens: [u32; 2], amount: U256) -> Option<Swap> {
         let [sold, bought] = tokens.map(|token| self.address(token));

@@ -24,6 +24,10 @@ pub struct Plan {
     /// The gross profit less the cost of the gas.
     #[serde(serialize_with = "decimal::serialize")]
     pub net_profit: I256,
+    /// Under gas, no plan nets more than this: in raw units of the profit token, or in value if tokens were
+    /// given values. It holds for the gas that the request's model predicts.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub net_bound: Option<f64>,
     /// In the order in which their pools' states change.
     pub swaps: Vec<Swap>,
     /// The dual price of one raw unit of each token. The dual function at them bounds every plan.

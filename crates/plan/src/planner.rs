@@ -1,7 +1,7 @@
 //! The planner, which holds a market between blocks.
 
 use std::collections::BTreeMap;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use alloy_primitives::{Address, I256, U256};
@@ -13,11 +13,18 @@ use crate::depths::Depths;
 use crate::error::PlanError;
 use crate::goal::Goal;
 use crate::graph::{Change, Graph};
+use crate::links::Links;
 use crate::optimum::Optimum;
 use crate::plan::Plan;
+use crate::quick;
 use crate::request::Request;
 use crate::swap::Swap;
 use crate::task::{Candidate, Task, gas_cost};
+
+/// For a certificate, the optimum is mended only while under this share of its markets is awake.
+const MENDED_SHARE: f64 = 0.05;
+/// Once that has failed, so many plans with a certificate solve the market whole.
+const PAUSE: u8 = 8;
 
 /// Makes plans for one market. Keep it from block to block: its work then follows what changed.
 #[derive(Debug)]
@@ -28,10 +35,14 @@ pub struct Planner {
     pub(crate) native: u32,
     /// The hubs' deepest pools, which [`Planner::what_if`] notes as it first needs them.
     pub(crate) depths: Mutex<Depths>,
+    /// Made when a plan under gas first needs them.
+    links: OnceLock<Links>,
     /// The last optimum, and what it was of.
     solved: Option<(Goal, Optimum)>,
     /// What has changed since.
     changes: Vec<Change>,
+    /// The plans until one with a certificate tries to mend the optimum again.
+    pause: u8,
     /// A wei in raw units of the profit token, at the last optimum.
     wei_price: Option<f64>,
     /// Time spent on the graph since the last plan, which the next one owns up to.
@@ -66,8 +77,10 @@ impl Planner {
             root,
             native,
             depths: Mutex::new(Depths::new(root)),
+            links: OnceLock::new(),
             solved: None,
             changes: Vec::new(),
+            pause: 0,
             wei_price: None,
             spent: Duration::ZERO,
             failure: None,
@@ -179,6 +192,9 @@ impl Planner {
             let holders = graph.tokens(change.market).iter().map(|&token| graph.touching(token));
             let joined = holders.filter(|markets| change.is_new_link && markets.len() == 2);
             for &market in joined.flatten().chain([&change.market]) {
+                if let Some(links) = self.links.get_mut() {
+                    links.update(graph, market);
+                }
                 if graph.leads_on(market, self.root) {
                     depths.update(graph, market);
                 }
@@ -229,7 +245,10 @@ impl Planner {
             return Err(self.unpriced_gas());
         }
 
-        let task = Task { graph: &self.graph, goal, request, wei };
+        let links = (request.gas_price > 0).then(|| self.links());
+        let task = Task { graph: &self.graph, goal, request, wei, links };
+        let net_bound = links.map(|links| quick::net_bound(task, links, optimum));
+        optimum.net_bound = net_bound.unwrap_or(f64::INFINITY);
         let decision = Decider::new(&resting_prices, resting).decide(task, optimum)?;
         let is_route = !goal.holdings.is_empty();
         let arbitrage = is_route.then(|| arbitrage_within(task, optimum, &decision));
@@ -244,6 +263,7 @@ impl Planner {
             gross_profit,
             gas,
             net_profit: I256::from_raw(gross_profit) - I256::from_raw(cost),
+            net_bound,
             prices: all_prices.filter(|_| request.certificate).map(|all| self.certificate(all)),
             unsold: self.by_address(unsold),
             surplus: self.by_address(others.map(|token| (token, settled.gain(token)))),
@@ -256,7 +276,7 @@ impl Planner {
         })
     }
 
-    /// The gas-free optimum, and every token's price if the whole market had to be solved.
+    /// The gas-free optimum, and every token's price if those are asked for or cost nothing more.
     fn optimise(
         &mut self,
         goal: &Goal,
@@ -269,36 +289,58 @@ impl Planner {
             .take()
             .filter(|(solved, _)| solved == goal && goal.holdings.is_empty())
             .map(|(_, optimum)| optimum);
-        let may_mend = goal.is_plain() && request.method == Method::Newton && !request.certificate;
+        self.pause = self.pause.saturating_sub(1);
+        let is_due = self.pause == 0 || !request.certificate;
+        let may_mend = goal.is_plain() && request.method == Method::Newton && is_due;
         let is_mendable = |optimum: &mut Optimum| {
             let status = optimum.report.status;
             let is_close = status == Status::Optimal
-                || (status == Status::WithinSlack && request.slack_in_wei() > 0.0);
+                || (status == Status::WithinSlack
+                    && request.slack_in_wei() > 0.0
+                    && !request.certificate);
             may_mend && is_close && optimum.price(self.native) > 0.0
         };
         if let Some(mut optimum) = earlier.take_if(is_mendable) {
             let slack = optimum.price(self.native) * request.slack_in_wei();
-            if optimum.update(&self.graph, goal, &changes, &solver, slack)? {
-                return Ok((optimum, None));
+            // A certificate has the narrow gap, and costs a pass over the market in any case.
+            let (slack, most) =
+                if request.certificate { (0.0, MENDED_SHARE) } else { (slack, 1.0) };
+            if optimum.update(&self.graph, goal, &changes, &solver, slack, most)? {
+                let prices = request.certificate.then(|| optimum.all_prices(&self.graph));
+                return Ok((optimum, prices));
             }
-            earlier = Some(optimum);
+            (earlier, self.pause) = (Some(optimum), PAUSE);
         }
-        let (optimum, prices) = Optimum::solve(&self.graph, goal, &solver, earlier.as_ref())?;
+        let (mut optimum, prices) = Optimum::solve(&self.graph, goal, &solver, earlier.as_ref())?;
+        optimum.memory = earlier.map(|earlier| earlier.memory).unwrap_or_default();
         Ok((optimum, Some(prices)))
+    }
+
+    pub(crate) fn links(&self) -> &Links {
+        self.links.get_or_init(|| Links::new(&self.graph, self.root))
     }
 
     fn unpriced_gas(&self) -> PlanError {
         PlanError::UnpricedGas(self.market.wrapped_native())
     }
 
-    fn by_address(&self, amounts: impl Iterator<Item = (u32, U256)>) -> Vec<(Address, U256)> {
+    pub(crate) fn by_address(
+        &self,
+        amounts: impl Iterator<Item = (u32, U256)>,
+    ) -> Vec<(Address, U256)> {
         let held = amounts.filter(|(_, amount)| !amount.is_zero());
         held.map(|(token, amount)| (self.graph.address(token), amount)).collect()
     }
 
     fn certificate(&self, prices: Vec<f64>) -> BTreeMap<Address, f64> {
         let priced = (0..).zip(prices).filter(|&(_, price)| price > 0.0);
-        priced.map(|(token, price)| (self.graph.address(token), price)).collect()
+        let mut priced: Vec<_> =
+            priced.map(|(token, price)| (self.graph.address(token), price)).collect();
+        // The map sorts them too, but takes far longer over whole addresses that are in no order.
+        priced.sort_unstable_by_key(|(address, _)| {
+            address.first_chunk().copied().map(u64::from_be_bytes)
+        });
+        priced.into_iter().collect()
     }
 }
 

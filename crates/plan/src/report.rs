@@ -38,6 +38,13 @@ impl From<Summary> for SolverReport {
 }
 
 impl SolverReport {
+    /// For chosen swaps that were sized on their own, with a bound on all others if there is one.
+    pub(crate) fn of_selection(objective: f64, bound: Option<f64>) -> Self {
+        let upper_bound = bound.map_or(f64::MAX, |bound| bound.min(f64::MAX));
+        let is_narrow = upper_bound - objective <= NARROW * upper_bound;
+        let status = if is_narrow { Status::Optimal } else { Status::WithinSlack };
+        Self { status, objective, upper_bound, iterations: 0, seconds: 0.0, mended: false }
+    }
     /// The same with a status that is true of its gap. A raw unit is worth `unit`, and an exact plan
     /// has earned `earned`.
     pub(crate) fn judged(mut self, unit: f64, earned: f64) -> Self {

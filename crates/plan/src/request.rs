@@ -29,11 +29,14 @@ pub struct Request {
     pub cancel: Option<Arc<AtomicBool>>,
     /// The optimiser of the gas-free problem.
     pub method: Method,
-    /// Whether the plan lists the dual prices. That takes a solve of the whole market.
+    /// Whether the plan lists the dual prices. That takes a pass over the whole market.
     pub certificate: bool,
     /// The gas whose cost an unchanged pool may forgo by keeping its trade of the last plan, which
     /// spares a large market most of the solve. With 0, the default, the gap stays within 1e-6.
     pub slack: u64,
+    /// Whether [`Planner::what_if`](crate::Planner::what_if) also bounds other plans, as it does by
+    /// default. Without that the same swaps come sooner.
+    pub bounds: bool,
 }
 
 impl Default for Request {
@@ -49,6 +52,7 @@ impl Default for Request {
             method: Method::default(),
             certificate: false,
             slack: 0,
+            bounds: true,
         }
     }
 }

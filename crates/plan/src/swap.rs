@@ -54,6 +54,12 @@ impl Swap {
         Self::quoted(pool, [from, to], &quote).ok_or(SwapError::UnknownPair)
     }
 
+    /// What selling up to `amount_in` to a pool would be, between two of its tokens by their positions.
+    pub fn quote(pool: &Pool, positions: [usize; 2], amount_in: U256) -> Result<Self, SwapError> {
+        let quote = pool.quote(positions[0], positions[1], amount_in)?;
+        Self::quoted(pool, positions, &quote).ok_or(SwapError::UnknownPair)
+    }
+
     pub(crate) fn tokens(&self) -> [Address; 2] {
         [self.token_in, self.token_out]
     }

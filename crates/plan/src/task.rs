@@ -6,6 +6,7 @@ use crate::acyclic::Digraph;
 use crate::flow::{Flow, Leg};
 use crate::goal::Goal;
 use crate::graph::Graph;
+use crate::links::Links;
 use crate::quoter::{Quoter, Sale};
 use crate::request::Request;
 use crate::swap::Swap;
@@ -19,6 +20,8 @@ pub(crate) struct Task<'a> {
     pub(crate) request: &'a Request,
     /// A wei in the goal's value.
     pub(crate) wei: f64,
+    /// Given if gas counts.
+    pub(crate) links: Option<&'a Links>,
 }
 
 /// A plan with its gas.

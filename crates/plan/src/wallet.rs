@@ -35,13 +35,16 @@ pub(crate) struct Settled {
 
 impl<'a> Wallet<'a> {
     pub(crate) fn new(graph: &'a Graph, goal: &'a Goal) -> Self {
-        Self {
-            graph,
-            goal,
-            swaps: Vec::new(),
-            changes: BTreeMap::new(),
-            changed: HashMap::default(),
-        }
+        Self::with_pools(graph, goal, HashMap::default())
+    }
+
+    /// One for which these markets' pools are not as the graph has them.
+    pub(crate) fn with_pools(
+        graph: &'a Graph,
+        goal: &'a Goal,
+        changed: HashMap<u32, Pool>,
+    ) -> Self {
+        Self { graph, goal, swaps: Vec::new(), changes: BTreeMap::new(), changed }
     }
 
     /// Makes these swaps afresh. A pool that can appear only once is paid the net of its swaps,

@@ -95,10 +95,19 @@ pub(super) fn amounts(market: &Market, basket: &[(Address, U256)]) -> String {
     amounts.join(", ")
 }
 
-/// The solver's proven bound, which is in raw units of the profit token.
-pub(super) fn bound(plan: &Plan, market: &Market) -> String {
-    let raw = U256::saturating_from(plan.solver.upper_bound.max(0.0));
-    format!("{} is the most that any plan can reach", amount(market, plan.profit_token, raw))
+/// The proven bounds, which are in raw units of the profit token.
+pub(super) fn bounds(lines: &mut Table<2>, plan: &Plan, market: &Market) {
+    let shown = |raw: f64| amount(market, plan.profit_token, U256::saturating_from(raw.max(0.0)));
+    lines.row([
+        "Bound",
+        &format!("{} is the most that any plan can reach", shown(plan.solver.upper_bound)),
+    ]);
+    if let Some(bound) = plan.net_bound {
+        lines.row([
+            "Bound after gas",
+            &format!("{} is the most that any plan can net", shown(bound)),
+        ]);
+    }
 }
 
 pub(super) fn solver(plan: &Plan) -> String {

@@ -132,7 +132,7 @@ impl Route {
             let with = if *proceeds < plan.gross_profit { ", with the arbitrage" } else { "" };
             lines.row(["Gain from routing", &format!("{percent:+.3}% before gas{with}")]);
         }
-        lines.row(["Bound", &planning::bound(plan, market)]);
+        planning::bounds(&mut lines, plan, market);
         planning::shortfall(&mut lines, plan);
         lines.row(["Solver", &planning::solver(plan)]);
 

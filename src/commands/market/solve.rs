@@ -84,13 +84,16 @@ impl Solve {
         let pools = output::count(market.pools().len(), "pool");
         let mut lines = self.planning.earnings("Profit", plan, market);
         if self.values.is_none() {
-            lines.row(["Bound", &planning::bound(plan, market)]);
+            planning::bounds(&mut lines, plan, market);
         } else {
             if !plan.surplus.is_empty() {
                 lines.row(["Also gained", &planning::amounts(market, &plan.surplus)]);
             }
             let (value, bound) = (plan.solver.objective, plan.solver.upper_bound);
             lines.row(["Value", &format!("{value:.7e} before gas; no plan can pass {bound:.7e}")]);
+            if let Some(bound) = plan.net_bound {
+                lines.row(["Value after gas", &format!("no plan can pass {bound:.7e}")]);
+            }
         }
         planning::shortfall(&mut lines, plan);
         lines.row(["Solver", &planning::solver(plan)]);

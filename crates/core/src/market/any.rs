@@ -11,6 +11,9 @@ use super::stable::StableSwap;
 use super::weighted::Weighted;
 use crate::error::Error;
 
+/// Prices stay in a range where neither a reserve nor a step of the solver can make them overflow.
+pub(crate) const EXTREME: f64 = 1e140;
+
 /// Any [`Market`], cheap to clone. Make one with `into()`.
 #[derive(Debug, Clone)]
 pub struct AnyMarket(pub(crate) MarketKind);
@@ -84,6 +87,15 @@ impl AnyMarket {
             MarketKind::Stable(_) | MarketKind::Flat(_) | MarketKind::Other(_) => return None,
         };
         Some(Self(MarketKind::Weighted(weighted.limited(asset, most)?.into())))
+    }
+
+    /// The price of `asset` at which the market rests, when the asset `known` has `price`.
+    #[doc(hidden)]
+    #[inline]
+    pub fn implied_price(&self, known: usize, price: f64, asset: usize) -> f64 {
+        let spots = self.spot(known).zip(self.spot(asset));
+        let rate = spots.map_or(1.0, |(known, other)| other.price / known.price);
+        (price * rate).clamp(1.0 / EXTREME, EXTREME)
     }
 
     /// [`Market::spot`], with no indirect call for the commonest kind and no unusable price.

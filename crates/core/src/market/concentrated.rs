@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::envelope::{Envelope, Response};
 use super::interface::{Market, Spot};
 use super::reserves::ROUNDING;
 use super::smoothing::Smoothing;
@@ -52,6 +53,8 @@ struct TickRange {
     paid: f64,
     /// The output of all later ranges.
     left: f64,
+    /// The most liquidity in this range or a later one.
+    deepest: f64,
 }
 
 /// The ranges that lie in one direction from the current price.
@@ -88,8 +91,14 @@ impl Concentrated {
         }
         let is_filled = |range: &&Range| range.liquidity > 0.0 && range.start() < range.end();
         let filled = || ranges.iter().filter(is_filled);
-        let ahead =
-            |start, end, liquidity| TickRange { start, end, liquidity, paid: 0.0, left: 0.0 };
+        let ahead = |start, end, liquidity| TickRange {
+            start,
+            end,
+            liquidity,
+            paid: 0.0,
+            left: 0.0,
+            deepest: 0.0,
+        };
         let up = filled().map(|range| ahead(range.start(), range.end(), range.liquidity));
         let down = filled().rev().map(|r| ahead(1.0 / r.end(), 1.0 / r.start(), r.liquidity));
         let mut table = Vec::with_capacity(2 * ranges.len());
@@ -301,6 +310,30 @@ impl RangesAhead<'_> {
         Fill { paid, taken, slope, own }
     }
 
+    /// The constant product that has the most of this liquidity at every price.
+    #[inline]
+    pub(super) fn envelope(&self, gamma: f64) -> Envelope {
+        let (root, deepest) = (self.first_root(), self.ranges.first().map_or(0.0, |it| it.deepest));
+        Envelope { root: gamma.sqrt() / root, slope: gamma / (deepest * root) }
+    }
+
+    /// Short of the first range, that range runs on backward.
+    #[inline]
+    pub(super) fn respond(self, gamma: f64, ratio: f64) -> Response {
+        let (Some(first), ahead) = (self.ranges.first(), self.past_gap()) else {
+            return Response::default();
+        };
+        let (kept, root) = (gamma.sqrt(), ahead.root);
+        let across = kept * ratio - root;
+        let ((paid, taken), liquidity) = if root + across < first.end {
+            (first.cross(root, across), first.liquidity)
+        } else {
+            let fill = ahead.fill(across / root, Smoothing::default());
+            ((fill.paid, fill.taken), 2.0 * fill.own * (root + across))
+        };
+        Response { paid: paid / gamma, taken, liquidity: liquidity / kept }
+    }
+
     /// The rise that an input pays for, up to the end of the liquidity.
     fn rise_for(&self, mut paid: f64) -> f64 {
         let mut rise = 0.0;
@@ -318,13 +351,14 @@ impl RangesAhead<'_> {
 }
 
 fn sum_up(ranges: &mut [TickRange]) {
-    let (mut paid, mut left) = (0.0, 0.0);
+    let (mut paid, mut left, mut deepest) = (0.0, 0.0, 0.0);
     for range in ranges.iter_mut() {
         range.paid = paid;
         paid += range.liquidity * (range.end - range.start);
     }
     for range in ranges.iter_mut().rev() {
-        range.left = left;
+        deepest = range.liquidity.max(deepest);
+        (range.left, range.deepest) = (left, deepest);
         left += range.cross(range.start, range.end - range.start).1;
     }
 }

@@ -9,6 +9,8 @@ mod bounded;
 mod concentrated;
 mod constant_sum;
 mod curve;
+mod directed;
+mod envelope;
 mod impact;
 mod interface;
 mod invariant;
@@ -21,12 +23,14 @@ mod weighted;
 
 pub use aggregate::{Aggregate, Bounded};
 pub use any::AnyMarket;
-pub(crate) use any::MarketKind;
+pub(crate) use any::{EXTREME, MarketKind};
 pub use bounded::BoundedProduct;
 pub(crate) use concentrated::RangesAhead;
 pub use concentrated::{Concentrated, Range};
 pub use constant_sum::ConstantSum;
 pub use curve::Curve;
+#[doc(hidden)]
+pub use envelope::{Envelope, Response};
 pub use impact::{PriceImpact, SwapMarket};
 pub(crate) use interface::PerAsset;
 pub use interface::{Market, Spot};

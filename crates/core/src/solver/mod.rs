@@ -1,6 +1,8 @@
 //! Minimises the dual function.
 
+mod dense;
 mod dual;
+mod lanes;
 mod lbfgsb;
 mod newton;
 mod presolve;
@@ -41,7 +43,10 @@ impl Solver {
                 "0 or more",
             )?;
         }
-        let mut solution = Runs::new(self, network, objective).solve(prices)?;
+        let mut solution = match dense::solve(self, network, objective, prices) {
+            Some(solution) => solution,
+            None => Runs::new(self, network, objective).solve(prices)?,
+        };
         solution.summary.seconds = began.elapsed().as_secs_f64();
         Ok(solution)
     }

@@ -3,6 +3,8 @@
 #![allow(clippy::unwrap_used)]
 
 mod bad_input;
+mod dense;
+mod directed;
 mod generic;
 mod in_place;
 mod precision;

@@ -10,7 +10,7 @@ use walras_core::Method;
 
 pub(crate) use self::attribution::arbitrage_within;
 pub(crate) use self::proposal::Decision;
-use self::proposal::{PROVEN, solvers_plan, try_obvious};
+use self::proposal::{PROVEN, quick_links, solvers_plan, try_obvious};
 use self::shortfall::shortfall;
 use crate::error::PlanError;
 use crate::explanation::Fallback;
@@ -55,7 +55,8 @@ impl<'a> Decider<'a> {
             // Beside far more arbitrage, the plan with no order has had the dear last resorts.
             let is_minor = !is_searched || self.is_minor(task, optimum, &found)?;
             try_obvious(task, optimum, &found, !is_minor, &mut decision);
-            if !is_minor {
+            // The quick search takes only its seeds from the optimum, which cannot mislead it.
+            if !is_minor && quick_links(task, optimum).is_none() {
                 fewer_pools::try_without(task, optimum, &found, &mut decision)?;
             }
             if !task.goal.holdings.is_empty() {

@@ -3,8 +3,10 @@
 use crate::acyclic;
 use crate::explanation::{Fallback, Shortfall};
 use crate::flow::Leg;
+use crate::links::Links;
 use crate::obvious::{self, Scope};
 use crate::optimum::Optimum;
+use crate::quick;
 use crate::search::{self, Found};
 use crate::settle::{Rounded, settle};
 use crate::task::{Candidate, Task};
@@ -34,8 +36,17 @@ impl Decision {
     }
 }
 
+/// The links, if the quick search serves. A small market can afford the general one and all last resorts.
+pub(super) fn quick_links<'a>(task: Task<'a>, optimum: &Optimum) -> Option<&'a Links> {
+    task.links.filter(|_| task.goal.is_plain() && !optimum.is_small())
+}
+
 pub(super) fn solvers_plan(task: Task, optimum: &mut Optimum) -> Found {
-    if task.counts_gas() {
+    if optimum.net_bound == 0.0 {
+        return Found::default();
+    } else if let Some(links) = quick_links(task, optimum) {
+        return quick::best(task, links, optimum);
+    } else if task.counts_gas() {
         return search::best(task, optimum);
     }
     let mut flows = optimum.flows(task.graph);
@@ -80,5 +91,5 @@ pub(super) fn try_obvious(
 pub(super) fn most_net(task: Task, optimum: &Optimum) -> f64 {
     let swaps = if task.goal.holdings.is_empty() { 2.0 } else { 1.0 };
     let transaction = task.gas_price() * task.request.gas_model.transaction() as f64;
-    optimum.report.upper_bound - transaction - swaps * task.swap_cost()
+    (optimum.report.upper_bound - transaction - swaps * task.swap_cost()).min(optimum.net_bound)
 }

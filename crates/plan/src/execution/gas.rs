@@ -6,7 +6,7 @@ use alloy_primitives::map::AddressMap;
 use super::meter::{FILL_SLOT, Meter};
 use super::prices::{Prices, Work};
 use crate::swap::Swap;
-use crate::venues::{Effort, Protocol, Typical};
+use crate::venues::{Call, Design, Effort, Protocol, Typical};
 
 /// Predicts the gas that a receipt will show. The default is fitted to receipts.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -14,6 +14,8 @@ pub struct GasModel {
     transaction: u64,
     /// For each protocol.
     swaps: [Typical; Protocol::ALL.len()],
+    /// For each protocol, what a swap adds at the least.
+    floors: [u64; Protocol::ALL.len()],
     /// With these, a finished plan is priced step by step, rather than by the figures above.
     prices: Option<Prices>,
     /// What a swap of each token costs beyond that of a plain one.
@@ -34,7 +36,8 @@ impl GasModel {
             let swap = [uniswap_v2, uniswap_v3, weighted][protocol.flat_class()];
             Typical { swap, repeat: swap, tick: 0, word: 0 }
         });
-        Self { transaction, swaps, prices: None, surcharges: AddressMap::default() }
+        let floors = swaps.map(|typical| typical.swap);
+        Self { transaction, swaps, floors, prices: None, surcharges: AddressMap::default() }
     }
 
     /// A model fitted to mined plans, each given as its swaps, its profit token and the gas that
@@ -52,6 +55,16 @@ impl GasModel {
             0 => self.surcharges.remove(&token),
             gas => self.surcharges.insert(token, gas),
         };
+    }
+
+    pub(crate) fn has_surcharges(&self) -> bool {
+        !self.surcharges.is_empty()
+    }
+
+    /// Whether every trade with a pool of this protocol costs the same.
+    #[inline]
+    pub(crate) fn is_flat(&self, protocol: Protocol) -> bool {
+        matches!(self.swaps[protocol as usize], Typical { repeat: 0, tick: 0, word: 0, .. })
     }
 
     /// What a swap between these tokens costs beyond one between plain tokens.
@@ -99,6 +112,21 @@ impl GasModel {
         self.swaps.iter().map(|typical| typical.swap).min().unwrap_or_default().max(1000)
     }
 
+    /// What any trade with a pool adds to a plan at the least.
+    pub(crate) fn floor(&self, protocol: Protocol) -> u64 {
+        self.floors[protocol as usize]
+    }
+
+    pub(crate) fn least_floor(&self) -> u64 {
+        self.floors.into_iter().min().unwrap_or_default()
+    }
+
+    /// What any plan takes beyond the floors of its swaps, if it ends with some of the profit token or not.
+    pub(crate) fn least_transaction(&self, has_profit: bool) -> u64 {
+        let is_cheaper = self.prices.is_some() && !has_profit;
+        self.transaction - if is_cheaper { FILL_SLOT as u64 } else { 0 }
+    }
+
     /// The gas that a finished plan uses in an executor that holds nothing; 0 for no swaps.
     pub fn estimate(&self, swaps: &[Swap], profit_token: Address) -> u64 {
         self.meter(swaps, profit_token).map_or_else(|| self.sum(swaps), |meter| meter.used())
@@ -112,6 +140,11 @@ impl GasModel {
         self.meter(swaps, profit_token).map_or_else(|| self.sum(swaps), |meter| meter.limit())
     }
 
+    pub(crate) fn estimate_and_limit(&self, swaps: &[Swap], profit_token: Address) -> [u64; 2] {
+        let meter = self.meter(swaps, profit_token);
+        meter.map_or_else(|| [self.sum(swaps); 2], |meter| [meter.used(), meter.limit()])
+    }
+
     fn metered(prices: Prices) -> Self {
         let sum = |works: &[Work]| works.iter().map(|&work| prices.gas[work as usize]).sum::<u64>();
         // About every second swap brings a token of its own and is paid by the executor. The
@@ -120,9 +153,27 @@ impl GasModel {
         let typical = |protocol: Protocol| {
             protocol.tariff().typical(&prices.gas[prices.kinds(protocol)], payment)
         };
+        // The rest of a plan's work never costs less than it refunds.
+        let floor = |protocol: Protocol| {
+            let gas = |generation| {
+                let design = Design { generation, ..Design::default() };
+                let call = Call {
+                    ticks_crossed: 0,
+                    words_crossed: 0,
+                    calls_back: false,
+                    is_first: true,
+                    design,
+                };
+                let usage = protocol.tariff().swap(call);
+                let work = prices.gas[prices.kinds(protocol)].iter().zip(usage.work);
+                (work.map(|(&gas, times)| gas as f64 * times).sum::<f64>() - usage.refund) as u64
+            };
+            (0..Design::GENERATIONS).map(gas).min().unwrap_or_default()
+        };
         Self {
             transaction: sum(&[Work::Transaction, Work::Token, Work::Holding]) + FILL_SLOT as u64,
             swaps: Protocol::ALL.map(typical),
+            floors: Protocol::ALL.map(floor),
             prices: Some(prices),
             surcharges: AddressMap::default(),
         }

@@ -74,8 +74,8 @@ impl<'a> Meter<'a> {
             surprises: 0.0,
             frames: vec![OpenCall::default()],
             bytes: 0,
-            warm: AddressSet::default(),
-            held: AddressMap::default(),
+            warm: AddressSet::with_capacity_and_hasher(2 * swaps.len(), Default::default()),
+            held: AddressMap::with_capacity_and_hasher(swaps.len(), Default::default()),
         };
         meter.count(Work::Transaction);
         meter.receive(profit_token, U256::ZERO);
@@ -236,7 +236,9 @@ impl<'a> Meter<'a> {
     }
 
     fn add(&mut self, protocol: Protocol, usage: Usage) {
-        for (kind, times) in self.prices.kinds(protocol).zip(usage.work) {
+        for (kind, times) in
+            self.prices.kinds(protocol).zip(usage.work).filter(|&(_, times)| times != 0.0)
+        {
             self.count_kind(kind, times);
         }
         self.allow(usage.margin);

@@ -21,7 +21,8 @@ struct Traders {
 }
 
 fn traders(swaps: &[Swap]) -> AddressMap<Traders> {
-    let mut traders = AddressMap::<Traders>::default();
+    let mut traders =
+        AddressMap::<Traders>::with_capacity_and_hasher(swaps.len(), Default::default());
     for (index, swap) in swaps.iter().enumerate() {
         traders.entry(swap.token_out).or_default().payers.push(index);
         traders.entry(swap.token_in).or_default().takers.push(index);
@@ -39,7 +40,10 @@ pub(super) fn paths(swaps: &[Swap]) -> Vec<Path> {
     let mut next = vec![None; swaps.len()];
     let mut follows = vec![false; swaps.len()];
     let unplaced = || swaps.iter().enumerate().filter(|&(index, _)| !placed[index]);
-    let mut takers = HashMap::<_, SmallVec<[usize; 1]>>::default();
+    let mut takers = HashMap::<_, SmallVec<[usize; 1]>>::with_capacity_and_hasher(
+        swaps.len(),
+        Default::default(),
+    );
     for (index, swap) in unplaced().rev() {
         takers.entry((swap.token_in, swap.amount_in)).or_default().push(index);
     }
@@ -71,7 +75,8 @@ pub(super) fn paths(swaps: &[Swap]) -> Vec<Path> {
 pub(super) fn sizes(swaps: &[Swap], profit_token: Address) -> Vec<f64> {
     let traders = traders(swaps);
     let mut sizes = vec![0.0; swaps.len()];
-    let mut prices = AddressMap::from_iter([(profit_token, 1.0)]);
+    let mut prices = AddressMap::with_capacity_and_hasher(traders.len(), Default::default());
+    prices.insert(profit_token, 1.0);
     let mut queue = std::collections::VecDeque::from([profit_token]);
     while let Some(token) = queue.pop_front() {
         let Some(Traders { payers, takers }) = traders.get(&token) else { continue };

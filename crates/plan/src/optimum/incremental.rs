@@ -35,7 +35,8 @@ const MAX_ITERATIONS: u32 = 60;
 
 impl Optimum {
     /// Mends an optimum of plain arbitrage. If it returns false, only the prices are of further
-    /// use, and the whole market must be solved. Each sleeping market may forgo `slack`.
+    /// use, and the whole market must be solved. Each sleeping market may forgo `slack`, and
+    /// it gives up once the share `most` of the markets is awake.
     pub(crate) fn update(
         &mut self,
         graph: &Graph,
@@ -43,6 +44,7 @@ impl Optimum {
         changes: &[Change],
         solver: &Solver,
         slack: f64,
+        most: f64,
     ) -> Result<bool, PlanError> {
         self.prices.resize(graph.network.tokens(), 0.0);
         self.net.resize(graph.network.tokens(), (0.0, 0));
@@ -76,6 +78,9 @@ impl Optimum {
         solver.max_iterations = Some(MAX_ITERATIONS);
         for _ in 0..MAX_ROUNDS {
             self.grow(graph, goal, &mut awake, &mut watches);
+            if most < 1.0 && awake.markets.len() as f64 > most * self.live.len() as f64 {
+                return Ok(false);
+            }
             if !self.solve_awake(graph, goal, &mut awake, &solver)? {
                 failures += 1;
                 if awake.markets.len() == awake.opened || failures > MAX_FAILURES {

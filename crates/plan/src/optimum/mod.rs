@@ -13,6 +13,7 @@ use crate::error::PlanError;
 use crate::flow::Flow;
 use crate::goal::Goal;
 use crate::graph::Graph;
+use crate::memory::Memory;
 use crate::report::SolverReport;
 use crate::subproblem::Subproblem;
 
@@ -26,6 +27,10 @@ pub(crate) type Amounts = SmallVec<[f64; 2]>;
 #[derive(Debug)]
 pub(crate) struct Optimum {
     pub(crate) report: SolverReport,
+    /// No plan nets more under the request in hand. It is infinite until that is known.
+    pub(crate) net_bound: f64,
+    /// Where the search under gas ended last.
+    pub(crate) memory: Memory,
     /// 0 for a token that is in no live market.
     prices: Vec<f64>,
     /// For each market, its place in `live`.
@@ -102,6 +107,8 @@ impl Optimum {
         let tokens = prices.len();
         let mut optimum = Self {
             report,
+            net_bound: f64::INFINITY,
+            memory: Memory::default(),
             prices: vec![0.0; tokens],
             places: vec![NOT_LIVE; graph.network.markets()],
             live: Vec::with_capacity(trades.len()),
@@ -124,6 +131,28 @@ impl Optimum {
 
     pub(crate) fn price(&self, token: u32) -> f64 {
         self.prices.get(token as usize).copied().unwrap_or(0.0)
+    }
+
+    /// The prices of all tokens. Those behind the live markets are the ones at which their markets rest.
+    pub(crate) fn all_prices(&self, graph: &Graph) -> Vec<f64> {
+        let mut prices = self.prices.clone();
+        prices.resize(graph.network.tokens(), 0.0);
+        let mut priced: Vec<_> =
+            (0..prices.len() as u32).filter(|&token| self.price(token) > 0.0).collect();
+        while let Some(token) = priced.pop() {
+            for &market in graph.touching(token).iter().filter(|&&market| !self.is_live(market)) {
+                let (tokens, model) = (graph.tokens(market), graph.model(market));
+                let Some(known) = tokens.iter().position(|&own| own == token) else { continue };
+                for (asset, &other) in tokens.iter().enumerate() {
+                    if prices[other as usize] == 0.0 && model.is_open() {
+                        prices[other as usize] =
+                            model.implied_price(known, prices[token as usize], asset);
+                        priced.push(other);
+                    }
+                }
+            }
+        }
+        prices
     }
 
     /// The markets that may lie on the way from one token of interest to another.
@@ -175,6 +204,16 @@ impl Optimum {
         places.map(|(place, &gain)| (self.live[place].market, gain))
     }
 
+    /// What each live market's trade gains at the prices as they are now. Its best gains no less.
+    pub(crate) fn current_gains(&self) -> impl Iterator<Item = (u32, f64)> {
+        let places = self.gains.iter().enumerate().filter(|&(_, &gain)| gain != 0.0);
+        places.map(|(place, _)| (self.live[place].market, self.value_of(&self.live[place])))
+    }
+
+    pub(crate) fn current_gain(&self, market: u32) -> f64 {
+        self.live(market).map_or(0.0, |live| self.value_of(live))
+    }
+
     /// A token's live markets, or for a hub the `most` deepest with the root and without it.
     pub(crate) fn links(&mut self, graph: &Graph, token: u32, most: usize) -> Links {
         let places = &self.places;
@@ -185,6 +224,10 @@ impl Optimum {
 
     fn live(&self, market: u32) -> Option<&LiveMarket> {
         self.live.get(*self.places.get(market as usize)? as usize)
+    }
+
+    fn value_of(&self, live: &LiveMarket) -> f64 {
+        live.tokens.iter().zip(&live.trade).map(|(&token, amount)| self.price(token) * amount).sum()
     }
 
     fn prices_of(&self, tokens: &[u32]) -> SmallVec<[f64; 8]> {

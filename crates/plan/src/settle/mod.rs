@@ -31,12 +31,23 @@ pub(crate) struct Rounded {
 /// Settles each independent group of flows, and leaves out one that does not pay its gas in
 /// integers. A group that rounding hurts may also use the `spare` legs that no other touches.
 pub(crate) fn settle(task: Task, flows: Vec<Flow>, spare: &[Leg]) -> Rounded {
+    settle_after(task, &Wallet::new(task.graph, task.goal), flows, spare, 0.0)
+}
+
+/// The same on the pools as a wallet with no swaps has them. A loss of up to `tolerance` is accepted.
+pub(crate) fn settle_after<'a>(
+    task: Task<'a>,
+    start: &Wallet<'a>,
+    flows: Vec<Flow>,
+    spare: &[Leg],
+    tolerance: f64,
+) -> Rounded {
     let Task { graph, goal, .. } = task;
-    let start = Wallet::new(graph, goal);
     let value = |flows: &[Flow]| {
         flows.iter().map(Flow::gain).chain(holding_values(goal, flows)).sum::<f64>()
     };
     let notable = value(&flows) * NOTABLE[usize::from(flows.len() > FEW_FLOWS)];
+    let notable = notable.max(tolerance);
     let mut grid = Grid::new(task, notable);
     let mut taken: HashSet<_> = goal.holdings.keys().map(|&token| Resource::Token(token)).collect();
     if !spare.is_empty() {
@@ -46,13 +57,13 @@ pub(crate) fn settle(task: Task, flows: Vec<Flow>, spare: &[Leg]) -> Rounded {
     let (mut all, mut worst_loss) = (Rounded::default(), notable);
     for group in independent(flows, Flow::leg, goal) {
         let value = value(&group);
-        let mut part = balance(task, &start, &group, notable).unwrap_or_default();
+        let mut part = balance(task, start, &group, notable).unwrap_or_default();
         if value - part.worth(goal) > notable {
             let own: HashSet<_> = group.iter().flat_map(|flow| flow.leg().shared(goal)).collect();
             let is_free = |used| own.contains(&used) || !taken.contains(&used);
             let spare = spare.iter().copied().filter(|leg| leg.shared(goal).all(is_free));
             let spare: Vec<_> = spare.collect();
-            part = grid.refine(&start, &group, &spare, part);
+            part = grid.refine(start, &group, &spare, part);
             let legs = part.swaps.iter().filter_map(|swap| Leg::of(graph, swap));
             taken.extend(legs.flat_map(|leg| leg.shared(goal)));
         }
@@ -61,7 +72,7 @@ pub(crate) fn settle(task: Task, flows: Vec<Flow>, spare: &[Leg]) -> Rounded {
         if loss > worst_loss {
             (worst_loss, all.worst) = (
                 loss,
-                grid::coarsest(&start, &group).map(|(flow, side)| (flow.market, flow.tokens[side])),
+                grid::coarsest(start, &group).map(|(flow, side)| (flow.market, flow.tokens[side])),
             );
         }
         if part.worth(goal) > task.cost(&part.swaps) {

@@ -43,6 +43,11 @@ pub(crate) struct Design {
     pub(crate) has_rates: bool,
 }
 
+impl Design {
+    /// No protocol has more.
+    pub(crate) const GENERATIONS: u8 = 4;
+}
+
 /// The gas of a protocol, as kinds of work whose prices are fitted to receipts.
 pub(crate) trait Tariff {
     fn funding(&self) -> Funding;

@@ -11,20 +11,22 @@ use walras_pools::{Market, Pool};
 
 use self::neighbourhood::{Neighbourhood, Side};
 use crate::error::PlanError;
+use crate::goal::Goal;
 use crate::plan::Plan;
 use crate::planner::Planner;
+use crate::quick::{self, BYSTANDER};
+use crate::report::SolverReport;
 use crate::request::Request;
+use crate::task::{Candidate, Task, gas_cost};
 
 /// How often pools with a standing gap are taken out, since others may then take their place.
 const MOST_REMOVALS: usize = 3;
-/// A pool that carries less than this share of the new gap's flow is no part of that gap.
-const BYSTANDER: f64 = 0.05;
 
 impl Planner {
     /// The exact plan for the gap that would open if these pools were so, as behind a pending swap.
     ///
     /// The planner is left as it is, and several threads may ask at once. Only the pools that the
-    /// change reaches are solved, so [`Plan::solver`] bounds plans over those alone. A gap that stood
+    /// change reaches are looked at, so the plan's bounds hold for those alone. A gap that stood
     /// before is left to [`Planner::arbitrage`], unless the change widens it by more than the plan's
     /// gas. What the last call of that excluded stays excluded here.
     ///
@@ -51,11 +53,55 @@ impl Planner {
     /// ```
     pub fn what_if(&self, changed: &[Arc<Pool>], request: &Request) -> Result<Plan, PlanError> {
         let began = Instant::now();
+        if let Some(mut plan) = self.quickly(changed, request) {
+            plan.seconds = began.elapsed().as_secs_f64();
+            plan.solver.seconds = plan.seconds;
+            return Ok(plan);
+        }
+        let plan = self.by_neighbourhood(changed, request)?;
+        Ok(Plan { seconds: began.elapsed().as_secs_f64(), ..plan })
+    }
+
+    /// The usual case: known pools, and gas that is paid in the profit token.
+    fn quickly(&self, changed: &[Arc<Pool>], request: &Request) -> Option<Plan> {
+        let links = (request.gas_price > 0 && self.root == self.native).then(|| self.links())?;
+        let goal = Goal::arbitrage(self.root);
+        let task = Task { graph: &self.graph, goal: &goal, request, wei: 1.0, links: Some(links) };
+        let (found, bounds) = quick::behind(task, links, changed)?;
+        let Candidate { settled, gas } = found.plan;
+        let gross_profit = settled.gain(self.root);
+        let objective = found.value.max(gross_profit.into());
+        let others = settled.changes.keys().filter(|&&token| token != self.root);
+        Some(Plan {
+            profit_token: self.graph.address(self.root),
+            gross_profit,
+            gas,
+            net_profit: I256::from_raw(gross_profit)
+                - I256::from_raw(gas_cost(gas, request.gas_price, 1.0)),
+            net_bound: bounds.map(|bounds| bounds.net),
+            prices: None,
+            unsold: Vec::new(),
+            surplus: self.by_address(others.map(|&token| (token, settled.gain(token)))),
+            arbitrage: None,
+            shortfall: None,
+            fallback: None,
+            solver: SolverReport::of_selection(objective, bounds.map(|bounds| bounds.gross)),
+            swaps: settled.swaps,
+            seconds: 0.0,
+        })
+    }
+
+    /// Any case, by a planner of the pools near the change.
+    fn by_neighbourhood(
+        &self,
+        changed: &[Arc<Pool>],
+        request: &Request,
+    ) -> Result<Plan, PlanError> {
         let near = Neighbourhood::of(self, changed, request)?;
         let is_changed = |pool: &Address| changed.iter().any(|new| new.address == *pool);
         let mut pools = near.pools.clone();
         let mut removals = 0;
-        let plan = loop {
+        Ok(loop {
             let plan = self.plan_over(&near, Side::After, &pools)?;
             if !plan.swaps.iter().any(|swap| is_changed(&swap.pool)) {
                 break without_swaps(plan);
@@ -81,8 +127,7 @@ impl Planner {
             }
             pools.retain(|pool| !is_bystander(pool));
             removals += 1;
-        };
-        Ok(Plan { seconds: began.elapsed().as_secs_f64(), ..plan })
+        })
     }
 
     fn plan_over(

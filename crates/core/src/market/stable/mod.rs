@@ -103,7 +103,34 @@ impl StableSwap {
 
     /// The best trade at these levels. `earlier` is one at levels nearby, to start from.
     pub(crate) fn best_trade(&self, levels: &[f64], earlier: Option<&StableTrade>) -> StableTrade {
-        self.shape.best_trade(levels, earlier)
+        self.shape.best_trade(levels, self.shape.bands, earlier)
+    }
+
+    /// The same if the pool had no fee.
+    pub(crate) fn best_free_trade(&self, levels: &[f64]) -> StableTrade {
+        self.shape.best_trade(levels, [0.0; 2], None)
+    }
+
+    /// The weight in the Hessian of the edge between two assets after a trade, for a multiplier of 1.
+    /// Each asset counts with a share of its depth.
+    pub(crate) fn stiffness(
+        &self,
+        trade: &StableTrade,
+        shares: &[f64],
+    ) -> impl Fn([usize; 2]) -> f64 + use<> {
+        // The inverse of the trading function's Hessian is a diagonal less one outer product. Holding
+        // the invariant takes off another.
+        let barrier = trade.barrier;
+        let count = 1.0 + shares.iter().sum::<f64>();
+        let scaled = self.shape.scaled.iter().zip(&trade.factors);
+        let sizes: PerAsset = scaled.map(|(x, factor)| x * factor + barrier).collect();
+        let counted: PerAsset =
+            sizes.iter().zip(shares).map(|(size, share)| size * share).collect();
+        let mean = counted.iter().sum::<f64>() / count;
+        let rows: PerAsset =
+            counted.iter().zip(&sizes).map(|(own, size)| own * (size - mean)).collect();
+        let total = rows.iter().sum::<f64>().max(1e-300);
+        move |[a, b]| (counted[a] * counted[b] / count + rows[a] * (rows[b] / total)) / barrier
     }
 
     /// What the trader receives of an asset.
@@ -125,12 +152,6 @@ impl StableSwap {
     /// Each `x` and the barrier.
     pub(crate) fn at_rest(&self) -> (&[f64], f64) {
         (&self.shape.scaled, self.shape.barrier)
-    }
-
-    /// The same after a trade.
-    pub(crate) fn after(&self, trade: &StableTrade) -> (PerAsset, f64) {
-        let scaled = self.shape.scaled.iter().zip(&trade.factors);
-        (scaled.map(|(x, factor)| x * factor).collect(), trade.barrier)
     }
 
     fn build(

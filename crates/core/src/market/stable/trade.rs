@@ -32,7 +32,7 @@ pub(crate) struct StableTrade {
     /// The factor by which each balance grows, and that less one.
     pub(super) factors: PerAsset,
     pub(crate) changes: PerAsset,
-    pub(super) barrier: f64,
+    pub(crate) barrier: f64,
     /// `ln λ`, from the same origin as the levels.
     pub(crate) pivot: f64,
     /// By how much rounding leaves the invariant too high.
@@ -62,8 +62,12 @@ impl Flatness {
         }
     }
 
-    pub(super) fn best_trade(&self, levels: &[f64], earlier: Option<&StableTrade>) -> StableTrade {
-        let [paid_band, taken_band] = self.bands;
+    pub(super) fn best_trade(
+        &self,
+        levels: &[f64],
+        [paid_band, taken_band]: [f64; 2],
+        earlier: Option<&StableTrade>,
+    ) -> StableTrade {
         let highest = levels.iter().copied().fold(f64::NEG_INFINITY, f64::max) - taken_band;
         let lowest = levels.iter().copied().fold(f64::INFINITY, f64::min) + paid_band;
         let mut trade = StableTrade {

@@ -7,7 +7,7 @@
 mod cliques;
 mod concentrated;
 mod flat;
-mod lanes;
+
 mod pairs;
 mod stable;
 mod tokens;

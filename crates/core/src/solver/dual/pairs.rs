@@ -6,9 +6,9 @@
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
-use super::lanes::{exp_and_exp_m1, ln};
 use super::tokens::{LogPrice, Total};
 use crate::market::{LastStep, Product, falloff};
+use crate::solver::lanes::{exp_and_exp_m1, ln};
 
 const LANES: usize = 16;
 

@@ -30,7 +30,7 @@ impl<'a> StableTerm<'a> {
         let levels: PerAsset =
             self.levels.iter().zip(moved).map(|(level, by)| level + by).collect();
         let trade = market.best_trade(&levels, Some(&self.last));
-        let ((scaled, barrier), (before, rest)) = (market.after(&trade), market.at_rest());
+        let (barrier, (before, rest)) = (trade.barrier, market.at_rest());
         let [paid_band, taken_band] = market.bands();
 
         // Each asset's share of its depth: all of it if it moves, and otherwise by how near it is.
@@ -47,21 +47,9 @@ impl<'a> StableTerm<'a> {
             shares.push(weight);
         }
 
-        // The inverse of the trading function's Hessian is a diagonal less one outer product. Holding
-        // the invariant takes off another.
         let multiplier = prices[0].scale * self.start[0] / market.price(0) * trade.pivot.exp();
-        let count = 1.0 + shares.iter().sum::<f64>();
-        let sizes: PerAsset = scaled.iter().map(|x| x + barrier).collect();
-        let counted: PerAsset =
-            sizes.iter().zip(&shares).map(|(size, share)| size * share).collect();
-        let mean = counted.iter().sum::<f64>() / count;
-        let rows: PerAsset =
-            counted.iter().zip(&sizes).map(|(own, size)| own * (size - mean)).collect();
-        let total = rows.iter().sum::<f64>().max(1e-300);
-        for ([a, b], weight) in edges {
-            *weight = multiplier / barrier
-                * (counted[a] * counted[b] / count + rows[a] * (rows[b] / total));
-        }
+        let stiffness = market.stiffness(&trade, &shares);
+        edges.for_each(|(assets, weight)| *weight = multiplier * stiffness(assets));
         let penalty = multiplier * trade.excess;
         self.last = trade;
         penalty

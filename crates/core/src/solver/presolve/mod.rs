@@ -89,7 +89,7 @@ impl Presolved {
             };
             let price = prices[entry.tokens[anchor] as usize];
             for (asset, token) in entry.tokens().enumerate().filter(|&(asset, _)| asset != anchor) {
-                prices[token] = start::implied(&entry.market, anchor, price, asset);
+                prices[token] = entry.market.implied_price(anchor, price, asset);
             }
         }
     }

@@ -1,21 +1,10 @@
 //! Prices to start from, read off the markets.
 
-use crate::market::AnyMarket;
+use crate::market::EXTREME;
 use crate::network::Network;
-
-/// Prices stay in a range where neither a reserve nor a step of the solver can make them overflow.
-const EXTREME: f64 = 1e140;
 
 pub(super) fn is_usable(price: f64) -> bool {
     (1.0 / EXTREME..=EXTREME).contains(&price)
-}
-
-/// The price of `asset` at which a market rests, when the asset `known` has `price`.
-#[inline]
-pub(super) fn implied(market: &AnyMarket, known: usize, price: f64, asset: usize) -> f64 {
-    let spots = market.spot(known).zip(market.spot(asset));
-    let rate = spots.map_or(1.0, |(known, other)| other.price / known.price);
-    (price * rate).clamp(1.0 / EXTREME, EXTREME)
 }
 
 /// Raises each token for which `may_rise` holds to the average that its markets bid for it: the
@@ -88,7 +77,7 @@ pub(super) fn spread(
             let width = if is_warm { width } else { width.min(exponent(depth())) };
             for (asset, other) in entry.tokens().enumerate() {
                 if !is_settled[other] && offers.raise(other, width) {
-                    let implied = || implied(&entry.market, known, prices[token], asset);
+                    let implied = || entry.market.implied_price(known, prices[token], asset);
                     prices[other] = warm(other).unwrap_or_else(implied);
                 }
             }

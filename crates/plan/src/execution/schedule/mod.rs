@@ -35,8 +35,8 @@ impl Schedule {
         profit_token: Address,
         can_lend: &dyn Fn(Address, U256) -> bool,
     ) -> Self {
-        let sizes = sizes(swaps, profit_token);
         let mut paths = paths(swaps);
+        let sizes = if paths.len() > 1 { sizes(swaps, profit_token) } else { Vec::new() };
         let last = |path: &Path| path[path.len() - 1];
         // A whole cycle repays its own loan, so it need not run inside another.
         let is_cycle = |path: &Path| swaps[path[0]].token_in == swaps[last(path)].token_out;

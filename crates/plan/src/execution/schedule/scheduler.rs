@@ -77,7 +77,7 @@ impl<'a> Scheduler<'a> {
             unlocked,
             flash_loans: Vec::new(),
             loans: Vec::new(),
-            held: AddressMap::default(),
+            held: AddressMap::with_capacity_and_hasher(swaps.len(), Default::default()),
             offers: BinaryHeap::new(),
             steps: Vec::with_capacity(3 * swaps.len()),
         };

@@ -1,0 +1,86 @@
+//! One swap in, one plan out: against the cycle bot that a searcher would run, and from plan to plan.
+
+use std::sync::Arc;
+
+use walras_bench::baselines::backrunner::Backrunner;
+use walras_bench::instances::{
+    REAL_MARKETS, Races, large_swaps, mainnet_shaped, shaken, with_stable_pools,
+};
+use walras_bench::judge::{self, net_profit};
+use walras_plan::{Planner, Request, Shortfall};
+use walras_pools::{Market, MarketUpdate, Pool};
+
+use crate::plan;
+
+fn change(pools: &[Arc<Pool>]) -> MarketUpdate {
+    MarketUpdate { pools: pools.to_vec(), ..MarketUpdate::default() }
+}
+
+/// Walras may net less by the cost of this much gas, and must net more in all.
+fn beats_the_bot(market: &Market, swaps: usize, tolerance: f64) {
+    let races = Races::new(market, swaps).unwrap();
+    let Races { market, request, changes } = &races;
+    let (weth, bot) = (market.wrapped_native(), Backrunner::new(market, request));
+    let planner = Planner::new(market.clone(), weth).unwrap();
+    let (mut after, mut hasty, mut totals) = (market.clone(), request.clone(), [0.0; 2]);
+    hasty.bounds = false;
+    for changed in changes.chunks(1) {
+        let (ours, theirs) =
+            (planner.what_if(changed, request).unwrap(), bot.answer(&changed[0], usize::MAX));
+        after.apply(&change(changed));
+        judge::check(&after, &ours, &[]).unwrap();
+        judge::profit(&after, &theirs, weth, &[]).unwrap();
+        after.apply(&change(&[market.pool(&changed[0].address).unwrap().clone()]));
+
+        let nets = [net_profit(&ours), races.net(&theirs)];
+        assert!(nets[0] >= nets[1] - tolerance * 1e9, "{}: {nets:?}", changed[0].address);
+        assert!(ours.net_bound.unwrap() >= nets[1], "{}: {nets:?}", changed[0].address);
+        assert_eq!(planner.what_if(changed, &hasty).unwrap().swaps, ours.swaps);
+        totals = [totals[0] + nets[0], totals[1] + nets[1]];
+    }
+    assert!(totals[0] > 1.02 * totals[1], "{totals:?}");
+}
+
+#[test]
+fn behind_a_large_swap_it_nets_as_much_as_a_cycle_bot() {
+    // The search counts each swap's typical gas, and the net that of the whole plan.
+    beats_the_bot(&mainnet_shaped(1000, 1), 150, 20_000.0);
+}
+
+#[test]
+#[ignore = "needs WALRAS_DATA"]
+fn real_data_behind_a_large_swap_it_nets_as_much_as_a_cycle_bot() {
+    for real in REAL_MARKETS {
+        beats_the_bot(&real.read().unwrap(), 300, 1000.0);
+    }
+    beats_the_bot(&with_stable_pools().unwrap(), 300, 20_000.0);
+}
+
+/// A planner that starts from its last plan, against a new one each time.
+fn keeps_up_under_the_cap(market: &Market, request: &Request, share: f64) {
+    let mut planner = Planner::new(market.clone(), market.wrapped_native()).unwrap();
+    assert_eq!(planner.arbitrage(request).unwrap().shortfall, Some(Shortfall::GasCap));
+    for pool in large_swaps(market, 2).unwrap().take(25) {
+        planner.apply(&change(&[pool]));
+        let (kept, cold) = (planner.arbitrage(request).unwrap(), plan(planner.market(), request));
+        judge::check(planner.market(), &kept, &[]).unwrap();
+        assert!(request.gas_model.limit(&kept.swaps, kept.profit_token) <= request.gas_cap);
+        let [kept, cold] = [&kept, &cold].map(net_profit);
+        assert!(kept >= share * cold, "{kept} against {cold}");
+    }
+}
+
+#[test]
+fn under_a_cap_that_binds_a_plan_from_the_last_nets_what_a_new_one_does() {
+    let mut request = Request::default();
+    (request.gas_price, request.gas_cap) = (1_000_000_000, 6_000_000);
+    keeps_up_under_the_cap(&shaken(&mainnet_shaped(2000, 1), 1), &request, 0.99);
+}
+
+#[test]
+#[ignore = "needs WALRAS_DATA"]
+fn real_data_under_the_cap_a_plan_from_the_last_nets_what_a_new_one_does() {
+    let mut request = Request::default();
+    request.gas_price = 1_000_000_000;
+    keeps_up_under_the_cap(&REAL_MARKETS[2].read().unwrap(), &request, 0.999);
+}

@@ -1,0 +1,50 @@
+//! Starts a search where the last one ended.
+
+use alloy_primitives::map::HashMap;
+
+use super::descent::{Descent, Look, Terms};
+
+use super::selection::Leg;
+use crate::memory::Memory;
+use crate::request::Request;
+
+impl Descent<'_> {
+    pub(super) fn remember(&self, budget: f64) -> Memory {
+        let Self { region, selection, .. } = self;
+        let with_roots = |leg: &Leg| {
+            let arc = region.arc(leg.arc);
+            (region.leg(leg.arc), [selection.root(arc.from), selection.root(arc.to)])
+        };
+        let Request { gas_price, gas_cap, .. } = *region.request;
+        Memory { legs: selection.legs.iter().map(with_roots).collect(), budget, gas_price, gas_cap }
+    }
+
+    /// Makes those of a memory's swaps that can still be made, and that still pay, the selection.
+    pub(super) fn recall(&mut self, memory: &Memory, terms: Terms) {
+        let Descent { region, selection, .. } = self;
+        let links = region.links;
+        for &(leg, _) in &memory.legs {
+            for &number in
+                links.of_market(leg.market).iter().filter(|&&it| links.get(it).joins(leg.tokens))
+            {
+                region.take(number);
+            }
+        }
+        selection.cover(region);
+        let arcs: HashMap<_, _> =
+            (0..region.arcs.len() as u32).map(|arc| (region.leg(arc), arc)).collect();
+        for (arc, roots) in
+            memory.legs.iter().filter_map(|(leg, roots)| Some((*arcs.get(leg)?, roots)))
+        {
+            if region.arc(arc).envelope.root > 0.0 {
+                selection.legs.push(Leg::new(arc));
+                selection.roots[region.arc(arc).from as usize] = roots[0];
+                selection.roots[region.arc(arc).to as usize] = roots[1];
+            }
+        }
+        match selection.solve(region, self.dust) {
+            true => self.descend(terms, &[Look::Drops]),
+            false => self.clear(),
+        }
+    }
+}

@@ -1,0 +1,321 @@
+//! A set of swaps at their best sizes.
+//!
+//! The unknowns are the roots of the tokens' prices. In those, a constant product's best trade is linear,
+//! and so is a v3 pool's between two ticks. One step of Newton's method therefore solves most sets exactly.
+
+use smallvec::SmallVec;
+use walras_core::market::Response;
+
+use super::circuit::{Circuit, GROUND, Port};
+use super::joint::Joint;
+use super::region::{NONE, ROOT, Region};
+use crate::venues::{Breakpoint, Effort};
+
+/// A set that is not solved after this many evaluations is given up.
+const MAX_EVALUATIONS: u32 = 64;
+
+/// The share of its value that a solve may leave.
+const TOLERANCE: f64 = 1e-12;
+
+/// The most that one step may change the root of a price by, as a share of it.
+const LONGEST_STEP: f64 = 0.6;
+/// A shorter step is rounding, and is not taken.
+const LEAST_STEP: f64 = 1e-14;
+
+#[derive(Clone, Copy)]
+pub(super) struct Leg {
+    pub(super) arc: u32,
+    /// Where it stops short of further gas.
+    pub(super) limit: Option<Breakpoint>,
+    /// Whether its market trades in other legs too. Its amounts are then only its rough share.
+    pub(super) is_joint: bool,
+    pub(super) is_at_limit: bool,
+    /// What is paid and what is taken, in raw units.
+    pub(super) amounts: [f64; 2],
+    /// What it was paid in the last answer in which no leg ran backward.
+    feasible: f64,
+    pub(super) gain: f64,
+    liquidity: f64,
+    pub(super) conductance: f64,
+    /// The root of the price at which the swap was last found, and its effort. Most legs of a large
+    /// selection keep theirs from one solve to the next.
+    pub(super) ratios: [f64; 2],
+    pub(super) effort: Effort,
+    pub(super) gas: f64,
+}
+
+/// A token of the region, as a selection uses it.
+#[derive(Clone, Copy)]
+pub(super) struct Use {
+    /// How many legs spend it, and how many bring it.
+    pub(super) legs: [u16; 2],
+    /// One of those that spend it.
+    pub(super) spender: u32,
+    node: u32,
+}
+
+#[derive(Default)]
+pub(super) struct Selection {
+    pub(super) legs: Vec<Leg>,
+    /// The root of each token's price; 0 for a token that no leg trades.
+    pub(super) roots: Vec<f64>,
+    pub(super) uses: Vec<Use>,
+    /// Each node's token, with the root of its price before the last step and that step.
+    nodes: Vec<(u32, f64, f64)>,
+    pub(super) joints: Vec<Joint>,
+    circuit: Circuit,
+    /// What the legs gain, less what whole amounts can be expected to lose, and that loss.
+    pub(super) value: f64,
+    pub(super) rounding: f64,
+    pub(super) gas: f64,
+}
+
+/// About how much of its gain a swap loses by being paid whole units, if the root of their price is `root`.
+/// The fraction that is cut off need not be paid for either, so it mostly hurts a swap that drains its pool.
+#[inline]
+pub(super) fn rounding(taken: f64, gain: f64, root: f64) -> f64 {
+    match taken {
+        ..1.0 => taken * root * root,
+        ..1e6 => gain * taken.fract() / taken,
+        _ => 0.0,
+    }
+}
+
+impl Leg {
+    /// Has its swap found again, after a change to its pool or its terms.
+    pub(super) fn forget(&mut self) {
+        self.ratios = [0.0; 2];
+    }
+    pub(super) fn new(arc: u32) -> Self {
+        Self {
+            arc,
+            limit: None,
+            is_joint: false,
+            is_at_limit: false,
+            amounts: [0.0; 2],
+            feasible: 0.0,
+            gain: 0.0,
+            liquidity: 0.0,
+            conductance: 0.0,
+            ratios: [0.0; 2],
+            effort: Effort::default(),
+            gas: 0.0,
+        }
+    }
+}
+
+impl Selection {
+    #[inline]
+    pub(super) fn net(&self, price: f64) -> f64 {
+        self.value - price * self.gas
+    }
+
+    /// Takes another's legs and prices, to be changed and solved.
+    #[inline]
+    pub(super) fn start_from(&mut self, other: &Self) {
+        self.legs.clone_from(&other.legs);
+        self.roots.clone_from(&other.roots);
+    }
+
+    /// Makes room for the tokens that the region has gained.
+    #[inline]
+    pub(super) fn cover(&mut self, region: &Region) {
+        self.roots.resize(region.tokens.len(), 0.0);
+        self.roots[ROOT as usize] = 1.0;
+    }
+
+    #[inline]
+    pub(super) fn root(&self, token: u32) -> f64 {
+        self.roots[token as usize]
+    }
+
+    /// The tokens that it trades, other than the root.
+    pub(super) fn tokens(&self) -> impl Iterator<Item = u32> {
+        self.nodes.iter().map(|&(token, ..)| token)
+    }
+
+    /// How the prices of two of its tokens answer a surplus of either.
+    #[inline]
+    pub(super) fn port(&self, tokens: [u32; 2]) -> Port {
+        self.circuit.port(tokens.map(|token| self.node(token)))
+    }
+
+    /// A number below that of its tokens, which two legs share if they are joined by more than the root.
+    pub(super) fn part(&self, region: &Region, leg: &Leg) -> usize {
+        let arc = region.arc(leg.arc);
+        self.circuit.part(self.node(arc.from).min(self.node(arc.to))) as usize
+    }
+
+    /// The values that a leg is paid and pays.
+    #[inline]
+    pub(super) fn values(&self, region: &Region, leg: &Leg) -> [f64; 2] {
+        let arc = region.arc(leg.arc);
+        [leg.amounts[0] * self.root(arc.from).powi(2), leg.amounts[1] * self.root(arc.to).powi(2)]
+    }
+
+    /// The value that passes through a token.
+    pub(super) fn throughput(&self, region: &Region, token: u32) -> f64 {
+        let spending = self.legs.iter().filter(|leg| region.arc(leg.arc).from == token);
+        spending.map(|leg| self.values(region, leg)[0]).sum()
+    }
+
+    /// Sizes the legs, and leaves out those that would not trade. False if it found no answer.
+    pub(super) fn solve(&mut self, region: &Region, dust: f64) -> bool {
+        loop {
+            self.connect(region);
+            if !Joint::gather(region, &mut self.legs, &mut self.joints)
+                || !self.minimise(region, dust)
+            {
+                return false;
+            }
+            self.joints
+                .iter()
+                .for_each(|joint| joint.share_out(region, &self.roots, &mut self.legs));
+            if !self.drop_reversed() {
+                break;
+            }
+        }
+
+        self.rounding = 0.0;
+        for leg in &mut self.legs {
+            let arc = region.arc(leg.arc);
+            self.rounding += rounding(leg.amounts[1], leg.gain, self.roots[arc.to as usize]);
+            let ratio = self.roots[arc.to as usize] / self.roots[arc.from as usize];
+            leg.effort = match leg.limit.filter(|_| leg.is_at_limit) {
+                Some(limit) => limit.effort,
+                None if ratio == leg.ratios[1] => leg.effort,
+                None => region.effort(leg.arc, leg.amounts[0], ratio),
+            };
+            leg.ratios[1] = if leg.is_joint { 0.0 } else { ratio };
+            leg.gas = region.gas(leg.arc, leg.effort);
+        }
+        self.joints.iter().for_each(|joint| joint.discount(region, &mut self.legs));
+        self.gas = self.legs.iter().map(|leg| leg.gas).sum();
+        self.value -= self.rounding;
+        true
+    }
+
+    /// Goes from the last amounts that were all positive toward the new ones, and leaves out the legs that
+    /// reach zero first, as Lawson and Hanson do. The others may be negative only because of those.
+    #[inline]
+    fn drop_reversed(&mut self) -> bool {
+        let reach = |leg: &Leg| {
+            if leg.amounts[0] > 0.0 {
+                f64::INFINITY
+            } else {
+                leg.feasible / (leg.feasible - leg.amounts[0]).max(1e-300)
+            }
+        };
+        let first = self.legs.iter().map(reach).fold(f64::INFINITY, f64::min);
+        if first.is_finite() {
+            self.legs.retain(|leg| reach(leg) > first);
+        }
+        for leg in &mut self.legs {
+            leg.feasible += first.min(1.0) * (leg.amounts[0] - leg.feasible);
+        }
+        first.is_finite()
+    }
+
+    #[inline]
+    fn node(&self, token: u32) -> u32 {
+        if token == ROOT { GROUND } else { self.uses[token as usize].node }
+    }
+
+    /// Leaves out legs whose input nothing brings or whose output nothing spends, and numbers the nodes.
+    fn connect(&mut self, region: &Region) {
+        let Self { legs, uses, nodes, roots, .. } = self;
+        loop {
+            uses.clear();
+            uses.resize(roots.len(), Use { legs: [0; 2], spender: NONE, node: GROUND });
+            for (index, leg) in legs.iter().enumerate() {
+                let arc = region.arc(leg.arc);
+                let spent = &mut uses[arc.from as usize];
+                (spent.legs[0], spent.spender) = (spent.legs[0].saturating_add(1), index as u32);
+                uses[arc.to as usize].legs[1] = uses[arc.to as usize].legs[1].saturating_add(1);
+            }
+            let count = legs.len();
+            let passes = |token: u32| token == ROOT || !uses[token as usize].legs.contains(&0);
+            legs.retain(|leg| passes(region.arc(leg.arc).from) && passes(region.arc(leg.arc).to));
+            if legs.len() == count {
+                break;
+            }
+        }
+        nodes.clear();
+        for (token, used) in uses.iter().enumerate().skip(1) {
+            match used.legs {
+                [0, 0] => roots[token] = 0.0,
+                _ => nodes.push((token as u32, 0.0, 0.0)),
+            }
+        }
+        // Tokens of few legs go first, since they add few wires.
+        let degree = |token: u32| uses[token as usize].legs.into_iter().map(u32::from).sum::<u32>();
+        nodes.sort_unstable_by_key(|&(token, ..)| (degree(token), token));
+        (0..).zip(&*nodes).for_each(|(node, &(token, ..))| uses[token as usize].node = node);
+    }
+
+    fn minimise(&mut self, region: &Region, dust: f64) -> bool {
+        let (mut least, mut length, mut promised) = (f64::INFINITY, 1.0, 0.0);
+        for _ in 0..MAX_EVALUATIONS {
+            let dual = self.evaluate(region);
+            if dual <= least + 1e-11 * least.abs() {
+                (least, promised) = (dual, self.circuit.solve());
+                if promised <= TOLERANCE * dual.max(dust) {
+                    self.value = dual - promised;
+                    return dual.is_finite();
+                }
+                let mut longest = LONGEST_STEP;
+                for (node, (token, start, step)) in (0..).zip(&mut self.nodes) {
+                    (*start, *step) = (self.roots[*token as usize], self.circuit.voltage(node));
+                    *step = if step.abs() < LEAST_STEP { 0.0 } else { *step };
+                    longest = step.abs().max(longest);
+                }
+                length = LONGEST_STEP / longest;
+            } else {
+                // The least of the parabola through both values, with the slope at the start.
+                let fall = 2.0 * promised * length;
+                length *= (0.5 * fall / (dual - least + fall)).max(0.02);
+            }
+            for &(token, start, step) in &self.nodes {
+                self.roots[token as usize] = start * (1.0 + length * step);
+            }
+        }
+        false
+    }
+
+    /// Finds each leg's best swap at the prices, and gives the sum of their gains.
+    fn evaluate(&mut self, region: &Region) -> f64 {
+        let Self { legs, roots, uses, circuit, joints, .. } = self;
+        circuit.reset(self.nodes.len());
+        let node = |token: u32| uses[token as usize].node;
+        let mut dual = 0.0;
+        for leg in legs.iter_mut().filter(|leg| !leg.is_joint) {
+            let arc = region.arc(leg.arc);
+            let [from, to] = [roots[arc.from as usize], roots[arc.to as usize]];
+            if to / from != leg.ratios[0] {
+                let mut best = region.respond(leg.arc, to / from);
+                leg.is_at_limit = false;
+                if let Some(limit) = leg.limit.filter(|limit| best.paid > limit.amounts[0]) {
+                    best = Response {
+                        paid: limit.amounts[0],
+                        taken: limit.amounts[1],
+                        liquidity: 0.0,
+                    };
+                    leg.is_at_limit = true;
+                }
+                (leg.amounts, leg.liquidity, leg.ratios[0]) =
+                    ([best.paid, best.taken], best.liquidity, to / from);
+            }
+            let (paid, taken) = (leg.amounts[0] * from * from, leg.amounts[1] * to * to);
+            (leg.gain, leg.conductance) = (taken - paid, leg.liquidity * from * to);
+            circuit.bring(node(arc.from), -paid);
+            circuit.bring(node(arc.to), taken);
+            circuit.connect([node(arc.from), node(arc.to)], leg.conductance);
+            dual += leg.gain;
+        }
+        for joint in joints {
+            let nodes: SmallVec<[u32; 8]> = joint.tokens.iter().map(|&token| node(token)).collect();
+            dual += joint.evaluate(roots, &nodes, circuit);
+        }
+        dual
+    }
+}
