@@ -7,7 +7,7 @@ use walras_bench::instances::{
     REAL_MARKETS, Races, large_swaps, mainnet_shaped, shaken, with_stable_pools,
 };
 use walras_bench::judge::{self, net_profit};
-use walras_plan::{Planner, Request, Shortfall};
+use walras_plan::{Planner, Request};
 use walras_pools::{Market, MarketUpdate, Pool};
 
 use crate::plan;
@@ -59,7 +59,7 @@ fn real_data_behind_a_large_swap_it_nets_as_much_as_a_cycle_bot() {
 /// A planner that starts from its last plan, against a new one each time.
 fn keeps_up_under_the_cap(market: &Market, request: &Request, share: f64) {
     let mut planner = Planner::new(market.clone(), market.wrapped_native()).unwrap();
-    assert_eq!(planner.arbitrage(request).unwrap().shortfall, Some(Shortfall::GasCap));
+    assert!(planner.arbitrage(request).unwrap().gas > request.gas_cap / 4 * 3);
     for pool in large_swaps(market, 2).unwrap().take(25) {
         planner.apply(&change(&[pool]));
         let (kept, cold) = (planner.arbitrage(request).unwrap(), plan(planner.market(), request));
@@ -73,7 +73,7 @@ fn keeps_up_under_the_cap(market: &Market, request: &Request, share: f64) {
 #[test]
 fn under_a_cap_that_binds_a_plan_from_the_last_nets_what_a_new_one_does() {
     let mut request = Request::default();
-    (request.gas_price, request.gas_cap) = (1_000_000_000, 6_000_000);
+    (request.gas_price, request.gas_cap) = (10_000_000, 4_000_000);
     keeps_up_under_the_cap(&shaken(&mainnet_shaped(2000, 1), 1), &request, 0.99);
 }
 

@@ -9,14 +9,14 @@ use walras_pools::Pool;
 
 use crate::flow::Leg;
 use crate::graph::Graph;
-use crate::venues::{self, Protocol};
+use crate::venues::{self, Effort, Protocol};
 
 /// A link moves in its lists once its depth has changed by this factor.
 const RESORT: f64 = 1.25;
 
 /// The rises in the root of its price at which a market is compared with a constant product, and the
 /// one that gives its depth.
-const PROBES: [f64; 4] = [2e-4, DEPTH_AT, 0.02, 0.15];
+const PROBES: [f64; 7] = [2e-4, DEPTH_AT, 0.02, 0.07, 0.25, 1.0, 8.0];
 const DEPTH_AT: f64 = 0.003;
 
 #[derive(Debug, Clone)]
@@ -30,6 +30,8 @@ pub(crate) struct Link {
     pub(crate) is_shared: bool,
     /// By the token paid.
     pub(crate) envelopes: [Envelope; 2],
+    /// What it takes to buy anything at all, likewise.
+    pub(crate) least_efforts: [Effort; 2],
     /// The liquidity about the price, as an amount of each token.
     pub(crate) depths: [f64; 2],
     /// The market over these two tokens.
@@ -55,13 +57,16 @@ impl Link {
     pub(crate) fn new(graph: &Graph, leg: Leg, pool: &Pool, model: AnyMarket) -> Option<Self> {
         let is_shared = pool.tokens.len() > 2;
         let position = |token| graph.position(pool, token) as u8;
+        let (protocol, venue) = venues::of(pool)?;
+        let positions = if is_shared { leg.tokens.map(position) } else { [0, 1] };
         Some(Self {
             market: leg.market,
             tokens: leg.tokens,
-            positions: if is_shared { leg.tokens.map(position) } else { [0, 1] },
-            protocol: venues::of(pool)?.0,
+            positions,
+            protocol,
             is_shared,
             envelopes: [model.envelope(0), model.envelope(1)],
+            least_efforts: positions.map(|position| venue.least_effort(position.into())),
             depths: [0.0; 2],
             model,
         })

@@ -230,7 +230,9 @@ impl<'a> Answer<'a> {
                 amount = came.checked_sub(went.map(|swap| swap.amount_in).sum())?;
             }
             let swap = Swap::quote(pool(number), self.hop(number).sides, amount).ok()?;
-            swaps.push(Some(swap).filter(|swap| swap.amount_in == amount)?);
+            swaps.push(
+                Some(swap).filter(|swap| swap.amount_in == amount && !swap.amount_out.is_zero())?,
+            );
         }
         Some(swaps)
     }

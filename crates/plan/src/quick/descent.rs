@@ -17,6 +17,8 @@ const USUAL: usize = 3;
 /// A path that earns this share of its gas may still pay, by making another swap needless or by
 /// opening the way for a further one.
 const PROMISING: f64 = 0.5;
+/// The same for a first path where none pays, since better routes may show once it is taken.
+const FAINT: f64 = 0.1;
 
 /// What gas costs, and how much the swaps may use.
 #[derive(Clone, Copy)]
@@ -151,7 +153,7 @@ impl<'a> Descent<'a> {
         let low = if look == Look::ShortPaths { price } else { PROMISING * price };
         let mut finder = Finder { region, selection, prices: [low, price], room, scratch };
         if look == Look::Remote {
-            finder.hidden_cycles(&self.starts, moves);
+            finder.hidden_cycles(&self.starts, &self.barred, moves);
             return finder.remote_cycles(moves);
         }
         self.work += region.arcs.len() / 4;
@@ -161,7 +163,10 @@ impl<'a> Descent<'a> {
         finder.paths(USUAL, moves);
         if is_empty && moves.iter().all(|change| change.net(price) <= 0.0) {
             moves.clear();
-            finder.paths(LONGEST, moves);
+            region.widen(price * region.request.gas_model.least() as f64);
+            selection.cover(region);
+            Finder { region, selection, prices: [FAINT * price, price], room, scratch }
+                .paths(LONGEST, moves);
         }
         if is_empty && self.forced.is_none() {
             self.starts = std::mem::take(&mut self.scratch.found);

@@ -102,6 +102,25 @@ impl<'a> Region<'a> {
         self.screen(token, root, 0, margin * cost, cost);
     }
 
+    /// Takes in the routes of the hubs next to a change that may beat their pools of the root.
+    pub(super) fn widen(&mut self, cost: f64) {
+        let moved =
+            self.arcs[..2 * self.seeds].iter().map(|arc| arc.from).filter(|&token| token != ROOT);
+        let near = moved.filter(|_| self.needs_seed).flat_map(|token| self.leaving(token));
+        let hubs: Vec<_> =
+            near.map(|(_, arc)| arc.to).filter(|&token| self.is_hub(token)).collect();
+        for token in hubs.into_iter().take(FIRST_LINKS) {
+            self.open(token);
+            for root in self
+                .at_rest(self.tokens[token as usize].number)
+                .into_iter()
+                .filter(|root| root.is_normal())
+            {
+                self.screen(token, root, 0, MARGIN_BEHIND * cost, 0.0);
+            }
+        }
+    }
+
     /// The first `sure` links are screened whatever their depth, and the rest while they could gain `least`.
     fn screen(&mut self, token: u32, root: f64, sure: usize, least: f64, cost: f64) {
         let (links, Token { number, screened_at, .. }) = (self.links, self.tokens[token as usize]);
@@ -152,11 +171,13 @@ impl<'a> Region<'a> {
             && (away.len() > FIRST_LINKS || (away.len() > 1 && direct < link.depths[1 - near])))
             || home.iter().any(|&onward| {
                 let onward = self.links.get(onward);
-                let side = onward.side(far);
-                pays([
-                    chain(sale, onward.envelopes[side]),
-                    chain(onward.envelopes[1 - side], purchase),
-                ])
+                let [mut sold, mut bought] =
+                    [0, 1].map(|side| onward.envelopes[side ^ onward.side(far)]);
+                if away.len() > FIRST_LINKS && sold.root * bought.root > 0.0 {
+                    // A hub's other routes may be better than its pools of the root, by as much as their fees.
+                    (sold.root, bought.root) = (1.0 / bought.root, 1.0 / sold.root);
+                }
+                pays([chain(sale, sold), chain(bought, purchase)])
             })
     }
 

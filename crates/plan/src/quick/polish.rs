@@ -12,9 +12,11 @@ const WORK_PER_EFFORT: usize = 100;
 /// A drop is forced if its gas covers this share of its loss.
 const PROMISING_DROP: f64 = 0.5;
 
-/// A start is forced if alone it nets this share of what the selection does.
+/// Behind a change, so many starts are forced that alone net this share of what the selection does.
 const RIVAL: f64 = 0.5;
 const MOST_RIVALS: usize = 3;
+/// In a whole market, so many that pay for all but one swap, since they may make one needless.
+const MOST_STARTS: usize = 24;
 
 impl Descent<'_> {
     /// Forces moves, and keeps those after which a descent ends higher. It stops once the selection nets
@@ -77,11 +79,13 @@ impl Descent<'_> {
             let mut new = within.filter(|&token| region.is_hub(token) && !hubs.contains(&token));
             let hub = new.next().filter(|_| !region.needs_seed);
             hubs.extend(hub);
-            hub.is_some() || selection.legs.is_empty()
+            hub.is_some()
         };
         moves.sort_unstable_by(|a, b| b.net(price).total_cmp(&a.net(price)));
         for change in moves.drain(..) {
-            if opens(&change) {
+            if selection.legs.is_empty() {
+                found.extend((found.len() < MOST_RIVALS).then_some((change, Look::ALL)));
+            } else if opens(&change) {
                 found.push((change, &[Look::Drops, Look::ShortPaths][..]));
             } else if displaces(&change) {
                 found.push((change, &[Look::Drops][..]));
@@ -93,11 +97,21 @@ impl Descent<'_> {
 
         // Two swaps that are worth nothing apart show only in a cycle that holds both.
         let is_missing = |&&arc: &&u32| selection.legs.iter().all(|leg| leg.arc != arc);
-        let near = starts.iter().take_while(|(most, _)| *most > RIVAL * selection.net(price));
+        let swap = price * region.request.gas_model.least() as f64;
+        let least = if region.needs_seed { RIVAL * selection.net(price) } else { -swap };
+        let near = starts.iter().take_while(|(most, _)| *most > least);
         let rivals = near.filter(|(_, path)| path.arcs().iter().filter(is_missing).count() > 1);
-        let finder = Finder { region, selection, prices: [price; 2], room: f64::INFINITY, scratch };
-        let rivals = rivals.take(MOST_RIVALS).filter_map(|&(_, path)| finder.sized(path));
-        let rivals = rivals.filter(|start| start.net(price) > RIVAL * selection.net(price));
+        let finder = Finder {
+            region,
+            selection,
+            prices: [RIVAL * price, price],
+            room: f64::INFINITY,
+            scratch,
+        };
+        let rivals = rivals
+            .take(if region.needs_seed { MOST_RIVALS } else { MOST_STARTS })
+            .filter_map(|&(_, path)| finder.sized(path));
+        let rivals = rivals.filter(|start| start.net(price) > least);
         found.extend(rivals.map(|start| (start, &[Look::Drops, Look::ShortPaths][..])));
         found
     }

@@ -183,8 +183,9 @@ impl<'a> Region<'a> {
 
     #[inline]
     pub(super) fn gas(&self, arc: u32, effort: Effort) -> f64 {
-        let (model, protocol) = (&self.request.gas_model, self.link(arc).protocol);
-        self.arc(arc).gas + (model.trade(protocol, effort) - model.swap(protocol, 0)) as f64
+        let (model, link) = (&self.request.gas_model, self.link(arc));
+        let least = model.trade(link.protocol, link.least_efforts[arc as usize % 2]);
+        self.arc(arc).gas + model.trade(link.protocol, effort).saturating_sub(least) as f64
     }
 
     /// Adds a link as the graph has it.
@@ -205,11 +206,17 @@ impl<'a> Region<'a> {
         let ends = [self.number(link.tokens[0]), self.number(link.tokens[1])];
         let addresses = || link.tokens.map(|token| self.graph.address(token));
         let surcharge = if model.has_surcharges() { model.surcharge(addresses()) } else { 0 };
-        let gas = model.swap(link.protocol, 0).saturating_add(surcharge) as f64;
+
         for (given, envelope) in link.envelopes.into_iter().enumerate() {
             let (from, to, number) = (ends[given], ends[1 - given], self.arcs.len() as u32);
             let next = std::mem::replace(&mut self.tokens[from as usize].first_arc, number);
-            let (is_product, toll) = (link.model.is_product(), (envelope.slope * gas).sqrt());
+            let gas = model
+                .trade(link.protocol, link.least_efforts[given])
+                .saturating_add(surcharge) as f64;
+            // A drained pool's price can be further from its liquidity than one transaction can walk.
+            let fits = gas <= self.request.gas_cap as f64;
+            let toll = if fits { (envelope.slope * gas).sqrt() } else { f64::INFINITY };
+            let is_product = link.model.is_product();
             self.arcs.push(Arc { from, to, next, is_product, envelope, gas, toll });
         }
         self.edges.push(edge);

@@ -4,7 +4,7 @@ use walras_core::market::Envelope;
 
 use super::circuit::Port;
 use super::estimate::{Span, chain, estimate};
-use super::moves::{Action, Move, Path, ends};
+use super::moves::{Action, Key, Move, Path, ends};
 use super::paths::Finder;
 use super::region::{Arc, NONE};
 
@@ -20,7 +20,12 @@ struct Exit {
 impl Finder<'_, '_> {
     /// Those of these cycles through the root that cross the selection, and use none of its swaps. As two
     /// paths, such a cycle can be worth nothing: one has to lift a price before the other pays.
-    pub(super) fn hidden_cycles(&self, cycles: &[(f64, Path)], moves: &mut Vec<Move>) {
+    pub(super) fn hidden_cycles(
+        &self,
+        cycles: &[(f64, Path)],
+        barred: &[Key],
+        moves: &mut Vec<Move>,
+    ) {
         let (region, selection) = (self.region, self.selection);
         if cycles.is_empty() || region.needs_seed {
             return;
@@ -31,13 +36,13 @@ impl Finder<'_, '_> {
             let crosses =
                 path.arcs()[1..].iter().any(|&arc| selection.root(region.arc(arc).from) > 0.0);
             let is_free = path.arcs().iter().all(|&arc| !is_taken[arc as usize / 2]);
-            if let Some(found) = (crosses && is_free).then(|| self.sized(*path)).flatten() {
-                let seeds = path
-                    .arcs()
-                    .iter()
-                    .filter(|&&arc| region.is_seed(arc) && found.net(self.prices[1]) > 0.0);
+            let found = (crosses && is_free).then(|| self.sized(*path)).flatten();
+            if let Some(found) =
+                found.filter(|it| it.net(self.prices[1]) > 0.0 && !barred.contains(&it.key()))
+            {
+                let seeds = path.arcs().iter().filter(|&&arc| region.is_seed(arc));
                 seeds.for_each(|&arc| is_taken[arc as usize / 2] = true);
-                moves.extend((found.net(self.prices[1]) > 0.0).then_some(found));
+                moves.push(found);
             }
         }
     }

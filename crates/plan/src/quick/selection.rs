@@ -12,7 +12,7 @@ use super::region::{NONE, ROOT, Region};
 use crate::venues::{Breakpoint, Effort};
 
 /// A set that is not solved after this many evaluations is given up.
-const MAX_EVALUATIONS: u32 = 64;
+const MAX_EVALUATIONS: u32 = 200;
 
 /// The share of its value that a solve may leave.
 const TOLERANCE: f64 = 1e-12;
@@ -255,31 +255,46 @@ impl Selection {
 
     fn minimise(&mut self, region: &Region, dust: f64) -> bool {
         let (mut least, mut length, mut promised) = (f64::INFINITY, 1.0, 0.0);
+        // How far the dual rose on the step in hand, once that has been followed by another.
+        let mut rise = None;
         for _ in 0..MAX_EVALUATIONS {
             let dual = self.evaluate(region);
             if dual <= least + 1e-11 * least.abs() {
-                (least, promised) = (dual, self.circuit.solve());
+                (least, promised, rise) = (dual, self.circuit.solve(), None);
                 if promised <= TOLERANCE * dual.max(dust) {
                     self.value = dual - promised;
                     return dual.is_finite();
                 }
-                let mut longest = LONGEST_STEP;
+                length = self.longest_step();
                 for (node, (token, start, step)) in (0..).zip(&mut self.nodes) {
                     (*start, *step) = (self.roots[*token as usize], self.circuit.voltage(node));
                     *step = if step.abs() < LEAST_STEP { 0.0 } else { *step };
-                    longest = step.abs().max(longest);
                 }
-                length = LONGEST_STEP / longest;
-            } else {
+            } else if let Some(rise) = rise.take() {
                 // The least of the parabola through both values, with the slope at the start.
                 let fall = 2.0 * promised * length;
-                length *= (0.5 * fall / (dual - least + fall)).max(0.02);
+                length *= f64::max(0.5 * fall / (rise + fall), 0.1);
+            } else {
+                // The step has run into deep liquidity, from where the next often lands where it should.
+                rise = Some(dual - least);
+                self.circuit.solve();
+                let length = self.longest_step();
+                for (node, &(token, ..)) in (0..).zip(&self.nodes) {
+                    self.roots[token as usize] *= 1.0 + length * self.circuit.voltage(node);
+                }
+                continue;
             }
             for &(token, start, step) in &self.nodes {
                 self.roots[token as usize] = start * (1.0 + length * step);
             }
         }
         false
+    }
+
+    /// The share of the circuit's step that may be taken.
+    fn longest_step(&self) -> f64 {
+        let steps = (0..self.nodes.len() as u32).map(|node| self.circuit.voltage(node).abs());
+        LONGEST_STEP / steps.fold(LONGEST_STEP, f64::max)
     }
 
     /// Finds each leg's best swap at the prices, and gives the sum of their gains.
