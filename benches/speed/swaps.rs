@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use walras_bench::baselines::backrunner::Backrunner;
-use walras_bench::instances::{REAL_MARKETS, Races, large_swaps, mainnet_shaped};
+use walras_bench::instances::{REAL_MARKETS, large_swaps, mainnet_shaped};
 use walras_bench::judge::net_profit;
+use walras_bench::races::Races;
 use walras_plan::{Planner, Request};
 use walras_pools::Pool;
 

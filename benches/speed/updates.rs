@@ -7,7 +7,8 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use serde_json::Value;
-use walras_bench::instances::{REAL_MARKETS, Races, large_swaps};
+use walras_bench::instances::{REAL_MARKETS, large_swaps};
+use walras_bench::races::Races;
 use walras_pools::{Market, MarketUpdate, Pool};
 
 use crate::timing::{against, heading, ms, percentile, row};

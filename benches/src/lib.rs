@@ -5,4 +5,5 @@
 pub mod baselines;
 pub mod instances;
 pub mod judge;
+pub mod races;
 pub mod venues;

@@ -4,7 +4,6 @@ mod drained;
 mod mainnet;
 mod messy;
 mod problem;
-mod races;
 mod real;
 mod trading;
 
@@ -12,7 +11,6 @@ pub use drained::with_drained_pool;
 pub use mainnet::{mainnet_shaped, small_market};
 pub use messy::Messy;
 pub use problem::{Problem, Shape};
-pub use races::Races;
 pub use real::{
     GAS_CAP, GAS_PRICES, REAL_MARKETS, RealMarket, data_folder, flat_gas, flat_request,
     with_stable_pools,

@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use walras_bench::baselines::backrunner::Backrunner;
 use walras_bench::instances::{
-    REAL_MARKETS, Races, large_swaps, mainnet_shaped, shaken, with_stable_pools,
+    REAL_MARKETS, large_swaps, mainnet_shaped, shaken, with_stable_pools,
 };
 use walras_bench::judge::{self, net_profit};
+use walras_bench::races::Races;
 use walras_plan::{Planner, Request};
 use walras_pools::{Market, MarketUpdate, Pool};
 
@@ -16,8 +17,10 @@ fn change(pools: &[Arc<Pool>]) -> MarketUpdate {
     MarketUpdate { pools: pools.to_vec(), ..MarketUpdate::default() }
 }
 
-/// Walras may net less by the cost of this much gas, and must net more in all.
-fn beats_the_bot(market: &Market, swaps: usize, tolerance: f64) {
+/// The search counts each swap's typical gas, and a net that of the whole plan. They differ by up to this.
+const GAS_ERROR: f64 = 20_000.0;
+
+fn beats_the_bot(market: &Market, swaps: usize) {
     let races = Races::new(market, swaps).unwrap();
     let Races { market, request, changes } = &races;
     let (weth, bot) = (market.wrapped_native(), Backrunner::new(market, request));
@@ -33,7 +36,7 @@ fn beats_the_bot(market: &Market, swaps: usize, tolerance: f64) {
         after.apply(&change(&[market.pool(&changed[0].address).unwrap().clone()]));
 
         let nets = [net_profit(&ours), races.net(&theirs)];
-        assert!(nets[0] >= nets[1] - tolerance * 1e9, "{}: {nets:?}", changed[0].address);
+        assert!(nets[0] >= nets[1] - GAS_ERROR * 1e9, "{}: {nets:?}", changed[0].address);
         assert!(ours.net_bound.unwrap() >= nets[1], "{}: {nets:?}", changed[0].address);
         assert_eq!(planner.what_if(changed, &hasty).unwrap().swaps, ours.swaps);
         totals = [totals[0] + nets[0], totals[1] + nets[1]];
@@ -43,23 +46,23 @@ fn beats_the_bot(market: &Market, swaps: usize, tolerance: f64) {
 
 #[test]
 fn behind_a_large_swap_it_nets_as_much_as_a_cycle_bot() {
-    // The search counts each swap's typical gas, and the net that of the whole plan.
-    beats_the_bot(&mainnet_shaped(1000, 1), 150, 20_000.0);
+    beats_the_bot(&mainnet_shaped(1000, 1), 150);
 }
 
 #[test]
 #[ignore = "needs WALRAS_DATA"]
 fn real_data_behind_a_large_swap_it_nets_as_much_as_a_cycle_bot() {
     for real in REAL_MARKETS {
-        beats_the_bot(&real.read().unwrap(), 300, 1000.0);
+        beats_the_bot(&real.read().unwrap(), 300);
     }
-    beats_the_bot(&with_stable_pools().unwrap(), 300, 20_000.0);
+    beats_the_bot(&with_stable_pools().unwrap(), 300);
 }
 
 /// A planner that starts from its last plan, against a new one each time.
 fn keeps_up_under_the_cap(market: &Market, request: &Request, share: f64) {
     let mut planner = Planner::new(market.clone(), market.wrapped_native()).unwrap();
-    assert!(planner.arbitrage(request).unwrap().gas > request.gas_cap / 4 * 3);
+    let first = planner.arbitrage(request).unwrap();
+    assert!(request.gas_model.limit(&first.swaps, first.profit_token) > request.gas_cap / 10 * 9);
     for pool in large_swaps(market, 2).unwrap().take(25) {
         planner.apply(&change(&[pool]));
         let (kept, cold) = (planner.arbitrage(request).unwrap(), plan(planner.market(), request));

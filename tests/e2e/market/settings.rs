@@ -89,7 +89,8 @@ fn the_manual_lists_exactly_the_settings_that_exist() {
         let rows = table.lines().filter_map(|row| row.strip_prefix("| `")?.split('`').next());
         let mut keys = BTreeSet::new();
         if heading == "[[venues]]" {
-            for kind in ["uniswap_v2", "uniswap_v3", "balancer_weighted"] {
+            let kinds = table.lines().find_map(|row| row.strip_prefix("| `kind` |")).unwrap();
+            for kind in kinds.split('`').skip(1).step_by(2) {
                 keys.extend(known(format!("{heading}\nkind = '{kind}'\nzzzz = 1")));
             }
             keys.insert("kind".to_owned());

@@ -8,8 +8,8 @@ use walras_pools::Pool;
 use super::bound::{Bounds, of_region};
 use super::conclusion::{ROUNDING, conclude, improve, terms};
 use super::descent::{Descent, Look, Terms};
+use super::leg::Leg;
 use super::region::{Edge, Region};
-use super::selection::Leg;
 use crate::flow;
 use crate::graph::Graph;
 use crate::links::{Link, Links};
@@ -22,6 +22,9 @@ const MOST_REMOVALS: usize = 8;
 
 /// A pool that carries less than this share of the new gap's flow is no part of that gap.
 pub(crate) const BYSTANDER: f64 = 0.05;
+
+/// A gap counts as having stood only if it paid this many times its typical gas, which is not exact.
+const DOUBT: f64 = 1.15;
 
 /// The gas whose cost rounding may take before it is looked into.
 const ROUNDING_GAS: f64 = 1000.0;
@@ -127,7 +130,7 @@ fn standing(descent: &mut Descent, terms: Terms) -> Option<(f64, Vec<Leg>)> {
         let barred = std::mem::take(&mut descent.barred);
         descent.descend(terms, &[Look::Drops]);
         let before = std::mem::replace(&mut descent.selection, after);
-        (found, descent.barred) = (Some((before.net(terms.price), before.legs)), barred);
+        (found, descent.barred) = (Some((before.net(DOUBT * terms.price), before.legs)), barred);
     }
     descent.region.turn_seeds();
     found

@@ -1,11 +1,13 @@
-//! What a selection could do without: swaps, or their last ticks.
+//! What a selection could do without: swaps, for nothing or for others, and their last ticks.
 
 use smallvec::SmallVec;
 use walras_core::market::Envelope;
 
-use super::moves::{Action, End, Move, ends};
+use super::estimate::chain;
+use super::leg::Leg;
+use super::moves::{Action, End, Move, Path, ends};
 use super::region::{Arc, ROOT, Region};
-use super::selection::{Leg, Selection, rounding};
+use super::selection::{Selection, rounding};
 
 /// A run of swaps whose inner tokens are in no other.
 struct Chain {
@@ -103,6 +105,37 @@ pub(super) fn shortcuts(region: &Region, selection: &Selection, price: f64, move
             let ends = ends(tokens, [1e100; 2], [1.0; 2]);
             moves.push(Move { action: Action::Shortcut([number, first.arc]), gain, gas, ends });
         }
+    }
+}
+
+/// For each two swaps in a chain, the best two others that would carry that flow through another of the
+/// selection's tokens, if they may give more. Neither of those is an augmenting path that gains.
+pub(super) fn detours(region: &Region, selection: &Selection, moves: &mut Vec<Move>) {
+    for first in &selection.legs {
+        let Some(last) = onward(selection, region.arc(first.arc).to) else { continue };
+        let tokens = [region.arc(first.arc).from, region.arc(last.arc).to];
+        let is_reversed = tokens[0] == ROOT;
+        let [near, far] = if is_reversed { [tokens[1], tokens[0]] } else { tokens };
+        let is_other = |token: u32| {
+            ![ROOT, far, region.arc(first.arc).to].contains(&token) && selection.root(token) > 0.0
+        };
+        let mut best = (last.amounts[1], None);
+        for (one, arc) in region.leaving(near).filter(|(_, arc)| near != far && is_other(arc.to)) {
+            for (two, _) in region.leaving(arc.to).filter(|(_, next)| next.to == far) {
+                let arcs = if is_reversed { [two ^ 1, one ^ 1] } else { [one, two] };
+                let Envelope { root, slope } =
+                    chain(region.arc(arcs[0]).envelope, region.arc(arcs[1]).envelope);
+                let taken = root * root * first.amounts[0] / (1.0 + slope * first.amounts[0]);
+                let is_plain = arcs.iter().all(|&arc| !region.link(arc).is_shared);
+                best = if taken > best.0 && is_plain { (taken, Some(arcs)) } else { best };
+            }
+        }
+        moves.extend(best.1.map(|arcs| Move {
+            action: Action::Add(arcs.into_iter().fold(Path::default(), Path::then)),
+            gain: (best.0 - last.amounts[1]) * selection.root(tokens[1]).powi(2),
+            gas: 0.0,
+            ends: ends(tokens, [0.0; 2], [0.0; 2]),
+        }));
     }
 }
 

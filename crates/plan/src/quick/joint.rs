@@ -4,8 +4,8 @@ use smallvec::SmallVec;
 use walras_core::market::AnyMarket;
 
 use super::circuit::Circuit;
+use super::leg::Leg;
 use super::region::Region;
-use super::selection::Leg;
 use crate::graph::Tokens;
 use crate::venues::Effort;
 

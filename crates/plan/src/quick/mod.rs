@@ -15,7 +15,7 @@ mod estimate;
 mod exact;
 mod growth;
 mod joint;
-
+mod leg;
 mod moves;
 mod paths;
 mod polish;
@@ -27,5 +27,4 @@ mod whole;
 
 pub(crate) use self::behind::{BYSTANDER, behind};
 pub(crate) use self::bound::of_market as net_bound;
-
 pub(crate) use self::whole::best;

@@ -2,8 +2,9 @@
 
 use smallvec::SmallVec;
 
+use super::leg::Leg;
 use super::region::Region;
-use super::selection::{Leg, Selection};
+use super::selection::Selection;
 use crate::venues::Breakpoint;
 
 /// The most swaps that one move adds.
@@ -83,10 +84,10 @@ impl Move {
 
     pub(super) fn undoes(&self, other: &Self) -> bool {
         let is_add = |change: &Self| matches!(change.action, Action::Add(_));
-        let is_limit = matches!(self.action, Action::Limit(..));
-        is_add(self) != is_add(other)
-            && !is_limit
-            && self.arcs().iter().any(|arc| other.arcs().contains(arc))
+        let is_limit = |change: &Self| matches!(change.action, Action::Limit(..));
+        let is_opposite =
+            if is_limit(self) { is_limit(other) } else { is_add(self) != is_add(other) };
+        is_opposite && self.arcs().iter().any(|arc| other.arcs().contains(arc))
     }
 
     pub(super) fn key(&self) -> Key {

@@ -1,8 +1,8 @@
 //! Moves that do not pay alone, but may together with those that follow from them.
 
 use super::descent::{Descent, Look, Terms};
-use super::drops::drops;
-use super::moves::{Key, Move};
+use super::drops::{detours, drops, limits};
+use super::moves::{Action, Key, Move};
 use super::paths::Finder;
 use super::selection::Selection;
 
@@ -92,7 +92,15 @@ impl Descent<'_> {
             }
         }
         drops(region, selection, price / PROMISING_DROP, moves);
-        found.extend(moves.drain(..).map(|change| (change, &[Look::Drops][..])));
+        detours(region, selection, moves);
+        // Swaps in a row can cross ticks at nearly the same size, so that a limit on one moves them all.
+        for price in [price / PROMISING_DROP, price * PROMISING_DROP] {
+            limits(region, selection, price, moves);
+        }
+        found.extend(moves.drain(..).map(|change| match change.action {
+            Action::Limit(..) => (change, &[Look::Drops, Look::Savings][..]),
+            _ => (change, &[Look::Drops][..]),
+        }));
         found.sort_unstable_by(|a, b| b.0.net(price).total_cmp(&a.0.net(price)));
 
         // Two swaps that are worth nothing apart show only in a cycle that holds both.

@@ -4,7 +4,7 @@ use alloy_primitives::map::HashMap;
 
 use super::descent::{Descent, Look, Terms};
 
-use super::selection::Leg;
+use super::leg::Leg;
 use crate::memory::Memory;
 use crate::request::Request;
 

@@ -8,8 +8,8 @@ use walras_core::market::Response;
 
 use super::circuit::{Circuit, GROUND, Port};
 use super::joint::Joint;
+use super::leg::Leg;
 use super::region::{NONE, ROOT, Region};
-use crate::venues::{Breakpoint, Effort};
 
 /// A set that is not solved after this many evaluations is given up.
 const MAX_EVALUATIONS: u32 = 200;
@@ -21,28 +21,6 @@ const TOLERANCE: f64 = 1e-12;
 const LONGEST_STEP: f64 = 0.6;
 /// A shorter step is rounding, and is not taken.
 const LEAST_STEP: f64 = 1e-14;
-
-#[derive(Clone, Copy)]
-pub(super) struct Leg {
-    pub(super) arc: u32,
-    /// Where it stops short of further gas.
-    pub(super) limit: Option<Breakpoint>,
-    /// Whether its market trades in other legs too. Its amounts are then only its rough share.
-    pub(super) is_joint: bool,
-    pub(super) is_at_limit: bool,
-    /// What is paid and what is taken, in raw units.
-    pub(super) amounts: [f64; 2],
-    /// What it was paid in the last answer in which no leg ran backward.
-    feasible: f64,
-    pub(super) gain: f64,
-    liquidity: f64,
-    pub(super) conductance: f64,
-    /// The root of the price at which the swap was last found, and its effort. Most legs of a large
-    /// selection keep theirs from one solve to the next.
-    pub(super) ratios: [f64; 2],
-    pub(super) effort: Effort,
-    pub(super) gas: f64,
-}
 
 /// A token of the region, as a selection uses it.
 #[derive(Clone, Copy)]
@@ -78,29 +56,6 @@ pub(super) fn rounding(taken: f64, gain: f64, root: f64) -> f64 {
         ..1.0 => taken * root * root,
         ..1e6 => gain * taken.fract() / taken,
         _ => 0.0,
-    }
-}
-
-impl Leg {
-    /// Has its swap found again, after a change to its pool or its terms.
-    pub(super) fn forget(&mut self) {
-        self.ratios = [0.0; 2];
-    }
-    pub(super) fn new(arc: u32) -> Self {
-        Self {
-            arc,
-            limit: None,
-            is_joint: false,
-            is_at_limit: false,
-            amounts: [0.0; 2],
-            feasible: 0.0,
-            gain: 0.0,
-            liquidity: 0.0,
-            conductance: 0.0,
-            ratios: [0.0; 2],
-            effort: Effort::default(),
-            gas: 0.0,
-        }
     }
 }
 

@@ -2,7 +2,6 @@
 
 use super::conclusion::{ROUNDING, conclude, improve, terms};
 use super::descent::Descent;
-
 use super::region::Region;
 use super::selection::Selection;
 use crate::links::Links;

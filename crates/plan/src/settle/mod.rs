@@ -3,11 +3,13 @@
 mod balance;
 mod exits;
 mod grid;
+mod sweep;
 
 use alloy_primitives::map::HashSet;
 
 use self::balance::balance;
 pub(crate) use self::grid::Grid;
+use self::sweep::sweep;
 use crate::flow::{Flow, Leg, Resource, holding_values, independent};
 use crate::task::Task;
 use crate::wallet::{Settled, Wallet};
@@ -66,6 +68,9 @@ pub(crate) fn settle_after<'a>(
             part = grid.refine(start, &group, &spare, part);
             let legs = part.swaps.iter().filter_map(|swap| Leg::of(graph, swap));
             taken.extend(legs.flat_map(|leg| leg.shared(goal)));
+        }
+        if task.counts_gas() {
+            sweep(task, start, &mut part);
         }
         let loss = value - part.worth(goal);
         all.loss += loss;

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use walras_plan::{Request, Swap};
 use walras_pools::{Market, Pool};
 
-use super::trading::{at_rest, large_swaps};
 use crate::baselines::backrunner::Backrunner;
+use crate::instances::{at_rest, large_swaps};
 
 /// A market at rest, and single changes to it.
 #[derive(Debug)]
