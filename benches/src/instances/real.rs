@@ -20,13 +20,13 @@ pub struct RealMarket {
 
 /// The three markets.
 pub const REAL_MARKETS: [RealMarket; 3] = [
-    RealMarket { name: "mixed-2023", optimum: 0.077777015, best_seen: ["0.04707", "0.03363", "0"] },
+    RealMarket { name: "mixed-2023", optimum: 0.077777015, best_seen: ["0.05954", "0.04479", "0"] },
     RealMarket {
         name: "uniswap-2026",
         optimum: 11.18013898,
         best_seen: ["11.1800", "11.1790", "11.1654"],
     },
-    RealMarket { name: "v2-2020", optimum: 81.76710964, best_seen: ["76.918", "76.905", "76.694"] },
+    RealMarket { name: "v2-2020", optimum: 81.76710964, best_seen: ["78.776", "78.761", "78.538"] },
 ];
 
 /// The gas prices at which plans are compared, in gwei.

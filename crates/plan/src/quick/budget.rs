@@ -27,7 +27,7 @@ impl Descent<'_> {
             self.barred.clear();
             let free = Terms { price: worth, budget: f64::INFINITY };
             for _ in 0..MAX_ROUNDS {
-                let has_moved = self.step(free, Look::ALL);
+                let has_moved = self.step(free, Look::ALL) || self.step(free, &[Look::LongPaths]);
                 if !has_moved
                     || self.selection.gas > 2.0 * terms.budget
                     || self.clock.is_out_of_time()

@@ -11,7 +11,7 @@ use super::selection::Selection;
 /// A descent ends long before this, unless rounding makes it circle.
 pub(super) const MAX_ROUNDS: usize = 400;
 
-/// The usual length of an augmenting path. Longer ones are looked for only to start a selection.
+/// The usual length of an augmenting path. Longer ones are looked for to start a selection, and last.
 const USUAL: usize = 3;
 
 /// A path that earns this share of its gas may still pay, by making another swap needless or by
@@ -59,12 +59,14 @@ pub(super) enum Look {
     Savings,
     /// This also finds paths that earn only a share of their gas.
     Everywhere,
-    /// This adds to what the look everywhere found.
+    /// This and the next add to what the look everywhere found.
     Remote,
+    /// In a whole market, where the gap along a long path may have stood for want of a searcher.
+    LongPaths,
 }
 
 impl Look {
-    /// The cheapest first.
+    /// Those of every descent, the cheapest first.
     pub(super) const ALL: &[Self] =
         &[Self::Drops, Self::ShortPaths, Self::Savings, Self::Everywhere, Self::Remote];
 }
@@ -126,7 +128,7 @@ impl<'a> Descent<'a> {
 
     pub(super) fn look(&mut self, look: Look, Terms { price, budget }: Terms) {
         let Self { region, selection, moves, scratch, .. } = self;
-        if look != Look::Remote {
+        if !matches!(look, Look::Remote | Look::LongPaths) {
             moves.clear();
         }
         let (is_empty, room) = (selection.legs.is_empty(), budget - selection.gas);
@@ -147,10 +149,12 @@ impl<'a> Descent<'a> {
                     .tokens()
                     .for_each(|token| region.follow(token, selection.root(token), cost));
             }
-            Look::Remote => {}
+            Look::LongPaths if is_empty || region.needs_seed => return,
+            Look::Remote | Look::LongPaths => {}
         }
         selection.cover(region);
-        let low = if look == Look::ShortPaths { price } else { PROMISING * price };
+        let is_strict = matches!(look, Look::ShortPaths | Look::LongPaths);
+        let low = if is_strict { price } else { PROMISING * price };
         let mut finder = Finder { region, selection, prices: [low, price], room, scratch };
         if look == Look::Remote {
             finder.hidden_cycles(&self.starts, &self.barred, moves);
@@ -159,6 +163,8 @@ impl<'a> Descent<'a> {
         self.work += region.arcs.len() / 4;
         if look == Look::ShortPaths {
             return finder.paths(USUAL - 1, moves);
+        } else if look == Look::LongPaths {
+            return finder.long_paths(moves);
         }
         finder.paths(USUAL, moves);
         if is_empty && moves.iter().all(|change| change.net(price) <= 0.0) {

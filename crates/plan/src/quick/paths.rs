@@ -9,7 +9,7 @@
 use walras_core::market::Envelope;
 
 use super::estimate::{Span, chain, estimate};
-use super::moves::{Move, Path};
+use super::moves::{LONGEST, Move, Path};
 use super::region::{Arc, NONE, ROOT, Region};
 use super::selection::Selection;
 
@@ -67,7 +67,14 @@ impl Finder<'_, '_> {
         self.size(moves);
     }
 
-    /// The same without sizing them: they are left in the scratch, best first.
+    /// The best paths of 4 or 5 swaps.
+    pub(super) fn long_paths(&mut self, moves: &mut Vec<Move>) {
+        self.find(LONGEST);
+        self.scratch.found.retain(|(_, path)| path.arcs().len() > 3);
+        self.size(moves);
+    }
+
+    /// The paths of at most so many swaps, without sizing them: they are left in the scratch, best first.
     pub(super) fn find(&mut self, length: usize) {
         self.label(length - 1);
         self.scratch.found.clear();
@@ -78,6 +85,10 @@ impl Finder<'_, '_> {
             }
         }
         if length > 3 {
+            // Between the many tokens of a selection, far too many long paths lead from hub to hub.
+            let (region, is_empty) = (self.region, self.selection.legs.is_empty());
+            let is_remote = |arc: &Arc| !region.is_hub(arc.from) || !region.is_hub(arc.to);
+            self.scratch.middles.retain(|&arc| is_empty || is_remote(region.arc(arc)));
             self.lengthen();
         }
         for at in 0..self.scratch.middles.len() {
