@@ -14,7 +14,7 @@ pub struct RealMarket {
     pub name: &'static str,
     /// Its proven gas-free optimum, in ETH.
     pub optimum: f64,
-    /// The best net profit that the data's notes give at 0.1, 1 and 15 gwei, as they round it.
+    /// The net profit to reach at 0.1, 1 and 15 gwei: the best of the data's notes and of version 0.1.0.
     pub best_seen: [&'static str; 3],
 }
 

@@ -63,13 +63,20 @@ fn keeps_up_under_the_cap(market: &Market, request: &Request, share: f64) {
     let mut planner = Planner::new(market.clone(), market.wrapped_native()).unwrap();
     let first = planner.arbitrage(request).unwrap();
     assert!(request.gas_model.limit(&first.swaps, first.profit_token) > request.gas_cap / 10 * 9);
-    for pool in large_swaps(market, 2).unwrap().take(25) {
+    // The first swaps add up. Each of the rest undoes the one before, as if its block were taken back.
+    let (adding, alone) = (large_swaps(market, 2).unwrap(), large_swaps(market, 1).unwrap());
+    let mut moved = Vec::<Arc<Pool>>::new();
+    for (number, pool) in adding.take(25).chain(alone.take(100)).enumerate() {
+        let undone = moved.drain(..if number < 25 { 0 } else { moved.len() });
+        let undone: Vec<_> = undone.map(|it| market.pool(&it.address).unwrap().clone()).collect();
+        moved.push(pool.clone());
+        planner.apply(&change(&undone));
         planner.apply(&change(&[pool]));
         let (kept, cold) = (planner.arbitrage(request).unwrap(), plan(planner.market(), request));
         judge::check(planner.market(), &kept, &[]).unwrap();
         assert!(request.gas_model.limit(&kept.swaps, kept.profit_token) <= request.gas_cap);
         let [kept, cold] = [&kept, &cold].map(net_profit);
-        assert!(kept >= share * cold, "{kept} against {cold}");
+        assert!(kept >= share * cold, "swap {number}: {kept} against {cold}");
     }
 }
 

@@ -9,6 +9,8 @@ pub(crate) struct Memory {
     pub(crate) legs: Vec<(Leg, [f64; 2])>,
     /// The gas that they could use, under this price and this cap.
     pub(crate) budget: f64,
+    /// The least by which a plan has been below the bound on the net, since one was made anew.
+    pub(crate) gap: f64,
     pub(crate) gas_price: u128,
     pub(crate) gas_cap: u64,
 }

@@ -17,6 +17,10 @@ const LEAP: f64 = 2.0;
 /// A path takes the place of the weakest swaps if it earns this many times as much for its gas.
 const EXCHANGE: f64 = 1.05;
 
+/// The weak swaps use this share of the budget. One that earns under the next share of what the best of them does is an outlier.
+const WEAK: f64 = 0.05;
+const OUTLIER: f64 = 0.8;
+
 /// Room for a few more swaps can be used again, but to save far more gas than needed is worth nothing.
 const REUSABLE_GAS: f64 = 500_000.0;
 
@@ -49,7 +53,9 @@ impl Descent<'_> {
     /// Mends a selection that once filled the budget: it takes what now earns more for its gas than the
     /// weakest swaps do, and gives those up.
     pub(super) fn exchange(&mut self, terms: Terms) {
-        let worth = self.clearing_price(-1.0, terms.price).max(terms.price);
+        let [weakest, weak] = [1.0, WEAK * terms.budget].map(|gas| self.clearing_price(-gas, 0.0));
+        // A change can leave one swap far weaker than all others, and far too much would beat that.
+        let worth = weakest.max(OUTLIER * weak).max(terms.price);
         self.descend(Terms { price: EXCHANGE * worth, budget: f64::INFINITY }, &Look::ALL[1..]);
         self.refit(terms);
         self.is_polished = true;

@@ -83,6 +83,8 @@ pub(super) fn conclude(
                 arcs.filter(|&arc| descent.region.link(arc).market == market).collect();
             descent.close(&arcs, *terms);
         } else {
+            // The next search may use the room that this plan has left.
+            terms.budget = terms.budget.max(used / load.max(FULL) * (1.0 - caution));
             break;
         }
     }

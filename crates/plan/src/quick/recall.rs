@@ -3,7 +3,6 @@
 use alloy_primitives::map::HashMap;
 
 use super::descent::{Descent, Look, Terms};
-
 use super::leg::Leg;
 use crate::memory::Memory;
 use crate::request::Request;
@@ -16,7 +15,8 @@ impl Descent<'_> {
             (region.leg(leg.arc), [selection.root(arc.from), selection.root(arc.to)])
         };
         let Request { gas_price, gas_cap, .. } = *region.request;
-        Memory { legs: selection.legs.iter().map(with_roots).collect(), budget, gas_price, gas_cap }
+        let legs = selection.legs.iter().map(with_roots).collect();
+        Memory { legs, budget, gap: 0.0, gas_price, gas_cap }
     }
 
     /// Makes those of a memory's swaps that can still be made, and that still pay, the selection.
