@@ -3,6 +3,7 @@
 use std::fmt::{self, Debug};
 use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
 use std::num::NonZeroU32;
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use alloy::primitives::{Address, U256};
@@ -11,6 +12,22 @@ use serde::de::value::{self, StringDeserializer};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use walras_executor::Hardfork;
 use walras_pools::{format_units, parse_units};
+
+/// Far above the gas of any swap.
+const MOST_SLACK_GAS: u64 = 10_000_000;
+/// A million gwei. More than that is a mistake of units.
+const MOST_PRIORITY_FEE_WEI: u64 = 1_000_000_000_000_000;
+/// In whole tokens. More than that is a mistake of units.
+const MOST_KEY_RESERVE: u64 = 1_000_000;
+/// The same limit as in `[rpc]`.
+const MOST_CALLS_PER_SECOND: u64 = 1_000_000;
+const MOST_NONCES: u64 = 8;
+const MOST_SOURCES: usize = 8;
+/// Each back-run is posted to every one, with each of its nonces.
+const MOST_FEED_RELAYS: usize = 64;
+/// The names travel in every bundle.
+const MOST_BUILDERS: usize = 256;
+const LONGEST_BUILDER_NAME: usize = 64;
 
 /// `[strategy]`: what is worth trading. Profit is taken in the chain's wrapped native token.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -26,7 +43,8 @@ pub struct StrategySettings {
     /// A bound on the planner's work for one plan. Unset: the planner's own default.
     pub effort: Option<u32>,
     /// In a large market, the gas whose cost an unchanged pool may forgo before it is solved again;
-    /// default 30,000. With 0 every block is solved to a gap of 1e-6.
+    /// default 30,000, at most 10 million. With 0 every block is solved to a gap of 1e-6.
+    #[serde(deserialize_with = "between::<0, MOST_SLACK_GAS, _>")]
     pub slack_gas: u64,
     /// The most time for one plan on a live chain, in milliseconds; default 2,000. Replay has none.
     pub deadline_ms: u64,
@@ -79,13 +97,16 @@ pub struct KeySettings {
 pub struct SubmitSettings {
     /// The http URLs that get each bundle. There are none by default.
     pub relays: Vec<String>,
-    /// The builders to which a relay is asked to pass each bundle on. There are none by default.
+    /// The names of up to 256 builders to which a relay is asked to pass each bundle on. There are
+    /// none by default.
+    #[serde(deserialize_with = "builders")]
     pub builders: Vec<String>,
-    /// The priority fee, in wei, which is paid even if the transaction reverts; default 1.
+    /// The priority fee, in wei, which is paid even if the transaction reverts; default 1, at most 1e15.
+    #[serde(deserialize_with = "between::<0, MOST_PRIORITY_FEE_WEI, _>")]
     pub priority_fee_wei: u64,
     /// Profit refills the key to this much ether, once it falls below three quarters of it. Written
-    /// in whole tokens; default 0.05.
-    #[serde(deserialize_with = "whole_tokens")]
+    /// in whole tokens; default 0.05, at most a million.
+    #[serde(deserialize_with = "key_reserve")]
     pub key_reserve: U256,
     /// Nothing is sent that could take the realised total further than this below its best. Written
     /// in whole tokens; default 0.05.
@@ -124,14 +145,17 @@ impl Debug for SubmitSettings {
 #[non_exhaustive]
 pub struct BackrunSettings {
     /// `"mempool"`, the default, is the node's own. A ws URL is a feed of unsigned transactions.
-    #[serde(deserialize_with = "some_sources")]
+    #[serde(deserialize_with = "sources")]
     pub sources: Vec<String>,
-    /// The most calls to the node that pending transactions may cause in a second; default 20.
+    /// The most calls to the node that pending transactions may cause in a second, from 1 to a
+    /// million; default 20.
+    #[serde(deserialize_with = "calls_per_second")]
     pub calls_per_second: NonZeroU32,
-    /// The http URLs that get the bundles behind a feed's transactions. Default: `submit.relays`.
+    /// Up to 64 http URLs that get the bundles behind a feed's transactions. Default: `submit.relays`.
+    #[serde(deserialize_with = "feed_relays")]
     pub feed_relays: Vec<String>,
     /// How many of our transactions may land in one block, from 1 to 8; default 3.
-    #[serde(deserialize_with = "few")]
+    #[serde(deserialize_with = "between::<1, MOST_NONCES, _>")]
     pub nonces: u64,
 }
 
@@ -189,19 +213,66 @@ fn percent<'de, D: Deserializer<'de>>(from: D) -> Result<f64, D::Error> {
     (0.0..=100.0).contains(&percent).then_some(percent).ok_or_else(outside)
 }
 
-fn few<'de, D: Deserializer<'de>>(from: D) -> Result<u64, D::Error> {
-    let count = u64::deserialize(from)?;
-    let outside = || D::Error::custom(format!("{count} is not between 1 and 8"));
-    (1..=8).contains(&count).then_some(count).ok_or_else(outside)
+fn between<'de, const LEAST: u64, const MOST: u64, D: Deserializer<'de>>(
+    from: D,
+) -> Result<u64, D::Error> {
+    let number = u64::deserialize(from)?;
+    let outside = || D::Error::custom(format!("{number} is not between {LEAST} and {MOST}"));
+    (LEAST..=MOST).contains(&number).then_some(number).ok_or_else(outside)
 }
 
-fn some_sources<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<String>, D::Error> {
-    let sources = Vec::deserialize(from)?;
-    let outside = || D::Error::custom(format!("lists {} sources, not 1 to 8", sources.len()));
-    if (1..=8).contains(&sources.len()) { Ok(sources) } else { Err(outside()) }
+fn calls_per_second<'de, D: Deserializer<'de>>(from: D) -> Result<NonZeroU32, D::Error> {
+    let calls = between::<1, MOST_CALLS_PER_SECOND, _>(from)?;
+    u32::try_from(calls).and_then(NonZeroU32::try_from).map_err(D::Error::custom)
 }
 
-/// In any case, and with an error that lists the choices.
+fn key_reserve<'de, D: Deserializer<'de>>(from: D) -> Result<U256, D::Error> {
+    let reserve = whole_tokens(from)?;
+    if reserve > U256::from(MOST_KEY_RESERVE) * U256::from(10_u64.pow(18)) {
+        let whole = format_units(reserve, 18);
+        let cause = format!("{whole} is more than {MOST_KEY_RESERVE}: write whole ether, not wei");
+        return Err(D::Error::custom(cause));
+    }
+    Ok(reserve)
+}
+
+/// A list of an allowed length. The error quotes no entry, since a URL can hold a key.
+fn list<'de, D: Deserializer<'de>>(
+    from: D,
+    noun: &str,
+    allowed: RangeInclusive<usize>,
+) -> Result<Vec<String>, D::Error> {
+    let entries = Vec::deserialize(from)?;
+    let (count, least, most) = (entries.len(), allowed.start(), allowed.end());
+    let outside = || D::Error::custom(format!("lists {count} {noun}, not {least} to {most}"));
+    allowed.contains(&count).then_some(entries).ok_or_else(outside)
+}
+
+fn sources<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<String>, D::Error> {
+    list(from, "sources", 1..=MOST_SOURCES)
+}
+
+fn feed_relays<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<String>, D::Error> {
+    list(from, "relays", 0..=MOST_FEED_RELAYS)
+}
+
+fn builders<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<String>, D::Error> {
+    let names = list(from, "builders", 0..=MOST_BUILDERS)?;
+    for (index, name) in names.iter().enumerate() {
+        // Every relay would be sent the URL, with any key in it.
+        let cause = if name.contains("://") {
+            "is a URL, not a name: URLs go in submit.relays".to_owned()
+        } else if !(1..=LONGEST_BUILDER_NAME).contains(&name.chars().count()) {
+            format!("is not a name of 1 to {LONGEST_BUILDER_NAME} characters")
+        } else {
+            continue;
+        };
+        return Err(D::Error::custom(format!("entry {} {cause}", index + 1)));
+    }
+    Ok(names)
+}
+
+/// Reads the name in upper or lower case. The error lists the choices.
 fn hardfork<'de, D: Deserializer<'de>>(from: D) -> Result<Hardfork, D::Error> {
     let name = String::deserialize(from)?.trim().to_lowercase();
     Hardfork::deserialize(StringDeserializer::<value::Error>::new(name)).map_err(D::Error::custom)

@@ -2,7 +2,8 @@
 //!
 //! A [`Pool`] quotes and swaps as its contract does, to the wei. Its [`PoolState`] is that of one
 //! venue, such as [`UniswapV2`], which also knows how its contract's events change it. A [`Market`]
-//! is the tokens and pools of a chain at one block, and a [`MarketUpdate`] is what one block changes.
+//! is the tokens and pools of a chain at one block, and a [`MarketUpdate`] is what one block
+//! changes.
 //!
 //! ```
 //! use alloy_primitives::{Address, U256};

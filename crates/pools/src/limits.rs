@@ -1,8 +1,11 @@
-//! The ranges of fees and balances that several venues share.
+//! The limits on sizes, fees and balances that several venues share.
 
 use alloy_primitives::U256;
 
 use crate::error::{PoolError, SwapError, require};
+
+/// No venue has a pool of more tokens.
+pub(crate) const MAX_POOL_TOKENS: usize = 8;
 
 /// Uniswap states its fees in parts per million.
 pub(crate) const MILLION: u32 = 1_000_000;
@@ -44,7 +47,7 @@ pub(crate) fn check_lengths(
     lists: &[(&'static str, usize)],
 ) -> Result<(), PoolError> {
     for &(field, found) in lists {
-        require!(found == tokens, field, "expected {tokens}, one a token, found {found}");
+        require!(found == tokens, field, "expected {tokens}, one for each token, found {found}");
     }
     Ok(())
 }

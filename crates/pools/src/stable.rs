@@ -8,7 +8,11 @@ use crate::error::{PoolError, SwapError, require};
 /// 1 with 18 decimals, which is also a rate of one.
 pub(crate) const ONE: u128 = 10_u128.pow(18);
 
+/// The contracts give up after this many steps of Newton's method.
 const MAX_ROUNDS: usize = 255;
+
+/// No contract allows a higher `A`.
+const MAX_A: u64 = 1_000_000;
 
 /// A pool's balances in one unit, and how flat its curve is.
 pub(crate) struct Invariant {
@@ -41,7 +45,8 @@ impl Invariant {
         self.scaled.iter().fold(0.into(), |sum, &x| sum + x)
     }
 
-    /// `D`, rounded down. The contracts differ in how they round `product`, which is `Dⁿ⁺¹ / (nⁿ ∏x)`.
+    /// `D`, rounded down. The contracts differ in how they round `product`, which is
+    /// `Dⁿ⁺¹ / (nⁿ ∏x)`.
     pub(crate) fn rounded_down(&self, product: impl Fn(Checked) -> Checked) -> Checked {
         let (Self { slope, precision, .. }, n, sum) = (self, self.count(), self.sum());
         let linear = *slope * sum / *precision;
@@ -52,7 +57,7 @@ impl Invariant {
         })
     }
 
-    /// The commonest rounding of that product.
+    /// `Dⁿ⁺¹ / (nⁿ ∏x)`, as most contracts round it.
     pub(crate) fn product(&self, d: Checked) -> Checked {
         self.scaled.iter().fold(d, |product, &x| product * d / (x * self.count()))
     }
@@ -71,19 +76,20 @@ pub(crate) fn converge(start: Checked, step: impl Fn(Checked) -> Checked) -> Che
     Checked(None)
 }
 
-/// The checks that every stable pool's rates and amplification must pass.
-pub(crate) fn check(
-    (field, rates): (&'static str, &[u128]),
-    amplification: u64,
-    precision: u64,
-) -> Result<(), PoolError> {
-    require!(!rates.contains(&0), field, "a rate is 0");
-    // The contracts allow no A above a million.
-    let is_possible = (1..=1_000_000).contains(&amplification.checked_div(precision).unwrap_or(0));
+pub(crate) fn check_rates(field: &'static str, rates: &[u128]) -> Result<(), PoolError> {
+    for (index, &rate) in rates.iter().enumerate() {
+        require!(rate > 0, field, "entry {} is 0", index + 1);
+    }
+    Ok(())
+}
+
+/// `amplification` is `A` times `precision`.
+pub(crate) fn check_amplification(amplification: u64, precision: u64) -> Result<(), PoolError> {
+    let most = MAX_A.saturating_mul(precision);
     require!(
-        is_possible,
+        (precision..=most).contains(&amplification),
         "amplification",
-        "{amplification} is not 1 to a million times {precision}"
+        "expected {precision} to {most}, which is an A of 1 to {MAX_A}, found {amplification}"
     );
     Ok(())
 }

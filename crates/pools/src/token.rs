@@ -16,7 +16,8 @@ const SIGNIFICANT_DIGITS: usize = 8;
 pub struct Token {
     /// The token's contract.
     pub address: Address,
-    /// Whatever the contract calls itself: maybe empty, repeated or hostile. Print [`Token::label`].
+    /// Whatever the contract calls itself: maybe empty, repeated or hostile. Print
+    /// [`Token::label`].
     pub symbol: String,
     /// A whole token is ten to this power of raw units.
     pub decimals: u8,

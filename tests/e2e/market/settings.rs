@@ -153,12 +153,47 @@ fn a_variable_wins_over_the_file_and_a_mistake_names_its_source() {
         ("[strategy]\neffort = -1", "strategy.effort", "-1"),
         ("[strategy]\neffort = true", "strategy.effort", "true"),
         ("[strategy]\ndeadline_ms = 'off'", "strategy.deadline_ms", "not `off`"),
-        ("[[venues]]\nkind = 'uniswap_v5'", "venues[0]", "did you mean `uniswap_v"),
+        ("[[venues]]\nkind = 'uniswap_v5'", "venues[0].kind", "did you mean `uniswap_v"),
+        ("[[venues]]\nkind = 'uniswap_v4'\ntiers = [[-1, 2]]", "venues[0].tiers: ", "-1"),
+        ("[[venues]]\nkind = 'uniswap_v4'\npool_ids = ['zz']", "venues[0].pool_ids: ", "length"),
+        (
+            "[[venues]]\nkind = 'uniswap_v2'\nfrom_block = 1\nfee_ppm = 'x'",
+            "venues[0].fee_ppm: ",
+            "x",
+        ),
         ("[[venues]]\nkind = 'uniswap_v4'", "venues[0].factory", "is missing"),
         ("[rpc]\nurl = 'wss://node.example/SECRET", "line 2", ""),
     ] {
         let error = replay(&files, settings).fails(2);
         assert!(["walras.toml", place, cause].iter().all(|part| error.contains(part)), "{error}");
         assert!(!error.contains("SECRET"), "{error}");
+    }
+}
+
+#[test]
+fn a_setting_past_its_limit_is_refused_with_its_key_and_the_limit() {
+    let files = Scratch::new();
+    let urls = |count| json!(vec!["wss://relay.invalid/SECRET"; count]).to_string();
+    let names = |count, length| json!(vec!["b".repeat(length); count]).to_string();
+    let text = str::to_owned;
+    for (key, edge, past, cause) in [
+        ("strategy.slack_gas", text("1e7"), text("10_000_001"), "between 0 and 10000000"),
+        ("submit.priority_fee_wei", text("1e15"), text("1e18"), "between 0 and 1000000000000000"),
+        ("submit.key_reserve", text("1e6"), text("5e16"), "write whole ether, not wei"),
+        ("submit.key_reserve", text("0"), text("-1"), "is negative"),
+        ("submit.builders", names(256, 1), names(257, 1), "lists 257 builders, not 0 to 256"),
+        ("submit.builders", names(1, 64), names(1, 65), "entry 1 is not a name of 1 to 64"),
+        ("submit.builders", names(0, 0), names(1, 0), "entry 1 is not a name of 1 to 64"),
+        ("submit.builders", names(1, 1), urls(1), "entry 1 is a URL"),
+        ("backrun.sources", urls(8), urls(9), "lists 9 sources, not 1 to 8"),
+        ("backrun.feed_relays", urls(64), urls(65), "lists 65 relays, not 0 to 64"),
+        ("backrun.calls_per_second", text("1"), text("0"), "0 is not between 1 and 1000000"),
+        ("backrun.calls_per_second", text("1e6"), text("1e10"), "between 1 and 1000000"),
+        ("backrun.nonces", text("1"), text("0"), "0 is not between 1 and 8"),
+    ] {
+        replay(&files, format!("{key} = {edge}")).succeeds();
+        let error = replay(&files, format!("{key} = {past}")).fails(2);
+        assert!(error.contains(&format!("walras.toml: {key}: ")), "{error}");
+        assert!(error.contains(cause) && !error.contains("SECRET"), "{error}");
     }
 }

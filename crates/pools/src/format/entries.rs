@@ -13,6 +13,11 @@ use crate::venues::PoolState;
 /// Mainnet has about half a million pools.
 const MAX_ENTRIES: usize = 10_000_000;
 
+/// The entries of a list of tokens or of pools, not yet interpreted.
+pub(super) fn list(json: Json<'_>) -> Result<Vec<Json<'_>>> {
+    json.items(MAX_ENTRIES)
+}
+
 pub(super) fn tokens(items: Vec<Json<'_>>) -> Result<Vec<Token>> {
     entries("token", items, |address, fields| {
         // A symbol is only ever shown, so one that is not proper text is kept as it was written.
@@ -46,11 +51,6 @@ fn entries<T>(
     items: Vec<Json<'_>>,
     read: impl Fn(Address, &Object<'_>) -> Result<T>,
 ) -> Result<Vec<T>> {
-    if items.len() > MAX_ENTRIES {
-        return Err(InputError::new(format_args!(
-            "has more than the limit of {MAX_ENTRIES} {noun}s"
-        )));
-    }
     let mut seen = AddressSet::default();
     let entry = |(index, item): (usize, Json<'_>)| {
         let by_position =

@@ -52,9 +52,9 @@ impl Market {
             fields.optional("block", Json::integer)?,
             fields.required("wrapped_native", Json::address)?,
         );
-        market.extend(entries::tokens(fields.required("tokens", Json::items)?)?, []);
+        market.extend(entries::tokens(fields.required("tokens", entries::list)?)?, []);
         let decimals = |address: &Address| Some(market.token(address)?.decimals);
-        let pools = entries::pools(fields.required("pools", Json::items)?, decimals)?;
+        let pools = entries::pools(fields.required("pools", entries::list)?, decimals)?;
         market.extend([], pools);
         Ok(market)
     }

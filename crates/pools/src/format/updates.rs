@@ -43,6 +43,10 @@ impl MarketUpdate {
     }
 }
 
+fn addresses(json: Json<'_>) -> Result<Vec<Address>> {
+    entries::list(json)?.into_iter().map(Json::address).collect()
+}
+
 struct UpdateReader<'a> {
     market: &'a Market,
     /// The tokens that the updates so far have added.
@@ -54,7 +58,8 @@ impl UpdateReader<'_> {
         let fields = json.object()?;
         fields.optional("version", check_version)?;
         let block = fields.required("block", Json::integer)?;
-        let tokens = entries::tokens(fields.optional("tokens", Json::items)?.unwrap_or_default())?;
+        let tokens =
+            entries::tokens(fields.optional("tokens", entries::list)?.unwrap_or_default())?;
         for token in &tokens {
             if self.decimals(&token.address).is_some_and(|known| known != token.decimals) {
                 let place = format_args!("token {:#x}: decimals", token.address);
@@ -62,10 +67,10 @@ impl UpdateReader<'_> {
             }
             self.new_decimals.insert(token.address, token.decimals);
         }
-        let pools = fields.required("pools", Json::items)?;
+        let pools = fields.required("pools", entries::list)?;
         let pools = entries::pools(pools, |token| self.decimals(token))?;
-        let removed = fields.optional("removed", |json| json.list(Json::address))?;
-        Ok(MarketUpdate { block, tokens, pools, removed: removed.unwrap_or_default() })
+        let removed = fields.optional("removed", addresses)?.unwrap_or_default();
+        Ok(MarketUpdate { block, tokens, pools, removed })
     }
 
     fn decimals(&self, token: &Address) -> Option<u8> {

@@ -14,7 +14,7 @@ impl InputError {
         Self(printable(&cause.to_string()))
     }
 
-    /// Names the place that holds the place named so far.
+    /// Puts an enclosing place, such as the pool or the file, in front of the message.
     pub(crate) fn within(self, place: impl Display) -> Self {
         Self::new(format_args!("{place}: {}", self.0))
     }

@@ -5,12 +5,13 @@ use std::borrow::Cow;
 use std::fmt::{self, Display};
 
 use alloy_primitives::{Address, B256, I256, U256, hex};
-use serde::de::{MapAccess, Visitor};
+use serde::de::{self, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
 use super::error::{InputError, Result};
 use crate::amount::{AmountError, parse_units, split_sign};
+use crate::limits::MAX_POOL_TOKENS;
 use crate::token::shortened;
 
 /// The formats nest five deep.
@@ -47,12 +48,19 @@ impl<'a> Json<'a> {
         self.read("an object")
     }
 
-    pub(crate) fn items(self) -> Result<Vec<Self>> {
-        self.read("a list")
+    /// The entries of a list. One of more than `most` is refused before it can fill the memory.
+    pub(crate) fn items(self, most: usize) -> Result<Vec<Self>> {
+        if !self.source().starts_with('[') {
+            return Err(self.expected("a list"));
+        }
+        // The text is well-formed, so only the limit can fail.
+        let items = serde_json::Deserializer::from_str(self.source()).deserialize_seq(AtMost(most));
+        items.map_err(|_| InputError::new(format!("has more than the limit of {most} entries")))
     }
 
+    /// A short list, such as one with an entry for each token of a pool.
     pub(crate) fn list<T>(self, item: impl FnMut(Self) -> Result<T>) -> Result<Vec<T>> {
-        self.items()?.into_iter().map(item).collect()
+        self.items(MAX_POOL_TOKENS)?.into_iter().map(item).collect()
     }
 
     pub(crate) fn pair<T>(self, item: impl FnMut(Self) -> Result<T>) -> Result<[T; 2]> {
@@ -138,7 +146,7 @@ impl<'a> Json<'a> {
         bytes.map(B256::from).ok_or_else(|| self.expected("64 hexadecimal digits"))
     }
 
-    /// An error that quotes the value and goes on to say what it is.
+    /// An error that quotes the value, followed by `cause`: for example, `-1 is negative`.
     pub(crate) fn fault(self, cause: impl Display) -> InputError {
         InputError::new(format_args!("{self} {cause}"))
     }
@@ -211,6 +219,31 @@ impl<'de> Visitor<'de> for Object<'de> {
     }
 }
 
+/// Reads a list of at most this many entries.
+struct AtMost(usize);
+
+impl<'de> Visitor<'de> for AtMost {
+    type Value = Vec<Json<'de>>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "a list of at most {} entries", self.0)
+    }
+
+    fn visit_seq<A>(self, mut list: A) -> std::result::Result<Self::Value, A::Error>
+    where
+        A: SeqAccess<'de>,
+    {
+        let mut items = Vec::new();
+        while let Some(item) = list.next_element()? {
+            if items.len() == self.0 {
+                return Err(de::Error::invalid_length(self.0 + 1, &self));
+            }
+            items.push(item);
+        }
+        Ok(items)
+    }
+}
+
 /// Exactly `N` bytes of hexadecimal in any letter case. No checksum is asked for.
 pub(crate) fn parse_hex<const N: usize>(text: &str) -> Option<[u8; N]> {
     let text = text.trim();
@@ -235,7 +268,7 @@ pub(crate) fn syntax_error(error: &serde_json::Error, text: &str) -> InputError 
     })
 }
 
-/// What other languages allow and JSON does not, if that is what `rest` starts with.
+/// Names the mistake at the start of `rest`, if it is syntax that other languages allow.
 fn common_slip(before: &str, rest: &str) -> Option<&'static str> {
     let starts = |starts: &[&str]| starts.iter().any(|start| rest.starts_with(start));
     let slips = [

@@ -19,7 +19,8 @@ pub(crate) trait Amm: Sized {
     /// The venue's name for people, and the fee times 1e18.
     fn name_and_fee(&self) -> (&'static str, u128);
 
-    /// Its name in a contract of many pools, if that must start with the pool's address.
+    /// The pool's id, for a venue whose pools have no contract of their own. The pool's address
+    /// must then be the start of the id.
     fn pool_id(&self) -> Option<B256> {
         None
     }

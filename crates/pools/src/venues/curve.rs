@@ -23,7 +23,8 @@ const WHOLE_FEE: u128 = 10_u128.pow(10);
 pub struct CurveStable {
     /// What the pool holds, without the admin's fees.
     pub balances: Vec<u128>,
-    /// What brings each balance to the common unit, times 1e18: `10^(36 − decimals)` for a plain coin.
+    /// What brings each balance to the common unit, times 1e18: `10^(36 − decimals)` for a plain
+    /// coin.
     pub rates: Vec<u128>,
     /// `A` times `a_precision`.
     pub amplification: u64,
@@ -33,11 +34,11 @@ pub struct CurveStable {
     pub fee_1e10: u64,
     /// The share of that fee which leaves the balances, times 1e10.
     pub admin_fee_1e10: u64,
-    /// By how much, times 1e10, an NG pool's fee rises as it loses its balance.
+    /// The most that an NG pool multiplies its fee by when its balances are uneven, times 1e10.
     pub offpeg_fee_multiplier: Option<u64>,
     /// How its contract rounds.
     pub variant: CurveVariant,
-    /// Whether `A` is on its way to another value.
+    /// Whether `A` is being ramped to another value, and so changes with time.
     pub ramping: bool,
     /// Whether its rates or balances can change with no log of its own.
     pub floating: bool,
@@ -85,7 +86,8 @@ impl CurveStable {
         }
     }
 
-    /// What the contract's `get_dy` answers, which in some variants is a unit more than a swap pays.
+    /// What the contract's `get_dy` answers, which in some variants is a unit more than a swap
+    /// pays.
     pub fn get_dy(&self, from: usize, to: usize, amount_in: U256) -> Result<U256, SwapError> {
         if matches!(self.variant, CurveVariant::Plain | CurveVariant::Ng) {
             return Ok(self.quote(from, to, amount_in)?.amount_out);
@@ -95,8 +97,8 @@ impl CurveStable {
         (raw - raw * fee_1e10 / WHOLE_FEE).0.ok_or(SwapError::TooLarge)
     }
 
-    /// Applies a `TokenExchange` event, and says whether the pool paid what it should have. If not,
-    /// it stays as it was. NG pools do not tell their variant, so an event may correct it.
+    /// Applies a `TokenExchange` event. Returns false, and changes nothing, if the event's output
+    /// differs from the quote. No getter tells an NG pool's variant, so an event may correct it.
     pub fn apply_exchange(&mut self, from: usize, to: usize, amounts: [U256; 2]) -> bool {
         let mut variants = vec![self.variant];
         if self.offpeg_fee_multiplier.is_some() {
@@ -189,14 +191,15 @@ impl Amm for CurveStable {
         require!(
             (1..=1000).contains(&a_precision),
             "a_precision",
-            "{a_precision} is not 1 to 1000"
+            "expected 1 to 1000, found {a_precision}"
         );
-        stable::check(("rates", &self.rates), self.amplification, a_precision)?;
+        stable::check_rates("rates", &self.rates)?;
+        stable::check_amplification(self.amplification, a_precision)?;
         require!(u128::from(fee) < WHOLE_FEE, "fee_1e10", "{fee} is a fee of 100% or more");
         require!(u128::from(share) <= WHOLE_FEE, "admin_fee_1e10", "{share} is over 100%");
-        let highest = u128::from(fee) * u128::from(self.offpeg_fee_multiplier.unwrap_or(0));
-        let is_possible = highest < WHOLE_FEE * WHOLE_FEE;
-        require!(is_possible, "offpeg_fee_multiplier", "it makes a fee of 100% or more");
+        let multiplier = self.offpeg_fee_multiplier.unwrap_or(0);
+        let fits = u128::from(fee) * u128::from(multiplier) < WHOLE_FEE * WHOLE_FEE;
+        require!(fits, "offpeg_fee_multiplier", "{multiplier} raises the fee to 100% or more");
         Ok(())
     }
 

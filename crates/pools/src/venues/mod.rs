@@ -41,7 +41,7 @@ impl PoolState {
         }
     }
 
-    /// The same, to change in place.
+    /// As [`PoolState::concentrated`], to change in place.
     pub fn concentrated_mut(&mut self) -> Option<&mut UniswapV3> {
         match self {
             Self::UniswapV3(state) => Some(state),

@@ -13,6 +13,7 @@ use crate::quote::Quote;
 /// The fee of a pool whose hooks set it.
 const DYNAMIC_FEE: u32 = 0x80_0000;
 const MAX_PROTOCOL_FEE: u32 = 1000;
+const MAX_TICK_SPACING: i32 = 32_767;
 /// The bits of a hook's address that have it called in a swap, or let it change the amounts.
 const SWAP_HOOKS: u8 = 0x80 | 0x40 | 0x08 | 0x04;
 /// The PoolManager counts in signed 128 bits.
@@ -22,7 +23,7 @@ const MAX_AMOUNT: u128 = i128::MAX as u128;
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct UniswapV4 {
-    /// The price and the ticks. Their fee is the liquidity providers' alone.
+    /// The price and the ticks. Its `fee_ppm` is the liquidity providers' fee alone.
     pub ranges: UniswapV3,
     /// The protocol's fee on an input of the first token, and of the second, in parts per million.
     pub protocol_fee_ppm: [u32; 2],
@@ -49,7 +50,7 @@ impl UniswapV4 {
         }
     }
 
-    /// The field that keeps a pool with these hooks and this fee from being quoted, and why.
+    /// If a pool with these hooks and this fee cannot be quoted: the field at fault, and the cause.
     pub fn refusal(hooks: Address, fee_ppm: u32) -> Option<(&'static str, &'static str)> {
         if hooks[19] & SWAP_HOOKS != 0 {
             Some(("hooks", "its hooks run in swaps"))
@@ -80,7 +81,8 @@ impl UniswapV4 {
         Ok(())
     }
 
-    /// Has `trade` quote or swap at this direction's fee, within the PoolManager's limits.
+    /// Runs `trade` on a copy of the ranges that has this direction's fee. Returns the quote and
+    /// that copy, unless an amount is more than the PoolManager can count.
     fn trade(
         &self,
         from: usize,
@@ -116,6 +118,9 @@ impl Amm for UniswapV4 {
         }
         require!(fee <= MILLION, "fee_ppm", "{fee} is a fee of over 100%");
         check_protocol_fee(self.protocol_fee_ppm)?;
+        let spacing = self.ranges.tick_spacing;
+        let fits = (1..=MAX_TICK_SPACING).contains(&spacing);
+        require!(fits, "tick_spacing", "expected 1 to {MAX_TICK_SPACING}, found {spacing}");
         self.ranges.check_ticks()
     }
 
@@ -155,7 +160,11 @@ impl Amm for UniswapV4 {
 
 fn check_protocol_fee(fees: [u32; 2]) -> Result<(), PoolError> {
     for fee in fees {
-        require!(fee <= MAX_PROTOCOL_FEE, "protocol_fee_ppm", "{fee} is over {MAX_PROTOCOL_FEE}");
+        require!(
+            fee <= MAX_PROTOCOL_FEE,
+            "protocol_fee_ppm",
+            "{fee} is over the limit of {MAX_PROTOCOL_FEE}"
+        );
     }
     Ok(())
 }

@@ -1,5 +1,6 @@
 //! Seeded pools of every kind, from dust to the contracts' limits.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use alloy_primitives::{Address, U256};
@@ -78,7 +79,8 @@ fn stable() -> impl Strategy<Value = BalancerStable> {
         |((balances, factors), amplification, fee, [is_up, lists_own, ramping, floating])| {
             let mut state = BalancerStable::new(balances, factors, amplification, fee);
             state.invariant = if is_up { Rounding::Up } else { Rounding::Down };
-            state.bpt_index = (lists_own && state.balances.len() > 2).then_some(2);
+            let count = state.balances.len();
+            state.bpt_index = ((lists_own && count > 2) || count == 6).then_some(2);
             (state.ramping, state.floating) = (ramping, floating);
             state
         },
@@ -115,7 +117,12 @@ fn weighted() -> impl Strategy<Value = BalancerWeighted> {
 }
 
 pub(crate) fn market() -> impl Strategy<Value = Market> {
-    (prop::collection::vec(pool(), 1..5), any::<String>()).prop_map(|(mut pools, symbol)| {
+    market_of(1..5)
+}
+
+/// A market of this many pools.
+pub(crate) fn market_of(count: Range<usize>) -> impl Strategy<Value = Market> {
+    (prop::collection::vec(pool(), count), any::<String>()).prop_map(|(mut pools, symbol)| {
         for (pool, number) in pools.iter_mut().zip(100..) {
             pool.address = Address::from_word(U256::from(number).into());
         }

@@ -8,9 +8,26 @@ use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use serde_json::{Value, json};
 use tempfile::NamedTempFile;
-use walras_pools::{InputError, Market, parse_units, printable, read_updates, read_values};
+use walras_pools::{
+    InputError, Market, MarketUpdate, Pool, parse_units, printable, read_updates, read_values,
+};
 
-use crate::arbitrary::{amount, market, seeded, snapshot};
+use crate::arbitrary::{amount, market, market_of, seeded, snapshot};
+
+/// Fields that a generated pool may be written without, and that damage must reach too.
+const OPTIONAL_FIELDS: [&str; 11] = [
+    "tick_range",
+    "variant",
+    "managed",
+    "pool_id",
+    "vault",
+    "manager",
+    "native",
+    "offpeg_fee_multiplier",
+    "bpt_index",
+    "ramping",
+    "floating",
+];
 
 /// Values at the edges of what each field can hold.
 fn awkward_value() -> impl Strategy<Value = Value> {
@@ -46,15 +63,24 @@ fn check_refusal(error: &InputError) {
     assert!(line == printable(&line) && (1..1000).contains(&line.len()), "{line}");
 }
 
-fn check_market(market: &Market, offered: u128) {
-    for pool in market.pools() {
-        for (from, offered) in [(0, U256::from(offered)), (1, U256::from(offered)), (0, U256::MAX)]
-        {
-            if let Ok(quote) = pool.quote(from, 1 - from, offered) {
+/// Swaps each token for the next, so that every balance and rate is used.
+fn check_pool(pool: &Pool, offered: u128) {
+    let count = pool.tokens.len();
+    for from in 0..count {
+        for offered in [U256::from(offered), U256::MAX] {
+            let (to, mut after) = ((from + 1) % count, pool.clone());
+            if let Ok(quote) = pool.quote(from, to, offered) {
                 assert!(quote.amount_in <= offered);
+            }
+            if after.swap(from, to, offered).is_err() {
+                assert_eq!(&after, pool);
             }
         }
     }
+}
+
+fn check_market(market: &Market, offered: u128) {
+    market.pools().for_each(|pool| check_pool(pool, offered));
     assert_eq!(Market::from_json(&snapshot(market)).as_ref(), Ok(market));
 }
 
@@ -76,6 +102,39 @@ proptest! {
         match Market::from_json(&json.to_string()) {
             Ok(market) => check_market(&market, offered),
             Err(error) => check_refusal(&error),
+        }
+    }
+
+    #[test]
+    fn each_field_of_each_kind_in_a_snapshot_and_in_an_update(
+        market in market_of(1..2),
+        value in awkward_value(),
+        entry: Index,
+        offered in amount(128),
+    ) {
+        let clean: Value = serde_json::from_str(&snapshot(&market)).unwrap();
+        let written = clean["pools"][0].as_object().unwrap().keys().map(String::as_str);
+        for field in written.chain(OPTIONAL_FIELDS).filter(|&field| field != "address") {
+            let mut json = clean.clone();
+            match &mut json["pools"][0][field] {
+                Value::Array(items) if !items.is_empty() => *entry.get_mut(items) = value.clone(),
+                whole => *whole = value.clone(),
+            }
+            // A snapshot has all the fields of an update, and both must give the same answer.
+            let text = json.to_string();
+            let update = MarketUpdate::from_json(&text, &market).map(|update| update.pools);
+            match Market::from_json(&text) {
+                Ok(read) => {
+                    check_market(&read, offered);
+                    prop_assert_eq!(update, Ok(read.pools().cloned().collect::<Vec<_>>()));
+                }
+                Err(error) => {
+                    check_refusal(&error);
+                    let place = format!("pool {}: ", json["pools"][0]["address"].as_str().unwrap());
+                    prop_assert!(error.to_string().starts_with(&place), "{}", error);
+                    prop_assert_eq!(update, Err(error));
+                }
+            }
         }
     }
 

@@ -3,5 +3,6 @@
 
 mod arbitrary;
 mod fuzz;
+mod limits;
 mod properties;
 mod real_data;

@@ -52,8 +52,8 @@ fn compare(market: &Market, answer: &Answer, gaps: &mut HashMap<[Address; 2], U2
     if let Some(expected) = answer.balance_out_after {
         pool.swap(from, to, answer.amount_in).unwrap();
         let PoolState::CurveStable(state) = &pool.state else { panic!("{answer:?}") };
-        // An early NG pool resets a balance to what it holds at each payout, and the recorded one held
-        // other than it had stored. That gap is the same whatever the swap.
+        // An early NG pool resets a balance to what it holds at each payout, and the recorded one
+        // held other than it had stored. That gap is the same whatever the swap.
         let gap = U256::from(state.balances[to]).abs_diff(expected);
         let first = if state.offpeg_fee_multiplier.is_some() { gap } else { U256::ZERO };
         assert_eq!(

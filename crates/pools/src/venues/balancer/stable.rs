@@ -17,7 +17,10 @@ use crate::venues::amm::Amm;
 
 const A_PRECISION: u64 = 1000;
 
-/// A stable pool of 2 to 5 tokens. Every list follows the order of the pool's tokens.
+/// The most tokens that a pool trades. A composable pool also lists its own.
+const MAX_TRADED: usize = 5;
+
+/// A stable pool that trades 2 to 5 tokens. Every list follows the order of the pool's tokens.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct BalancerStable {
@@ -37,7 +40,7 @@ pub struct BalancerStable {
     pub pool_id: Option<B256>,
     /// The Vault that holds the tokens.
     pub vault: Option<Address>,
-    /// Whether `A` is on its way to another value.
+    /// Whether `A` is being ramped to another value, and so changes with time.
     pub ramping: bool,
     /// Whether a token has a rate, which changes with no log.
     pub floating: bool,
@@ -120,21 +123,32 @@ impl BalancerStable {
 
 impl Amm for BalancerStable {
     const KIND: &'static str = "balancer_stable";
-    const TOKENS: RangeInclusive<usize> = 2..=6;
+    const TOKENS: RangeInclusive<usize> = 2..=MAX_TRADED + 1;
 
     fn name_and_fee(&self) -> (&'static str, u128) {
         ("Balancer stable", self.swap_fee.into())
     }
 
     fn validate(&self, tokens: usize) -> Result<(), PoolError> {
-        let factors = ("scaling_factors", &self.scaling_factors[..]);
-        check_lengths(tokens, &[("balances", self.balances.len()), (factors.0, factors.1.len())])?;
+        let factors = &self.scaling_factors;
+        check_lengths(
+            tokens,
+            &[("balances", self.balances.len()), ("scaling_factors", factors.len())],
+        )?;
         check_balances("balances", &self.balances)?;
         vault::swap_fee(U256::from(self.swap_fee))?;
-        stable::check(factors, self.amplification, A_PRECISION)?;
+        stable::check_rates("scaling_factors", factors)?;
+        stable::check_amplification(self.amplification, A_PRECISION)?;
         if let Some(own) = self.bpt_index {
-            require!(own < tokens, "bpt_index", "the pool has no token {own}");
-            require!(tokens > 2, "bpt_index", "it leaves the pool only one token to trade");
+            require!(own < tokens, "bpt_index", "expected 0 to {}, found {own}", tokens - 1);
+            require!(tokens > 2, "bpt_index", "leaves the pool only one token to trade");
+        } else {
+            let fits = tokens <= MAX_TRADED;
+            require!(
+                fits,
+                "tokens",
+                "expected 2 to {MAX_TRADED} with no bpt_index, found {tokens}"
+            );
         }
         Ok(())
     }

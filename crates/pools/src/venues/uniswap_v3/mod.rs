@@ -17,6 +17,9 @@ use crate::json::{Decimal, InputError, Json, Object, optional};
 use crate::limits::{check_fee_ppm, scaled_fee};
 use crate::quote::Quote;
 
+/// A pool with a spacing of 1 has room for this many ticks.
+const MAX_TICKS: usize = (MAX_TICK - MIN_TICK + 1) as usize;
+
 impl Amm for UniswapV3 {
     const KIND: &'static str = "uniswap_v3";
 
@@ -44,7 +47,7 @@ impl Amm for UniswapV3 {
             fields.required("sqrt_price_x96", Json::integer)?,
             fields.required("tick", Json::integer)?,
             fields.required("liquidity", Json::integer)?,
-            fields.required("ticks", |json| json.list(tick))?.into_iter().flatten().collect(),
+            fields.required("ticks", ticks)?,
         );
         state.tick_range = fields.optional("tick_range", |json| json.pair(Json::integer))?;
         state.variant = fields.optional("variant", variant)?.unwrap_or_default();
@@ -67,9 +70,19 @@ fn variant(json: Json<'_>) -> Result<V3Variant, InputError> {
     json.choice(&[("uniswap", V3Variant::Uniswap), ("pancake", V3Variant::Pancake)])
 }
 
+/// A pool can have thousands of ticks, so an error says which entry is at fault.
+fn ticks(json: Json<'_>) -> Result<Vec<Tick>, InputError> {
+    let mut ticks = Vec::new();
+    for (index, entry) in json.items(MAX_TICKS)?.into_iter().enumerate() {
+        let by_position = |error: InputError| error.within(format_args!("entry {}", index + 1));
+        ticks.extend(tick(entry).map_err(by_position)?);
+    }
+    Ok(ticks)
+}
+
 /// `None` for a tick that is listed but no longer initialised.
 fn tick(json: Json<'_>) -> Result<Option<Tick>, InputError> {
-    let (index, net, gross) = match json.items()?[..] {
+    let (index, net, gross) = match json.list(Ok)?[..] {
         [index, net] => (index.integer()?, net.integer()?, None),
         [index, net, gross] => (index.integer()?, net.integer()?, Some(gross.integer()?)),
         _ => return Err(InputError::new("expected [tick, net] or [tick, net, gross]")),

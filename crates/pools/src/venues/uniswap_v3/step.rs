@@ -70,7 +70,8 @@ impl PriceRange {
         mul_div(net, U256::from(MILLION), self.kept_ppm, true)
     }
 
-    /// Between this price and another lie `L·|1/√a − 1/√b|` of token 0 and `L·|√a − √b|` of token 1.
+    /// Between this price and another lie `L·|1/√a − 1/√b|` of token 0 and `L·|√a − √b|` of token
+    /// 1.
     fn amount(&self, token_zero: bool, other: U256, round_up: bool) -> Option<U256> {
         let (low, high) = (self.price.min(other), self.price.max(other));
         if token_zero {
