@@ -45,7 +45,7 @@ pub(crate) fn schedule(
     })
 }
 
-/// A vault is locked while it lends, so one that the plan swaps with is none.
+/// A vault is locked while it lends, so one that the plan swaps with is left out.
 fn lenders(swaps: &[Swap], market: &Market) -> impl Iterator<Item = Lender> {
     let vaults = swaps.iter().filter(|swap| swap.protocol.funding() == Funding::Vault);
     let locked: Vec<_> = vaults.map(|swap| venues::holder(market, swap.pool)).collect();

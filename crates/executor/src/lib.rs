@@ -2,9 +2,9 @@
 //!
 //! The contract runs a plan with no capital, pays the builder's bid out of the profit, and keeps the
 //! rest until its owner withdraws it. It has no storage, and needs the transient storage of the
-//! Cancun fork. A [`Trade`] writes a plan for it, on some [`Terms`]. A [`Simulator`] makes that into
-//! the [`Transaction`] to sign and finds who is at [`Fault`] if it fails, and a [`Fork`] mines it on
-//! anvil.
+//! Cancun fork. A [`Trade`] encodes a plan for the contract, with a bid and fees set by its
+//! [`Terms`]. A [`Simulator`] runs the trade in revm and gives the [`Transaction`] to sign, or the
+//! [`Fault`] of the token or pool that made it fail. A [`Fork`] mines the transaction on anvil.
 //!
 //! ```
 //! use alloy::primitives::Address;
@@ -16,6 +16,7 @@
 
 mod accounts;
 mod blame;
+mod budget;
 mod calldata;
 mod contract;
 mod decimal;
@@ -29,6 +30,8 @@ mod parts;
 mod program;
 mod simulation;
 mod terms;
+#[cfg(test)]
+mod tests;
 mod trade;
 mod transaction;
 mod venues;

@@ -15,7 +15,7 @@ pub(crate) struct Part {
     pub(crate) profit: U256,
 }
 
-/// At most `most` parts, the longest last. The least profitable are joined to make that so.
+/// At most `most` parts, the longest last. If there are more, the least profitable are merged.
 pub(crate) fn split(swaps: &[Swap], profit_token: Address, most: usize) -> Vec<Part> {
     let part = |mut members: Vec<usize>| {
         members.sort_unstable();

@@ -81,6 +81,7 @@ impl ProgramWriter {
         Ok(())
     }
 
+    /// Lists a token for the contract's check of balances. The contract pays out no other token.
     pub(crate) fn guard(&mut self, token: Address) {
         if !self.tokens.contains(&token) {
             self.tokens.push(token);

@@ -15,15 +15,16 @@ use crate::program::EncodeError;
 use crate::terms::Terms;
 use crate::transaction::Transaction;
 
-/// What a part adds in gas, at most, and how many there may be.
+/// The most gas that one more part adds to a transaction.
 const PART_GAS: u64 = 6000;
 const MOST_PARTS: usize = 64;
-/// So many fit in what the gas model allows for surprises.
+/// The gas model's limit has room for this many parts, so even a plan at the gas cap may have them.
 const PARTS_AT_THE_CAP: usize = 16;
 
 /// Unwrapping, and paying two accounts of which one may be new.
 const PAYMENT_GAS: u64 = 60_000;
-/// What the last changes to the calldata can add to its gas, for the terms and for each part.
+/// Writing the measured figures into the calldata changes its gas. This is the most that the terms
+/// can add, and that each part can.
 const TERMS_DRIFT: u64 = 300;
 const PART_DRIFT: u64 = 16;
 /// Room for a balance that another part was to fill first, or for a builder that is a contract.
@@ -46,11 +47,11 @@ pub(crate) struct Measured {
     /// As a receipt would state it, after what was refunded.
     pub(crate) used: u64,
     pub(crate) refunded: u64,
-    /// What the contract saw of it.
+    /// The gas of the parts, as the contract measured it.
     pub(crate) metered: u64,
-    /// The least limit that would have done.
+    /// The least gas limit with which it would have run the same.
     pub(crate) needed: u64,
-    /// If there are several parts, what each spent and the least limit that would have done for it.
+    /// If there are several parts, the gas that each spent, and the least limit that it needed.
     pub(crate) parts: Vec<(u64, u64)>,
 }
 
@@ -112,6 +113,7 @@ impl Trade {
         let used = gas.used + TERMS_DRIFT + PART_DRIFT * parts.len() as u64;
         let mut terms = self.contract_terms();
         if !terms.refill.is_zero() {
+            // The draft paid a refill, so this must too, or it would use other gas than was measured.
             terms.refill = self.terms.refill(self.cost(used)).max(U256::ONE);
         }
         terms.otherGas = U256::from((used + gas.refunded).saturating_sub(gas.metered));

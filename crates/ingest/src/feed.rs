@@ -24,16 +24,16 @@ enum FeedSource {
 impl Feed {
     /// Loads the market at the head, and then follows the chain through any reorg or outage.
     pub async fn live(node: &Node, options: LiveOptions) -> Result<(Market, Self), IngestError> {
-        let (windows, stretches) = TickWindows::new(node);
+        let (windows, rereads) = TickWindows::new(node);
         // Unboxed, a load doubles the stack frame of every caller in an unoptimised build.
-        let (market, task) = Box::pin(LiveTask::start(node, options, stretches)).await?;
+        let (market, task) = Box::pin(LiveTask::start(node, options, rereads)).await?;
         Ok((market, Self { source: FeedSource::Live(task), windows }))
     }
 
     /// Loads the market at block `from`, and then gives every block up to and including `to`.
     pub async fn range(node: &Node, from: u64, to: u64) -> Result<(Market, Self), IngestError> {
-        let (windows, stretches) = TickWindows::new(node);
-        let (market, updates) = Box::pin(follow::range(node, from, to, stretches)).await?;
+        let (windows, rereads) = TickWindows::new(node);
+        let (market, updates) = Box::pin(follow::range(node, from, to, rereads)).await?;
         Ok((market, Self { source: FeedSource::Range(updates), windows }))
     }
 

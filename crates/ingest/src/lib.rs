@@ -31,6 +31,8 @@ mod rollup;
 mod rpc;
 mod scope;
 mod settings;
+#[cfg(test)]
+mod tests;
 mod tracker;
 mod venues;
 

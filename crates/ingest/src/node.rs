@@ -39,7 +39,7 @@ impl Node {
         let mut scope = Scope::new(&settings, transport.chain_id())?;
         let provider = RootProvider::new(RpcClient::new(transport.clone(), false));
         let reader = Reader::new(transport, settings.chain.multicall, topics);
-        fill_gaps(&reader, &mut scope.venues).await?;
+        complete_venues(&reader, &mut scope.venues).await?;
         Ok(Self(Arc::new(NodeInner { settings, scope, reader, provider })))
     }
 
@@ -98,7 +98,7 @@ impl Node {
         Ok(self.reader().state(block, query).await?)
     }
 
-    /// Whether one more slot or code in a query is as good as free.
+    /// Whether the node takes state overrides, so that one more slot or code in a query costs no call.
     #[doc(hidden)]
     pub fn reads_in_bulk(&self) -> bool {
         self.reader().reads_in_bulk()
@@ -135,7 +135,7 @@ impl Node {
         self.reader().prestate(block, call, overrides).await
     }
 
-    /// The same without the values.
+    /// The accounts and slots that a call would read at that block, if the node will tell.
     #[doc(hidden)]
     pub async fn access_list(
         &self,
@@ -146,8 +146,8 @@ impl Node {
         self.reader().access_list(block, call, overrides).await
     }
 
-    /// The same node for lesser work, and the calls a second that this may make: so many, but no
-    /// more than half of what the settings allow in all.
+    /// A copy of the node with its own budget of calls a second, and that budget. It is the given
+    /// number, or half of what `[rpc]` allows if that is less.
     #[doc(hidden)]
     pub fn with_budget(&self, calls_per_second: u32) -> (Self, u32) {
         let NodeInner { settings, scope, reader, .. } = &*self.0;
@@ -174,7 +174,7 @@ impl Node {
         market.pool(contract).is_some() || self.venues().iter().any(is_singleton)
     }
 
-    /// The error for a node that cannot give something of a block, naming the first that it can.
+    /// The error for a block whose state or logs are missing. It names the oldest block that has them.
     pub(crate) async fn explain(&self, kept: Kept, block: u64, failure: Failure) -> IngestError {
         let earliest =
             async { self.reader().earliest(kept, block, self.reader().head().await?.number).await };
@@ -204,13 +204,17 @@ impl Node {
 }
 
 /// Asks the factories for the settings that were left to them.
-async fn fill_gaps(reader: &Reader, venues: &mut [Venue]) -> Result<(), IngestError> {
-    if venues.iter().any(|venue| venue.gap().is_some()) {
+async fn complete_venues(reader: &Reader, venues: &mut [Venue]) -> Result<(), IngestError> {
+    if venues.iter().any(|venue| venue.missing_setting().is_some()) {
         let (head, calls) = (reader.head().await?, Calls::default());
-        let asking = join_all(venues.iter_mut().map(|venue| venue.fill_gap(&calls)));
+        let asking = join_all(venues.iter_mut().map(|venue| venue.complete(&calls)));
         Box::pin(reader.answer(BlockNumHash::new(head.number, head.hash), &calls, asking)).await?;
     }
-    match venues.iter().enumerate().find_map(|(index, venue)| Some((index, venue.gap()?))) {
+    match venues
+        .iter()
+        .enumerate()
+        .find_map(|(index, venue)| Some((index, venue.missing_setting()?)))
+    {
         Some((index, key)) => Err(IngestError::Settings(format!(
             "venues[{index}].factory: it does not name its {key}: correct it, or set venues[{index}].{key}"
         ))),

@@ -6,6 +6,7 @@ mod faults;
 mod fixtures;
 mod live;
 mod replay;
+mod text;
 
 use std::collections::BTreeMap;
 use std::fs;

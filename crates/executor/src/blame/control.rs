@@ -11,7 +11,8 @@ use crate::{erc20, venues};
 const WITNESSES: usize = 8;
 
 impl Inquiry<'_> {
-    /// Those of `pools` with which `token` fails a round trip that it passes with another pool.
+    /// Those of `pools` that `token` has blocklisted. A transfer there and back fails with such a
+    /// pool, and works with another.
     pub(super) fn shunned(
         &mut self,
         token: Address,
@@ -24,7 +25,7 @@ impl Inquiry<'_> {
             let others = self.market.pools().filter(|other| other.tokens.contains(&token));
             for other in others.filter(|other| other.address != *pool).take(WITNESSES) {
                 let witness = venues::holder(self.market, other.address);
-                // The same amount for both, or a limit on size would look like a grudge.
+                // The same amount for both, or a limit on size would look like a blocklist.
                 let amount = amount.min(self.held(token, witness)?).min(self.held(token, suspect)?);
                 if amount.is_zero() || !self.round_trip(token, witness, amount)? {
                     continue;

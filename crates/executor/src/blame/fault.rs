@@ -43,7 +43,7 @@ impl Fault {
     }
 
     /// The fault of a pool.
-    pub fn pool(address: Address, reason: impl Into<String>) -> Self {
+    pub(crate) fn pool(address: Address, reason: impl Into<String>) -> Self {
         Self { address, kind: Culprit::Pool, reason: reason.into() }
     }
 }
@@ -56,6 +56,6 @@ pub struct Diagnosis {
     pub faults: Vec<Fault>,
     /// The token with the costliest call, if that is far dearer than the planner presumes.
     pub dearest: Option<Address>,
-    /// Whether a call failed with too little gas left to tell anything about its contract.
+    /// Whether a call failed that was given so little gas that its contract may not be to blame.
     pub is_starved: bool,
 }

@@ -17,7 +17,8 @@ pub struct KnownState {
 pub(super) struct KnownAccount {
     pub(super) balance: U256,
     pub(super) code: Bytes,
-    /// Only a contract's is known well enough: it matters once it creates another, and was then read.
+    /// Given only for contracts. A contract's nonce matters only if it creates another, and the
+    /// simulation has then read it.
     pub(super) nonce: Option<u64>,
 }
 

@@ -1,25 +1,23 @@
 //! revm over the cached state, in the environment of the block after the head.
 
-use alloy::primitives::map::{AddressMap, HashMap};
-use alloy::primitives::{Address, B256, Bytes, TxKind, U256, address};
+use alloy::primitives::map::AddressMap;
+use alloy::primitives::{Address, Bytes, TxKind, U256, address};
 use alloy::sol_types::SolCall;
-use revm::context::result::{EVMError, ExecutionResult};
+use revm::context::result::ExecutionResult;
 use revm::context::{BlockEnv, CfgEnv, TxEnv};
-use revm::database_interface::DBErrorMarker;
-use revm::handler::MainnetContext;
 use revm::primitives::hardfork::SpecId;
 use revm::state::{AccountInfo, Bytecode, EvmState};
-use revm::{
-    Context, Database, ExecuteEvm, InspectEvm, Inspector, MainBuilder, MainContext, SystemCallEvm,
-};
+use revm::{Context, ExecuteEvm, InspectEvm, Inspector, MainBuilder, MainContext, SystemCallEvm};
 use tokio_util::sync::CancellationToken;
 use walras_ingest::Node;
 
 use super::hardfork::Hardfork;
 use super::head::Head;
 use super::key::{Field, Key};
+use super::overlay::{EvmContext, Overlay, Prelude, Writes, writes};
 use super::shared::SharedState;
 use super::state::StateCache;
+use crate::budget::Budget;
 use crate::erc20;
 use crate::error::Error;
 use crate::transaction::Transaction;
@@ -30,16 +28,10 @@ const VIEWER: Address = address!("0x57a1a5b01d7c3e9f4a6d82c5e0b3971f6c48da2e");
 /// The sender's ether in simulation, where it is not the real one: enough for any gas.
 pub(crate) const SENDER_BALANCE: U256 = U256::from_limbs([0, 1 << 40, 0, 0]);
 
-/// The most waits for the node in one piece of work, and the most values read in each: so many, and
-/// so many more for each swap. Even a cold run on a plain node needs far fewer.
-const MOST_WAITS: [usize; 2] = [64, 8];
-const MOST_READS_AT_ONCE: [usize; 2] = [256, 48];
-
-/// Storage as a transaction has changed it, laid over the state at the head.
-pub(crate) type Writes = HashMap<(Address, U256), U256>;
-
-/// What an inspector of [`Evm::inspect`] sees.
-pub(crate) type EvmContext<'a> = MainnetContext<Overlay<'a>>;
+/// The most waits for the node in one simulation, and the most values read in each wait. Even a run
+/// with an empty cache, on a node that cannot read in bulk, needs far fewer.
+const MOST_WAITS: Budget = Budget { base: 64, per_swap: 8 };
+const MOST_READS_AT_ONCE: Budget = Budget { base: 256, per_swap: 48 };
 
 /// Runs transactions and calls. None of them changes the state.
 #[derive(Debug)]
@@ -54,13 +46,6 @@ pub(crate) struct Evm {
     hardfork: Hardfork,
     pub(super) rules: CfgEnv,
     pub(super) block: BlockEnv,
-}
-
-/// Accounts and storage as one transaction has left them.
-#[derive(Debug, Default)]
-pub(super) struct Prelude {
-    pub(super) accounts: AddressMap<AccountInfo>,
-    pub(super) storage: Writes,
 }
 
 impl Evm {
@@ -111,18 +96,17 @@ impl Evm {
         self.stand_ins.contains_key(address)
     }
 
-    /// Repeats `work`, which is about so many swaps, until all that it has read is known to be the
-    /// state at the head. Gives nothing if that takes more than its budget.
+    /// Repeats `work` until the node has confirmed every value that it read. Gives `None` if that
+    /// takes more waits than a plan of this many `swaps` is allowed.
     pub(crate) fn consistently<T>(
         &mut self,
         swaps: usize,
         mut work: impl FnMut(&mut Self) -> Result<T, Error>,
     ) -> Result<Option<T>, Error> {
-        let budget = |[least, each]: [usize; 2]| least + each * swaps;
-        for _ in 0..budget(MOST_WAITS) {
-            // An error too may come of a wrong guess.
+        for _ in 0..MOST_WAITS.for_swaps(swaps) {
+            // A wrong guess can cause an error too, so an error counts only once the guesses hold.
             let result = work(self);
-            if self.state.confirm_guesses(budget(MOST_READS_AT_ONCE))? {
+            if self.state.confirm_guesses(MOST_READS_AT_ONCE.for_swaps(swaps))? {
                 return result.map(Some);
             }
         }
@@ -162,7 +146,7 @@ impl Evm {
         Ok((done.result, writes(&done.state).collect()))
     }
 
-    /// A nonce is read only once it has been seen to matter.
+    /// A nonce decides the address of a new contract, so it is read for accounts that created one.
     pub(super) fn read_creators_nonces(&mut self, after: &EvmState, sender: Address) {
         for (&address, account) in after {
             let has_created = account.info.nonce != account.original_info().nonce;
@@ -208,7 +192,7 @@ impl Evm {
     }
 
     /// Asks a token for a balance with little gas, and says whether it had to guess at anything.
-    pub(crate) fn rehearse_balance(&mut self, token: Address, owner: Address, gas: u64) -> bool {
+    pub(crate) fn peek_balance(&mut self, token: Address, owner: Address, gas: u64) -> bool {
         let (before, none) = (self.state.unsure_reads, Writes::default());
         let call = TxEnv {
             caller: VIEWER,
@@ -234,62 +218,5 @@ impl Evm {
                 writes,
             },
         )
-    }
-}
-
-/// The storage that a transaction has changed so far.
-pub(crate) fn writes(state: &EvmState) -> impl Iterator<Item = ((Address, U256), U256)> {
-    state.iter().flat_map(|(&address, account)| {
-        let slots = account.changed_storage_slots();
-        slots.map(move |(&slot, value)| ((address, slot), value.present_value))
-    })
-}
-
-#[derive(Debug)]
-pub(crate) struct Overlay<'a> {
-    pub(super) state: &'a mut StateCache,
-    stand_ins: &'a AddressMap<AccountInfo>,
-    prelude: &'a Prelude,
-    sender: Option<(Address, AccountInfo)>,
-    writes: &'a Writes,
-}
-
-impl Database for Overlay<'_> {
-    type Error = Error;
-
-    fn basic(&mut self, address: Address) -> Result<Option<AccountInfo>, Error> {
-        let sender = self.sender.as_ref().filter(|(sender, _)| *sender == address);
-        let changed = self.stand_ins.get(&address).or(self.prelude.accounts.get(&address));
-        Ok(match sender.map(|(_, account)| account).or(changed) {
-            Some(account) => Some(account.clone()),
-            None => self.state.account(address),
-        })
-    }
-
-    fn code_by_hash(&mut self, hash: B256) -> Result<Bytecode, Error> {
-        Err(Error::Evm(format!("asked for code {hash}, though every account comes with its own")))
-    }
-
-    fn storage(&mut self, address: Address, slot: U256) -> Result<U256, Error> {
-        Ok(match self.writes.get(&(address, slot)).or(self.prelude.storage.get(&(address, slot))) {
-            Some(&value) => value,
-            None if self.stand_ins.contains_key(&address) => U256::ZERO,
-            None => self.state.read(Key::Field(address, Field::Slot(slot))),
-        })
-    }
-
-    fn block_hash(&mut self, number: u64) -> Result<B256, Error> {
-        Ok(self.state.read(Key::BlockHash(number)).into())
-    }
-}
-
-impl DBErrorMarker for Error {}
-
-impl From<EVMError<Error>> for Error {
-    fn from(error: EVMError<Error>) -> Self {
-        match error {
-            EVMError::Database(error) => error,
-            other => Self::Evm(other.to_string()),
-        }
     }
 }

@@ -11,7 +11,7 @@ use revm::interpreter::{
 };
 use walras_plan::Swap;
 
-use super::machine::EvmContext;
+use super::overlay::EvmContext;
 use super::token_use::TokenUse;
 
 /// About what a call costs its caller before the callee starts.
@@ -35,7 +35,7 @@ pub(crate) struct Probe {
 struct Frame {
     given: u64,
     left: u64,
-    /// The most that it has had to hold so far, with the 1/64 that each call keeps back.
+    /// The least gas that would have got the call this far, with the 1/64 that each call keeps back.
     needed: u64,
 }
 

@@ -8,7 +8,7 @@ use revm::state::Bytecode;
 
 use super::key::{Field, Key};
 
-/// Strangers decide what is read. Past about this much memory, all of it is forgotten.
+/// Anyone can make us read state by sending a transaction, so everything is dropped at about this size.
 const MOST_BYTES: usize = 48 << 20;
 /// A map's entry, with its share of the room that the map keeps free.
 const VALUE_BYTES: usize = 256;
@@ -24,7 +24,7 @@ pub(super) struct Memory {
     pub(super) codes: B256Map<Bytecode>,
     /// For each pool, what the last plan through it read.
     pub(super) footprints: AddressMap<Arc<[Key]>>,
-    /// Those of the codes and the footprints.
+    /// The size of the codes and the footprints.
     bytes: usize,
 }
 
@@ -33,7 +33,8 @@ impl SharedState {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// The same, once there is room to add to it. An account and its code are added under one lock.
+    /// Locks the memory, and empties it if it is full. Add an account and its code under one lock,
+    /// so that the account is never there without its code.
     pub(super) fn lock_with_room(&self) -> MutexGuard<'_, Memory> {
         let mut memory = self.lock();
         if memory.bytes + VALUE_BYTES * memory.values.len() > MOST_BYTES {

@@ -10,10 +10,10 @@ use walras_ingest::{Accesses, Node, Prestate, StateAnswer, StateQuery};
 
 use crate::error::Error;
 
-/// Code for the node to run, so that it can tell what that reads, and the gas to give it.
+/// A constructor that imitates our transaction, and its gas. The node runs it and lists what it reads.
 pub(crate) type Decoy = (Bytes, u64);
 
-/// A call for the node to run, on state with these overrides, so that it can tell what that reads.
+/// A call that the node runs, with these state overrides, to tell us which state the call reads.
 #[derive(Debug)]
 pub(crate) struct Rehearsal {
     pub(crate) call: TransactionRequest,

@@ -9,7 +9,8 @@ use revm::{ExecuteEvm, MainBuilder};
 use walras_ingest::Pending;
 
 use super::key::{Field, Key};
-use super::machine::{Evm, Prelude, writes};
+use super::machine::Evm;
+use super::overlay::{Prelude, writes};
 use super::source::Rehearsal;
 
 /// A target is given no more gas than this, which bounds its time. Few swaps need a third of it.
@@ -36,7 +37,7 @@ pub enum TargetRun {
 }
 
 impl Evm {
-    /// One run, which may rest on guesses. After a success, all later runs come behind it.
+    /// Runs the target once, on state that may hold guesses. If it succeeds, later runs see its changes.
     pub(crate) fn run_target(&mut self, target: &Pending) -> TargetRun {
         let Pending { sender, call, .. } = target;
         self.prelude = Prelude::default();
@@ -48,7 +49,9 @@ impl Evm {
             self.state.read(Key::Field(authority, Field::Nonce));
         }
         let kind = call.to.unwrap_or(TxKind::Create);
-        kind.to().into_iter().for_each(|&to| self.state.expect(Key::Field(to, Field::CodeHash)));
+        if let TxKind::Call(to) = kind {
+            self.state.expect(Key::Field(to, Field::CodeHash));
+        }
         let nonce: u64 = self.state.read(Key::Field(*sender, Field::Nonce)).saturating_to();
         let balance = self.state.account(*sender).unwrap_or_default().balance;
 
@@ -91,7 +94,8 @@ impl Evm {
         TargetRun::Succeeded(logs)
     }
 
-    /// A call as the node must run it to be where ours are: behind the target, and with the stand-ins.
+    /// Our call with the overrides that put the node in our state: behind the target, and with the
+    /// stand-in accounts.
     pub(crate) fn rehearsal(&self, call: TransactionRequest) -> Rehearsal {
         let mut overrides = StateOverride::default();
         for (&(at, slot), &value) in &self.prelude.storage {
@@ -99,10 +103,9 @@ impl Evm {
             written.insert(slot.into(), value.into());
         }
         for (&at, account) in &self.stand_ins {
-            let code = account.code.as_ref().filter(|code| !code.is_empty());
-            code.into_iter().for_each(|code| {
+            if let Some(code) = account.code.as_ref().filter(|code| !code.is_empty()) {
                 overrides.entry(at).or_default().code = Some(code.original_bytes());
-            });
+            }
         }
         Rehearsal { call, overrides }
     }

@@ -4,14 +4,15 @@ use alloy::primitives::Address;
 use alloy::primitives::map::AddressSet;
 use alloy::sol_types::SolCall;
 
+use crate::budget::Budget;
 use crate::erc20;
 
-/// A token may read so many values, and so many more for each swap of it. USDC, with its proxy and
-/// its blocklist, reads under a quarter of that.
-const MOST_READS: [usize; 2] = [48, 12];
-/// It may have the simulation wait for the node so often, and so often more for each swap. Waits
-/// are counted in place of seconds, which would blame a token for a slow node.
-const MOST_WAITS: [usize; 2] = [10, 3];
+/// The values that one token may read. USDC, with its proxy and its blocklist, reads under a quarter
+/// of this.
+const MOST_READS: Budget = Budget { base: 48, per_swap: 12 };
+/// How often one token may make the simulation wait for the node. Counting seconds instead would
+/// blame a token for a slow node.
+const MOST_WAITS: Budget = Budget { base: 10, per_swap: 3 };
 
 /// The first read of an account's balance.
 const COLD_BALANCE: u64 = 2100;
@@ -33,11 +34,11 @@ pub(crate) struct TokenUse {
 
 impl TokenUse {
     pub(crate) fn most_reads(&self) -> usize {
-        MOST_READS[0] + MOST_READS[1] * self.swaps
+        MOST_READS.for_swaps(self.swaps)
     }
 
     pub(crate) fn most_waits(&self) -> usize {
-        MOST_WAITS[0] + MOST_WAITS[1] * self.swaps
+        MOST_WAITS.for_swaps(self.swaps)
     }
 
     pub(crate) fn reads_too_much(&self) -> bool {
@@ -50,8 +51,9 @@ impl TokenUse {
         if each < LEAST_SURCHARGE { 0 } else { each }
     }
 
-    /// Counts what a plain token spends on this call, apart from its writes, and gives how many
-    /// those are. Gives nothing for a call that is not a token's, as to a pool whose shares trade.
+    /// Adds the gas that a plain token spends on this call outside its storage writes, and gives the
+    /// number of those writes. Gives `None` for a call that is not ERC-20, such as a swap with a
+    /// pool whose own shares are one of the plan's tokens.
     pub(super) fn begin(&mut self, caller: Address, input: &[u8]) -> Option<u8> {
         let argument =
             |index: usize| input.get(16 + 32 * index..36 + 32 * index).map(Address::from_slice);

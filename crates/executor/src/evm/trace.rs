@@ -7,7 +7,7 @@ use revm::Inspector;
 use revm::context::JournalTr;
 use revm::interpreter::{CallInputs, CallOutcome, CallScheme};
 
-use super::machine::{EvmContext, Writes, writes};
+use super::overlay::{EvmContext, Writes, writes};
 use crate::erc20;
 
 /// An inspector. Whatever happens inside a call to a token is that token's doing.

@@ -7,16 +7,19 @@ use walras_pools::Market;
 
 use super::foresight::Foresight;
 use super::simulator::Simulator;
+use crate::budget::Budget;
 use crate::error::Error;
 use crate::evm::{Field, Key, Rehearsed, SharedState, TargetRun, rehearsal_of};
 use crate::trade::Trade;
 
-/// The most values that a target may read from the node: where each takes a call, and in bulk.
-const MOST_READS: [usize; 2] = [192, 1024];
-/// How often it may wait for the node. A router and three pools on a plain node take half of that.
+/// The most values that a target may read from a node that reads in bulk, and from one where each
+/// value takes a call.
+const MOST_READS_IN_BULK: usize = 1024;
+const MOST_SINGLE_READS: usize = 192;
+/// How often a target may wait for the node. A router and three pools on a plain node take half of that.
 const MOST_WAITS: usize = 32;
-/// The same limit on values for our transaction: so many, and so many more for each swap.
-const MOST_READS_BEHIND: [usize; 2] = [256, 128];
+/// The most values that are read ahead for our own transaction behind a target.
+const MOST_READS_BEHIND: Budget = Budget { base: 256, per_swap: 128 };
 
 impl Simulator {
     /// The same simulator for one target after another. It keeps what it reads in `shared`.
@@ -37,7 +40,8 @@ impl Simulator {
     ) -> Result<TargetRun, Error> {
         self.evm.state.clear();
         self.foresight = Foresight::default();
-        let mut left = MOST_READS[usize::from(self.evm.state.reads_in_bulk())];
+        let mut left =
+            if self.evm.state.reads_in_bulk() { MOST_READS_IN_BULK } else { MOST_SINGLE_READS };
         for wait in 0..MOST_WAITS {
             let run = self.evm.run_target(target);
             let state = &mut self.evm.state;
@@ -49,10 +53,11 @@ impl Simulator {
                 match state.read_ahead(&rehearsal_of(target), left)? {
                     Rehearsed::TooMuch => break,
                     Rehearsed::Reads(accounts) if !accounts.iter().any(&of_interest) => {
-                        // It may have stopped short only for want of a transaction before it.
+                        // The node ignored the nonce. A target that cannot be first in the block may
+                        // still reach a pool later, so it is not given up as `Elsewhere`.
                         let run = self.evm.run_target(target);
-                        let is_apart = matches!(run, TargetRun::Spent | TargetRun::NotReady);
-                        return Ok(if is_apart { run } else { TargetRun::Elsewhere });
+                        let cannot_be_first = matches!(run, TargetRun::Spent | TargetRun::NotReady);
+                        return Ok(if cannot_be_first { run } else { TargetRun::Elsewhere });
                     }
                     Rehearsed::Reads(_) | Rehearsed::Unknown => {}
                 }
@@ -74,7 +79,7 @@ impl Simulator {
     ) -> Result<(), Error> {
         let (evm, draft) = (&mut self.evm, trade.draft());
         evm.sender_balance = trade.terms.key_balance;
-        // An error may come of a wrong guess, and comes again if it does not.
+        // This run only collects guesses. A real error comes again in `try_out`.
         _ = evm.transact(&draft, &mut revm::inspector::NoOpInspector);
         if !evm.state.has_guessed() {
             return Ok(());
@@ -83,7 +88,7 @@ impl Simulator {
             evm.state.expect(Key::Field(account, Field::CodeHash));
         }
         evm.state.expect_footprints(plan.swaps.iter().map(|swap| swap.pool));
-        let most = MOST_READS_BEHIND[0] + MOST_READS_BEHIND[1] * plan.swaps.len();
+        let most = MOST_READS_BEHIND.for_swaps(plan.swaps.len());
         evm.state.read_ahead(&evm.rehearsal(draft.request()), most).map(drop)
     }
 }

@@ -1,7 +1,7 @@
 //! Foresees what a plan will read, so that it can be read in one or two round trips.
 //!
 //! There are three sources: the slots that each venue is known to use, what the node says that a
-//! decoy of the transaction reads, and what tokens ask for when their balances are rehearsed. A
+//! decoy of the transaction reads, and the slots that tokens read when asked for a balance. A
 //! wrong forecast wastes a read and no more.
 
 use alloy::primitives::Address;
@@ -10,6 +10,7 @@ use walras_ingest::Accesses;
 use walras_plan::Swap;
 use walras_pools::Market;
 
+use crate::budget::Budget;
 use crate::contract::deploy_code;
 use crate::error::Error;
 use crate::evm::{Decoy, Evm, Field, Head, Key};
@@ -18,11 +19,11 @@ use crate::venues;
 
 /// The longest constructor that EIP-3860 allows.
 const LONGEST_DECOY: usize = 49_152;
-/// An account other than a pool that reads more slots than this, and this many for each swap, is not
-/// read ahead. The simulation finds out whose doing that is.
-const MOST_SLOTS: [usize; 2] = [32, 16];
-/// A rehearsal gets enough gas for a few dozen slots.
-const REHEARSAL_GAS: u64 = 80_000;
+/// An account other than a pool that reads more slots than this is not read ahead. The simulation then
+/// finds out which token causes those reads.
+const MOST_SLOTS: Budget = Budget { base: 32, per_swap: 16 };
+/// A call to `balanceOf` gets enough gas for a few dozen slots.
+const BALANCE_GAS: u64 = 80_000;
 /// The memory of swaps is cleared at this size.
 const MOST_FAMILIAR: usize = 1 << 16;
 
@@ -30,7 +31,7 @@ const MOST_FAMILIAR: usize = 1 << 16;
 pub(super) struct Foresight {
     /// Each pool and token paid that a simulation has been through.
     familiar: HashSet<[Address; 2]>,
-    /// For the plan in hand: what the decoy read, and each token with a holder to rehearse.
+    /// For the plan in hand: what the decoy read, and each token with a holder of it.
     hints: Vec<Key>,
     balances: Vec<[Address; 2]>,
 }
@@ -56,7 +57,8 @@ impl Foresight {
         Ok(())
     }
 
-    /// Has the slots that can be told read with the next check, and gives the accounts.
+    /// Adds the slots that the swaps are known to use to the cache's next check. Gives the accounts
+    /// that the plan names.
     pub(super) fn expect(
         &mut self,
         evm: &mut Evm,
@@ -89,14 +91,14 @@ impl Foresight {
         self.balances.dedup();
         named.retain(|address| !evm.is_stand_in(address));
         // Tokens that are known already can tell their slots for the first round trip.
-        self.rehearse(evm);
+        self.peek_balances(evm);
         named
     }
 
     /// After a run that had to guess, adds what the next is likely to need to the same round trip.
     pub(super) fn look_ahead(&mut self, evm: &mut Evm) {
         self.hints.drain(..).for_each(|key| evm.state.expect(key));
-        self.rehearse(evm);
+        self.peek_balances(evm);
     }
 
     /// Notes a plan that has run to its end.
@@ -107,9 +109,10 @@ impl Foresight {
         self.familiar.extend(swaps.iter().map(|swap| [swap.pool, swap.token_in]));
     }
 
-    /// Asks for balances, for the sake of the guesses that this leaves.
-    fn rehearse(&mut self, evm: &mut Evm) {
-        self.balances.retain(|&[token, holder]| evm.rehearse_balance(token, holder, REHEARSAL_GAS));
+    /// Asks tokens for balances. The answers do not matter: each slot that a token reads becomes a
+    /// guess, which the next check reads from the node.
+    fn peek_balances(&mut self, evm: &mut Evm) {
+        self.balances.retain(|&[token, holder]| evm.peek_balance(token, holder, BALANCE_GAS));
     }
 }
 
@@ -133,7 +136,7 @@ fn decoy(transaction: &Transaction, head: &Head) -> Option<Decoy> {
 
 fn hints(accesses: Accesses, swaps: &[Swap]) -> Vec<Key> {
     let pools: AddressSet = swaps.iter().map(|swap| swap.pool).collect();
-    let most = MOST_SLOTS[0] + MOST_SLOTS[1] * swaps.len();
+    let most = MOST_SLOTS.for_swaps(swaps.len());
     let modest =
         accesses.into_iter().filter(|(at, slots)| pools.contains(at) || slots.len() <= most);
     modest.flat_map(Key::of_account).collect()

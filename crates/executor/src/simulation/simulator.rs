@@ -20,8 +20,9 @@ use crate::transaction::Transaction;
 /// How often a bid that is paid as a fee is worked out again, if the fee changes the gas used.
 const FEE_ROUNDS: usize = 3;
 
-/// The room in the gas limits, tried in turn. A token may insist on gas that it does not use.
-const MARGINS: [u64; 5] = [1, 4, 16, 64, 1024];
+/// Multiples of the usual room in the gas limits, tried in turn if that fails. A token may insist on
+/// gas that it does not use.
+const WIDER_MARGINS: [u64; 4] = [4, 16, 64, 1024];
 
 /// Runs transactions in process, with revm, on state that it caches between blocks.
 #[derive(Debug)]
@@ -94,15 +95,18 @@ impl Simulator {
                 ..draft
             });
         }
-        let mut margins = MARGINS.into_iter().peekable();
-        loop {
-            let fitted =
-                trade.fitted(profit.unsigned_abs(), &draft.gas, margins.next().unwrap_or(1));
-            let trial = self.run(plan, Transaction { priority_fee, ..fitted })?;
-            if trial.simulation.ok || !trial.faults.is_empty() || margins.peek().is_none() {
-                return Ok(trial);
+        let mut run_fitted = |margin| {
+            let fitted = trade.fitted(profit.unsigned_abs(), &draft.gas, margin);
+            self.run(plan, Transaction { priority_fee, ..fitted })
+        };
+        let mut trial = run_fitted(1)?;
+        for margin in WIDER_MARGINS {
+            if trial.simulation.ok || !trial.faults.is_empty() {
+                break;
             }
+            trial = run_fitted(margin)?;
         }
+        Ok(trial)
     }
 
     /// What has been read at the head, for [`Fork::preload`](crate::Fork::preload).

@@ -77,7 +77,7 @@ pub(crate) trait SwapAdapter {
         Vec::new()
     }
 
-    /// Whether a swap moves the balances of that contract.
+    /// Whether a swap changes the token balances of the [`SwapAdapter::home`] contract.
     fn holds_its_tokens(&self) -> bool {
         true
     }
@@ -87,7 +87,7 @@ pub(crate) trait SwapAdapter {
         None
     }
 
-    /// Those reserves as the contract gives them.
+    /// The same reserves, read from the pool's contract.
     fn read_reserves(&self, _: &mut Evm, _pool: Address) -> Result<Option<Vec<u128>>, Error> {
         Ok(None)
     }

@@ -70,7 +70,7 @@ async fn essential(node: &Node, reader: &Reader, head: &Header) -> Result<(), Fa
     }
 }
 
-/// A finding for each call that fails of those that only some commands need.
+/// Tries the calls that only some commands need, and gives a finding for each that fails.
 async fn lacking(node: &Node, reader: &Reader, head: &Header) -> Vec<Check> {
     let (weth, at) = (node.wrapped_native(), json!({ "blockHash": head.hash }));
     let (submit, both) = ("`run --submit` needs it", "`dry-run` and `run --submit` need it");

@@ -32,7 +32,7 @@ impl Follower {
                 self.look_up(scope.venues.get(venue), near).await?;
             }
             PoolSearch::AllPairs { venue, next } => {
-                let next = self.list_pairs(scope.venues.get(venue), next).await?;
+                let next = self.list_pools(scope.venues.get(venue), next).await?;
                 rest.extend(next.map(|next| PoolSearch::AllPairs { venue, next }));
             }
             PoolSearch::Logs { venues, from, to } => {
@@ -105,7 +105,7 @@ impl Follower {
     }
 
     /// Gives the index to go on from, if there is more.
-    async fn list_pairs(
+    async fn list_pools(
         &mut self,
         venue: Option<&Venue>,
         from: u64,

@@ -20,7 +20,8 @@ use crate::tracker::{Census, Effect, Tracker};
 const TRAIL_BLOCKS: usize = 4096;
 const PROGRESS_EVERY: Duration = Duration::from_secs(2);
 
-/// Every method leaves the tracker true of the tip at each `await`, so any can fail or be dropped.
+/// The *tip* is the block that the tracker is at. The two agree at every `await`, so any method can
+/// fail or be dropped.
 #[derive(Debug)]
 pub(super) struct Follower {
     pub(super) node: Node,
@@ -34,7 +35,7 @@ pub(super) struct Follower {
     pub(super) old_logs: Option<Result<(), Failure>>,
     /// The lowest block that has left the chain since the last update.
     pub(super) first_dropped: Option<u64>,
-    /// Those of the tip's transactions.
+    /// What each of the tip's transactions did to the pools.
     effects: Vec<Effect>,
     last_progress: Instant,
 }
@@ -102,13 +103,17 @@ impl Follower {
         (self.first_dropped, self.effects) = (None, Vec::new());
         let (pools, tokens) = (market.pools().len(), market.tokens().len());
         info!(block = self.tip.number, pools, tokens, "loaded the market");
-        for (reason, count) in self.tracker.left_out().filter(|&(_, count)| count > 0) {
-            info!("left out {count} {}", reason.words);
-        }
+        self.log_left_out();
         if pools == 0 {
             warn!("no pool was found: `walras doctor` checks the node and the settings");
         }
         (market, self.take_update(Instant::now()))
+    }
+
+    pub(super) fn log_left_out(&self) {
+        for (reason, count) in self.tracker.left_out().filter(|&(_, count)| count > 0) {
+            info!("left out {count} {}", reason.words);
+        }
     }
 
     pub(super) fn take_update(&mut self, seen: Instant) -> ChainUpdate {

@@ -11,7 +11,7 @@ use crate::rpc::{Backoff, Failure, Subscription};
 
 /// How long a subscription may be silent, once a block is due, before the node is asked.
 const SILENCE: Duration = Duration::from_secs(3);
-/// No chain whose blocks come less often than this is waited for on trust.
+/// On a chain with longer gaps between blocks, polling does not pause until the next is due.
 const LONGEST_SLOT_SECONDS: u64 = 15;
 
 #[derive(Debug)]

@@ -15,7 +15,7 @@ use super::follower::Follower;
 use super::heads::Heads;
 use super::saver::Saver;
 use super::update::ChainUpdate;
-use super::windows::Stretches;
+use super::windows::Rereads;
 use crate::error::IngestError;
 use crate::meters;
 use crate::node::Node;
@@ -28,10 +28,10 @@ const QUEUE_BLOCKS: usize = 256;
 const LOAD_SYNC_EVERY: Duration = Duration::from_secs(30);
 /// While catching up, pools are read only at blocks this near the head, which most nodes have.
 const RECENT_BLOCKS: u64 = 64;
-/// Goes at the first load, when the node refuses or nobody waits for it to come back.
-const LOAD_GOES: u32 = 4;
+/// Attempts at the first load if the node refuses it, or if the caller will not wait out an outage.
+const LOAD_ATTEMPTS: u32 = 4;
 /// Failures in a row after which a block goes out without the pools that cannot be read.
-const GOES_BEFORE_WITHHOLDING: u32 = 3;
+const FAILURES_BEFORE_WITHHOLDING: u32 = 3;
 
 /// How to follow the head.
 #[derive(Debug, Clone, Default)]
@@ -55,7 +55,7 @@ impl LiveTask {
     pub(crate) async fn start(
         node: &Node,
         options: LiveOptions,
-        stretches: Stretches,
+        rereads: Rereads,
     ) -> Result<(Market, Self), IngestError> {
         meters::register(&FailureKind::ALL.map(FailureKind::name));
         let saver = options.state.map(Saver::open).transpose()?;
@@ -65,7 +65,7 @@ impl LiveTask {
         let published = first.header.clone();
         _ = sender.try_send(first);
         let until_block = options.until_block.unwrap_or(u64::MAX);
-        live.outlet = Some(Outlet { sender, published, until_block, stretches });
+        live.outlet = Some(Outlet { sender, published, until_block, rereads });
 
         let stop = CancellationToken::new();
         let stopped = stop.clone();
@@ -101,7 +101,9 @@ impl LiveTask {
 
 /// The market at whichever block is the head when it has been read.
 pub(super) async fn snapshot(node: &Node) -> Result<Snapshot, IngestError> {
-    Ok(LiveFollower::load(node, None, LOAD_GOES).await?.follower.snapshot())
+    let live = LiveFollower::load(node, None, LOAD_ATTEMPTS).await?;
+    live.follower.log_left_out();
+    Ok(live.follower.snapshot())
 }
 
 /// A follower at the snapshot's block or else at the head, and that head.
@@ -126,24 +128,25 @@ struct Outlet {
     sender: mpsc::Sender<ChainUpdate>,
     published: Header,
     until_block: u64,
-    stretches: Stretches,
+    rereads: Rereads,
 }
 
 impl LiveFollower {
-    async fn load(node: &Node, saver: Option<Saver>, goes: u32) -> Result<Self, IngestError> {
-        let goes = |failure: &Failure| if failure.is_refusal() { LOAD_GOES } else { goes };
+    async fn load(node: &Node, saver: Option<Saver>, attempts: u32) -> Result<Self, IngestError> {
+        let attempts =
+            |failure: &Failure| if failure.is_refusal() { LOAD_ATTEMPTS } else { attempts };
         let snapshot = saver.as_ref().map(|saver| saver.resume(node)).transpose()?.flatten();
         let mut backoff = Backoff::default();
         let (follower, head) = loop {
             match begin(node, snapshot.as_ref()).await {
                 Ok(begun) => break begun,
-                Err(failure) => backoff.pause_after(failure.clone(), goes(&failure)).await?,
+                Err(failure) => backoff.pause_after(failure.clone(), attempts(&failure)).await?,
             }
         };
         drop(snapshot);
         let (mut live, mut head) = (Self { follower, saver, outlet: None }, Some(head));
         while let Err(failure) = live.reach(head.take(), Instant::now(), &mut backoff).await {
-            if let Err(failure) = backoff.pause_after(failure.clone(), goes(&failure)).await {
+            if let Err(failure) = backoff.pause_after(failure.clone(), attempts(&failure)).await {
                 return Err(match live.follower.needs() {
                     (Kept::Logs, from) if failure.is_missing() => {
                         node.explain(Kept::Logs, from, failure).await
@@ -171,7 +174,7 @@ impl LiveFollower {
                 Ok(head) => self.reach(head, seen, &mut backoff).await,
                 Err(failure) => Err(failure),
             };
-            if reached.is_ok() || backoff.attempts() >= GOES_BEFORE_WITHHOLDING {
+            if reached.is_ok() || backoff.attempts() >= FAILURES_BEFORE_WITHHOLDING {
                 self.publish(seen).await;
             }
             match reached {
@@ -181,7 +184,7 @@ impl LiveFollower {
                 }
                 Err(failure) => {
                     _ = backoff.pause_after(failure, u32::MAX).await;
-                    if backoff.attempts().is_multiple_of(GOES_BEFORE_WITHHOLDING) {
+                    if backoff.attempts().is_multiple_of(FAILURES_BEFORE_WITHHOLDING) {
                         node.transport().move_on();
                     }
                 }
@@ -238,7 +241,7 @@ impl LiveFollower {
         };
         let newest = head.number;
         if let Some(outlet) = &mut self.outlet {
-            outlet.stretches.hand_to(&mut self.follower.tracker);
+            outlet.rereads.hand_to(&mut self.follower.tracker);
             if head.number > outlet.until_block {
                 head = node.reader().header(outlet.until_block).await?;
             }

@@ -12,7 +12,7 @@ use walras_pools::{Pool, Token};
 use crate::node::Node;
 use crate::read::Calls;
 use crate::rpc::Failure;
-use crate::venues::{self, PoolKind, Reading, Survey, Ticks};
+use crate::venues::{self, PoolKind, ReadContext, Reading, Ticks};
 
 /// The block whose state is read, and the time of the next, in which it will be traded on.
 #[derive(Debug, Clone, Copy)]
@@ -38,9 +38,13 @@ pub(super) async fn read_pools(
     let is_timed = wanted.iter().any(|(_, kind, _)| kind.is_timed());
     let (calls, reader, scope) =
         (&Calls::at(is_timed.then_some(next_time)), node.reader(), node.scope());
-    let survey =
-        Survey { calls, filter: &scope.tokens, wrapped_native: scope.wrapped_native, next_time };
-    let reads = wanted.iter().map(|&(pool, kind, ticks)| kind.read(survey, pool, ticks));
+    let context = ReadContext {
+        calls,
+        filter: &scope.tokens,
+        wrapped_native: scope.wrapped_native,
+        next_time,
+    };
+    let reads = wanted.iter().map(|&(pool, kind, ticks)| kind.read(context, pool, ticks));
     let mut readings = reader.answer(block, calls, join_all(reads)).await?;
 
     let held = readings.iter().zip(wanted).flat_map(|(reading, (.., ticks))| match reading {
@@ -62,7 +66,7 @@ pub(super) async fn read_pools(
     Ok((readings, tokens))
 }
 
-/// Those of our pools that are otherwise on the chain, each with what it is there.
+/// The pools whose state on the chain differs from ours, each with what was read.
 pub(super) async fn differing(
     node: &Node,
     block: ReadPoint,

@@ -11,15 +11,15 @@ use super::checkpoint::Snapshot;
 use super::follower::Follower;
 use super::live;
 use super::update::ChainUpdate;
-use super::windows::Stretches;
+use super::windows::Rereads;
 use crate::error::IngestError;
 use crate::node::Node;
 use crate::read::{BlockLogs, Kept, MOST_BLOCKS};
 use crate::rpc::{Backoff, Failure};
 
 const BLOCKS_AHEAD: usize = 256;
-/// Goes at one task, each with the transport's own retries, before the run ends.
-const GOES: u32 = 5;
+/// Attempts at one task, each with the transport's own retries, before the run ends.
+const ATTEMPTS: u32 = 5;
 
 type Fetched = Result<BlockLogs, IngestError>;
 
@@ -29,10 +29,12 @@ impl Node {
         // Boxed for the same reason as in `Feed::live`.
         let Some(block) = block else { return Box::pin(live::snapshot(self)).await };
         self.check_range(block, block).await?;
-        Ok(Box::pin(load(self, block)).await?.snapshot())
+        let follower = Box::pin(load(self, block)).await?;
+        follower.log_left_out();
+        Ok(follower.snapshot())
     }
 
-    /// Waits before another go at something of a past block, unless that is no use.
+    /// Waits before another attempt to read a past block, or fails if none could succeed.
     async fn pause(
         &self,
         backoff: &mut Backoff,
@@ -46,7 +48,7 @@ impl Node {
                 return Err(error);
             }
         }
-        Ok(backoff.pause_after(failure, GOES).await?)
+        Ok(backoff.pause_after(failure, ATTEMPTS).await?)
     }
 }
 
@@ -56,7 +58,7 @@ pub(crate) async fn range(
     node: &Node,
     from: u64,
     to: u64,
-    stretches: Stretches,
+    rereads: Rereads,
 ) -> Result<(Market, BoxStream<'static, Result<ChainUpdate, IngestError>>), IngestError> {
     node.check_range(from, to).await?;
     let mut follower = load(node, from).await?;
@@ -70,14 +72,14 @@ pub(crate) async fn range(
         }
     });
     let rest =
-        stream::try_unfold(RangeFollower { follower, blocks, stretches, to }, RangeFollower::step);
+        stream::try_unfold(RangeFollower { follower, blocks, rereads, to }, RangeFollower::step);
     Ok((market, stream::iter([Ok(first)]).chain(rest.into_stream()).fuse().boxed()))
 }
 
 struct RangeFollower {
     follower: Follower,
     blocks: mpsc::Receiver<Fetched>,
-    stretches: Stretches,
+    rereads: Rereads,
     to: u64,
 }
 
@@ -94,7 +96,7 @@ impl RangeFollower {
             return Err(IngestError::Reorganised(tip.number));
         }
         let seen = Instant::now();
-        self.stretches.hand_to(&mut self.follower.tracker);
+        self.rereads.hand_to(&mut self.follower.tracker);
         self.follower.apply(block);
         settle(&mut self.follower).await?;
         Ok(Some((self.follower.take_update(seen), self)))

@@ -8,7 +8,7 @@ use crate::scope::Scope;
 use crate::settings::Discovery;
 use crate::venues::PoolIndex;
 
-/// Up to this many allowed tokens, asking a factory about every two beats listing all its pools.
+/// With up to this many tokens, asking a factory about each pair is cheaper than listing its pools.
 pub(super) const MOST_TOKENS_TO_PAIR: usize = 200;
 
 /// One way to look for pools. Venues are given by their place in the settings.
@@ -34,7 +34,7 @@ impl PoolSearch {
         Self::plan_after(0, scope, from, to)
     }
 
-    /// The same for the venues after the `known` first.
+    /// Like [`Self::plan`], but it skips the first `known` venues.
     pub(super) fn plan_after(known: usize, scope: &Scope, from: u64, to: u64) -> VecDeque<Self> {
         let mut searches = VecDeque::from([Self::Listed]);
         let (mut scanned, mut first) = (Vec::new(), u64::MAX);

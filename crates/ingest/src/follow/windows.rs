@@ -19,25 +19,25 @@ use crate::venues::{self, PoolKind, Reading, Ticks};
 #[derive(Debug, Clone)]
 pub struct TickWindows {
     node: Node,
-    stretches: mpsc::UnboundedSender<(Address, Need)>,
+    rereads: mpsc::UnboundedSender<(Address, Need)>,
 }
 
-/// What the follower must read again at its next block.
+/// The pools that the follower must read again at its next block.
 #[derive(Debug)]
-pub(crate) struct Stretches(mpsc::UnboundedReceiver<(Address, Need)>);
+pub(crate) struct Rereads(mpsc::UnboundedReceiver<(Address, Need)>);
 
 #[derive(Debug)]
 enum Need {
     /// Ticks over this range.
     Cover([i32; 2]),
-    /// All of the pool, which has been wrong.
+    /// The whole pool, since our state of it was wrong.
     Mend,
 }
 
 impl TickWindows {
-    pub(crate) fn new(node: &Node) -> (Self, Stretches) {
-        let (stretches, receiver) = mpsc::unbounded_channel();
-        (Self { node: node.clone(), stretches }, Stretches(receiver))
+    pub(crate) fn new(node: &Node) -> (Self, Rereads) {
+        let (rereads, receiver) = mpsc::unbounded_channel();
+        (Self { node: node.clone(), rereads }, Rereads(receiver))
     }
 
     /// Takes a plan's swaps as pool, token in and amount in. If one ends near the edge of its pool's
@@ -56,7 +56,7 @@ impl TickWindows {
                 && let Some((range, kind)) =
                     wider(pool, token_in, amount_in).zip(PoolKind::of(pool))
             {
-                _ = self.stretches.send((address, Need::Cover(range)));
+                _ = self.rereads.send((address, Need::Cover(range)));
                 wanted.push((address, kind, Ticks::Around(window, Some(range))));
             }
         }
@@ -95,7 +95,7 @@ impl TickWindows {
         let mut update = MarketUpdate { block: number, ..MarketUpdate::default() };
         for (address, reading) in wrong {
             meters::mended(address, number);
-            _ = self.stretches.send((address, Need::Mend));
+            _ = self.rereads.send((address, Need::Mend));
             match reading {
                 Reading::Pool(pool) => update.pools.push(pool.into()),
                 _ => update.removed.push(address),
@@ -105,11 +105,11 @@ impl TickWindows {
     }
 }
 
-impl Stretches {
+impl Rereads {
     pub(super) fn hand_to(&mut self, tracker: &mut Tracker) {
         while let Ok((pool, need)) = self.0.try_recv() {
             match need {
-                Need::Cover(range) => tracker.stretch(pool, range),
+                Need::Cover(range) => tracker.cover(pool, range),
                 Need::Mend => tracker.withhold(pool),
             }
         }

@@ -30,7 +30,7 @@ pub(super) struct Lookups {
 }
 
 impl Lookups {
-    /// Gives what had to make room, if anything.
+    /// Queues a hash. If the queue was full, gives the loss of its oldest hash.
     pub(super) fn add(&self, hash: B256) -> Option<Announcement> {
         let mut waiting = self.waiting();
         waiting.push_back(hash);
@@ -39,7 +39,8 @@ impl Lookups {
         waiting.pop_front_if(|_| is_full).map(|_| Announcement::Lost("budget", 1))
     }
 
-    /// Looks up the newest first. Most are no swaps, so half of the budget is kept for those that are.
+    /// Looks up the newest hash first. Lookups use at most half of the budget of calls, which leaves
+    /// the rest for running the transactions.
     pub(super) async fn serve(&self, node: &Node, tell: impl Fn(Announcement)) {
         let (transport, mut asking) = (node.transport().once(), FuturesUnordered::new());
         loop {

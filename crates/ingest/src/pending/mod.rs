@@ -2,6 +2,8 @@
 
 mod lookups;
 mod source;
+#[cfg(test)]
+mod tests;
 mod transaction;
 
 pub use self::source::PendingSource;

@@ -18,7 +18,7 @@ use crate::rpc::{Backoff, Endpoint, Failure, FailureKind, Subscription};
 pub struct PendingSource {
     node: Node,
     feed: Option<Endpoint>,
-    /// Its place in the settings. A feed's URL can hold a key.
+    /// The source's place in the settings. Logs use this name, since a feed's URL can hold a key.
     name: String,
     stream: Option<Stream>,
 }
@@ -35,18 +35,18 @@ impl PendingSource {
     pub fn new(node: &Node, index: usize, source: &str) -> Result<Self, IngestError> {
         let name = format!("backrun.sources[{index}]");
         let feed = (!source.trim().eq_ignore_ascii_case("mempool"))
-            .then(|| Endpoint::websocket(source, &node.settings().rpc))
+            .then(|| Endpoint::feed(source, &node.settings().rpc))
             .transpose()
             .map_err(|cause| IngestError::Settings(format!("{name}: {cause}")))?;
         Ok(Self { node: node.clone(), feed, name, stream: None })
     }
 
-    /// Whether it is the node's own.
+    /// Whether the source is the node's own mempool, and not a feed.
     pub fn is_mempool(&self) -> bool {
         self.feed.is_none()
     }
 
-    /// One that refuses is an error. One that is out of reach is tried again once it runs.
+    /// A source that refuses is an error. One that is out of reach is tried again by `run`.
     pub async fn open(mut self) -> Result<Self, IngestError> {
         match self.connect().await {
             Err(failure) if failure.is_refusal() || failure.is_forbidden() => {

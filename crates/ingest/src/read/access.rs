@@ -10,7 +10,6 @@ use serde_json::{Value, json};
 use tracing::debug;
 
 use super::reader::Reader;
-use super::state::lacks_feature;
 use super::support::Feature;
 use crate::rpc::Failure;
 
@@ -80,7 +79,7 @@ impl Reader {
         }
         match self.transport.once().request(method, params).await {
             // Gateways refuse a method that is not in the plan with a bare HTTP status.
-            Err(failure) if lacks_feature(&failure) || failure.is_forbidden() => {
+            Err(failure) if failure.lacks_feature() || failure.is_forbidden() => {
                 debug!("doing without {method}: {failure}");
                 feature.refused();
                 Ok(None)

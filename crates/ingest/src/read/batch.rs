@@ -15,8 +15,7 @@ use super::call::{Answer, ContractCall};
 use super::capped;
 use super::pieces::REQUESTS_AT_ONCE;
 use super::reader::{MOST_MULTICALL_BYTES, Reader};
-use super::state::lacks_feature;
-use crate::rpc::{Failure, FailureKind, Limit};
+use crate::rpc::{Failure, Limit};
 
 /// Besu and Chainstack take no request of over 1 MiB or 1 MB.
 const MOST_REQUEST_BYTES: u64 = 960_000;
@@ -74,7 +73,7 @@ impl Reader {
     ) -> Result<Vec<Answer>, Failure> {
         if time.is_some() && self.state.block_time.is_worth_trying() {
             match self.call_at(At { id, time }, calls).await {
-                Err(failure) if failure.fault != FailureKind::Pruned && lacks_feature(&failure) => {
+                Err(failure) if failure.refuses_overrides() => {
                     if self.state.block_time.refused() {
                         warn!(
                             "pools whose rates move with time will fail in simulation, as the node takes no block overrides: {failure}"
@@ -211,13 +210,10 @@ impl Reader {
                 .store(block.id.number.saturating_add(BLOCKS_WITHOUT_MULTICALL), Relaxed);
             return Ok(vec![None; calls.len()]);
         }
-        let answers = results.into_iter().zip(calls).map(|(result, call)| {
-            let mut data = Vec::from(result.returnData);
-            (result.success && data.len() >= 32).then(|| {
-                data.resize(call.wanted, 0);
-                data.into()
-            })
-        });
+        let answers = results
+            .into_iter()
+            .zip(calls)
+            .map(|(result, call)| call.answer(result.success.then_some(result.returnData)?.into()));
         Ok(answers.collect())
     }
 }

@@ -11,5 +11,15 @@ pub(super) struct ContractCall {
     pub(super) wanted: usize,
 }
 
+impl ContractCall {
+    /// The answer that a successful call with this output gives.
+    pub(super) fn answer(&self, mut output: Vec<u8>) -> Answer {
+        (output.len() >= 32).then(|| {
+            output.resize(self.wanted, 0);
+            output.into()
+        })
+    }
+}
+
 /// `None` if the call failed, or returned less than a word.
 pub(super) type Answer = Option<Bytes>;

@@ -31,6 +31,7 @@ impl Calls {
     pub(crate) fn at(time: Option<u64>) -> Self {
         Self { groups: Mutex::default(), time }
     }
+
     /// What a contract returns, or `None` if it has no code, reverts or returns something else.
     /// Whatever it returns beyond the declared values is ignored.
     pub(crate) async fn get<C: SolCall>(&self, to: Address, call: C) -> Option<C::Return> {
@@ -55,11 +56,33 @@ impl Calls {
         let (sender, answers) = oneshot::channel();
         self.queue().push((calls.collect(), sender));
         let answers = answers.await.ok()?;
-        answers.into_iter().map(|answer| C::abi_decode_returns(&answer?).ok()).collect()
+        // Without validation, a number that is too large for its type would lose its high bits.
+        answers.into_iter().map(|answer| C::abi_decode_returns_validate(&answer?).ok()).collect()
     }
 
     fn queue(&self) -> MutexGuard<'_, Vec<Group>> {
         self.groups.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+#[cfg(test)]
+impl Calls {
+    /// Runs `work` as [`Reader::answer`] does, with a function in the place of the node.
+    pub(crate) fn answered_by<T>(
+        &self,
+        mut output: impl FnMut(Address, &[u8]) -> Option<Vec<u8>>,
+        work: impl Future<Output = T>,
+    ) -> T {
+        let mut work = pin!(work);
+        loop {
+            if let Poll::Ready(done) = work.as_mut().poll(&mut Context::from_waker(Waker::noop())) {
+                return done;
+            }
+            for (group, sender) in std::mem::take(&mut *self.queue()) {
+                let answers = group.iter().map(|call| call.answer(output(call.to, &call.data)?));
+                _ = sender.send(answers.collect());
+            }
+        }
     }
 }
 

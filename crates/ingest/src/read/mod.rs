@@ -14,6 +14,8 @@ mod rehearsal;
 mod scan;
 mod state;
 mod support;
+#[cfg(test)]
+mod tests;
 mod tokens;
 
 pub use self::access::Accesses;
@@ -21,7 +23,6 @@ pub(crate) use self::blocks::BlockLogs;
 pub(crate) use self::calls::Calls;
 pub(crate) use self::history::Kept;
 pub(crate) use self::pieces::REQUESTS_AT_ONCE;
-pub use self::rehearsal::{AccountState, Prestate};
-
 pub(crate) use self::reader::{MOST_BLOCKS, Reader, Topics};
+pub use self::rehearsal::{AccountState, Prestate};
 pub use self::state::{StateAnswer, StateQuery};

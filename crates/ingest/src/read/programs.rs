@@ -79,12 +79,12 @@ pub(super) fn accounts(accounts: &[Address], block: B256) -> Value {
     json!([{ "from": SENDER, "data": data }, { "blockHash": block }])
 }
 
-/// The same for codes, which [`split_codes`] reads.
+/// The parameters of an `eth_call` that gives codes, which [`split_codes`] reads.
 pub(super) fn codes(accounts: &[Address], block: B256) -> Value {
     overridden(&CODES, packed(accounts), Map::new(), block)
 }
 
-/// The same for slots, one word each. Those of one account should stand together.
+/// The parameters of an `eth_call` that gives a word for each slot. An account's slots should be adjacent.
 pub(super) fn slots(slots: &[(Address, U256)], block: B256) -> Value {
     let (mut input, mut overrides) = (Vec::new(), Map::new());
     for run in slots.chunk_by(|a, b| a.0 == b.0) {

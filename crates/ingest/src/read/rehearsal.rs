@@ -52,7 +52,7 @@ impl Reader {
         self.rehearse(&self.state.tracer, "debug_traceCall", params).await
     }
 
-    /// The same without the values, which more nodes serve.
+    /// The accounts and slots that a call reads, without their values. More nodes serve this.
     pub(crate) async fn access_list(
         &self,
         block: B256,

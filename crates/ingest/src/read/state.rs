@@ -59,7 +59,7 @@ impl Reader {
         Ok(StateAnswer { accounts, codes, nonces, slots, block_hashes })
     }
 
-    /// Whether one more slot or code in a query is as good as free.
+    /// Whether the node takes state overrides, as far as is known.
     pub(crate) fn reads_in_bulk(&self) -> bool {
         self.state.overrides.is_worth_trying()
     }
@@ -117,7 +117,7 @@ impl Reader {
         })
         .await;
         match answers {
-            Err(failure) if failure.fault != FailureKind::Pruned && lacks_feature(&failure) => {
+            Err(failure) if failure.refuses_overrides() => {
                 limit.reset();
                 if self.state.overrides.refused() {
                     info!("reading state slot by slot, as state overrides fail: {failure}");
@@ -127,11 +127,6 @@ impl Reader {
             answers => answers.map(Some),
         }
     }
-}
-
-/// Whether the node answered, and its answer was no. Some say that with an internal error.
-pub(super) fn lacks_feature(failure: &Failure) -> bool {
-    failure.is_refusal() || (failure.fault == FailureKind::Unreachable && failure.was_answered())
 }
 
 fn words(output: &Bytes, count: usize) -> Option<Vec<U256>> {

@@ -20,8 +20,8 @@ impl Backoff {
         full.mul_f64(0.5 + fastrand::f64() / 2.0)
     }
 
-    /// Pauses before another go at a whole task, whose requests have each had their own retries.
-    /// Gives the failure back if there have been `most` goes already.
+    /// Pauses before another attempt at a whole task, whose requests have each had their own retries.
+    /// Gives the failure back if there have been `most` attempts already.
     pub(crate) async fn pause_after(&mut self, failure: Failure, most: u32) -> Result<(), Failure> {
         if self.attempts.saturating_add(1) >= most {
             return Err(failure);

@@ -20,14 +20,18 @@ use crate::meters;
 use crate::settings::RpcSettings;
 
 const LONGEST_RETRY_AFTER_SECONDS: u64 = 30;
+/// A feed's message holds one transaction, and this is well above the JSON of any that nodes pass on.
+const LARGEST_FEED_MESSAGE: usize = 1 << 20;
 
-/// A node, or a provider's door to many.
+/// One URL: a node, a provider's gateway to many nodes, or a feed.
 #[derive(Debug)]
 pub(crate) struct Endpoint {
     location: Location,
     wire: Wire,
     timeout: Duration,
     pace: Pace,
+    /// The most bytes in one message of a subscription.
+    largest_message: usize,
     /// Whether its chain has been checked since it was last out of reach.
     is_checked: AtomicBool,
 }
@@ -56,9 +60,10 @@ impl Endpoint {
         .collect()
     }
 
-    /// A websocket that is no node. The error never quotes the URL.
-    pub(crate) fn websocket(url: &str, settings: &RpcSettings) -> Result<Self, String> {
-        let endpoint = Self::new(url, settings).ok();
+    /// A feed of pending transactions. The error never quotes the URL.
+    pub(crate) fn feed(url: &str, settings: &RpcSettings) -> Result<Self, String> {
+        let limited = |endpoint| Self { largest_message: LARGEST_FEED_MESSAGE, ..endpoint };
+        let endpoint = Self::new(url, settings).ok().map(limited);
         let expected = "expected \"mempool\", or a URL that starts with ws:// or wss://";
         endpoint.filter(|it| it.location.scheme == Scheme::WebSocket).ok_or_else(|| expected.into())
     }
@@ -82,7 +87,8 @@ impl Endpoint {
         };
         let timeout = Duration::from_secs_f64(settings.timeout_seconds);
         let pace = Pace::new(settings.calls_per_second);
-        Ok(Self { location, wire, timeout, pace, is_checked: AtomicBool::new(false) })
+        let is_checked = AtomicBool::new(false);
+        Ok(Self { location, wire, timeout, pace, largest_message: LARGEST_ANSWER, is_checked })
     }
 
     pub(crate) fn name(&self) -> &str {
@@ -126,13 +132,14 @@ impl Endpoint {
         self.subscribe_to(json!(["newHeads"])).await
     }
 
-    /// The same for any subscription.
+    /// Any subscription, on a connection of its own, or `None` over HTTP.
     pub(crate) async fn subscribe_to(&self, topic: Value) -> Result<Option<Subscription>, Failure> {
         if let Wire::Http(_) = self.wire {
             return Ok(None);
         }
         let request = packet(vec![("eth_subscribe", topic)])?;
-        let opened = self.attempt(1, Subscription::open(&self.location, &request)).await;
+        let opening = Subscription::open(&self.location, &request, self.largest_message);
+        let opened = self.attempt(1, opening).await;
         opened.map(Some).map_err(|failure| failure.of(&self.location, &request))
     }
 

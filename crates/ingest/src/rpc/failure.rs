@@ -185,6 +185,16 @@ impl Failure {
         matches!(self.fault, Pruned | TooLarge | Unsupported | Fatal)
     }
 
+    /// Whether the node answered, and its answer was no. Some say that with an internal error.
+    pub(crate) fn lacks_feature(&self) -> bool {
+        self.is_refusal() || (self.fault == FailureKind::Unreachable && self.was_answered())
+    }
+
+    /// Whether a call that failed so might succeed without its overrides. One on pruned state would not.
+    pub(crate) fn refuses_overrides(&self) -> bool {
+        self.fault != FailureKind::Pruned && self.lacks_feature()
+    }
+
     /// The number of blocks that the message suggests: a range, or else the last number in it.
     pub(crate) fn hint(&self) -> Option<u64> {
         let message = self.payload.as_ref().filter(|_| self.fault == FailureKind::TooLarge)?;

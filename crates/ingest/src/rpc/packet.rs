@@ -11,6 +11,7 @@ use serde_json::Value;
 
 use super::failure::{Failure, FailureKind};
 
+/// The most bytes in one answer of a node.
 pub(super) const LARGEST_ANSWER: usize = 128 << 20;
 
 /// What an endpoint said to a packet. Each item of a batch can be an error by itself.

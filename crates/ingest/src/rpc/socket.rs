@@ -15,7 +15,7 @@ use tokio::sync::broadcast::error::RecvError;
 
 use super::failure::{Failure, FailureKind};
 use super::location::{Location, Scheme};
-use super::packet::{Answers, Reply};
+use super::packet::{Answers, LARGEST_ANSWER, Reply};
 use super::websocket::{Acknowledger, WebSocket};
 
 /// A connection that is opened when it is needed.
@@ -43,7 +43,7 @@ impl Socket {
         let connection = match known {
             Some(connection) => connection,
             None => {
-                let connection = open(location).await?;
+                let connection = open(location, LARGEST_ANSWER).await?;
                 self.connection().insert(connection).clone()
             }
         };
@@ -69,8 +69,12 @@ pub(crate) struct Subscription {
 }
 
 impl Subscription {
-    pub(super) async fn open(location: &Location, packet: &RequestPacket) -> Result<Self, Failure> {
-        let connection = open(location).await?;
+    pub(super) async fn open(
+        location: &Location,
+        packet: &RequestPacket,
+        largest_message: usize,
+    ) -> Result<Self, Failure> {
+        let connection = open(location, largest_message).await?;
         connection.frontend.set_channel_size(BACKLOG);
         let id: B256 = Answers::new(packet, send(&connection, packet).await?.whole()?).get(0)?;
         let items = connection.frontend.get_subscription(id).await.map_err(disconnected)?;
@@ -102,15 +106,15 @@ impl Subscription {
 const BACKLOG: usize = 1024;
 const CLOSED: &str = "the connection was closed";
 
-async fn open(location: &Location) -> Result<Connection, Failure> {
+async fn open(location: &Location, largest_message: usize) -> Result<Connection, Failure> {
     let (url, acknowledger) = (location.secret_url.clone(), Acknowledger::default());
     // A handshake's future is large. Inline it would be part of every caller's, and their frames
     // together can overflow the stack of an unoptimised build.
     let opened = match location.scheme {
         Scheme::Ipc => Box::pin(Once(IpcConnect::new(url)).into_service()).await,
         _ => {
-            Box::pin(Once(WebSocket(WsConnect::new(url), acknowledger.clone())).into_service())
-                .await
+            let (target, acknowledger) = (WsConnect::new(url), acknowledger.clone());
+            Box::pin(Once(WebSocket { target, acknowledger, largest_message }).into_service()).await
         }
     };
     Ok(Connection { frontend: opened.map_err(disconnected)?, acknowledger })

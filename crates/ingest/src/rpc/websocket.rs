@@ -9,11 +9,14 @@ use alloy::transports::ws::{WebSocketConfig, WsBackend};
 use alloy::transports::{TransportErrorKind, TransportResult};
 use socket2::SockRef;
 
-use super::packet::LARGEST_ANSWER;
-
 const PING_EVERY: Duration = Duration::from_secs(10);
 
-pub(super) struct WebSocket(pub(super) WsConnect, pub(super) Acknowledger);
+pub(super) struct WebSocket {
+    pub(super) target: WsConnect,
+    pub(super) acknowledger: Acknowledger,
+    /// A longer message ends the connection as soon as its length is known.
+    pub(super) largest_message: usize,
+}
 
 /// A second handle on a websocket's TCP connection.
 #[derive(Debug, Clone, Default)]
@@ -32,25 +35,25 @@ impl Acknowledger {
 
 impl PubSubConnect for WebSocket {
     fn is_local(&self) -> bool {
-        self.0.is_local()
+        self.target.is_local()
     }
 
     async fn connect(&self) -> TransportResult<ConnectionHandle> {
-        // It fails only if there is one already.
+        // This fails only if a TLS provider is installed already.
         _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
-        // Nodes send an answer as one frame, and the default limit of 16 MiB would end the connection.
-        let largest = Some(LARGEST_ANSWER);
+        // Nodes send a message as one frame, so frames get the same limit.
+        let largest = Some(self.largest_message);
         let config = WebSocketConfig::default().max_frame_size(largest).max_message_size(largest);
         // With Nagle's algorithm, the second of two requests waits a round trip for the first's ACK.
         let without_nagle = true;
         let connecting = tokio_tungstenite::connect_async_with_config(
-            self.0.clone(),
+            self.target.clone(),
             Some(config),
             without_nagle,
         );
         let (socket, _) = connecting.await.map_err(TransportErrorKind::custom)?;
         if let Ok(handle) = SockRef::from(socket.get_ref().get_ref()).try_clone() {
-            _ = self.1.0.set(handle);
+            _ = self.acknowledger.0.set(handle);
         }
         let (handle, interface) = ConnectionHandle::new();
         WsBackend::from_socket(socket, interface, PING_EVERY).spawn();

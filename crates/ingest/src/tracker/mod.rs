@@ -33,13 +33,13 @@ pub struct Tracker {
     kinds: Vec<PoolKind>,
     /// The contracts that write the logs of many pools, and the kind of those.
     singletons: Vec<(Address, PoolKind)>,
-    /// The pools of which this block's logs may not tell all.
+    /// Pools to read again after this block, since its logs may not tell all of their changes.
     unsure: Vec<Address>,
     filter: TokenFilter,
     window: TickWindow,
     threshold: Option<Threshold>,
-    /// Pools to be read whole, and a range that their ticks must cover.
-    cramped: BTreeMap<Address, Option<[i32; 2]>>,
+    /// Pools to be read with their ticks, each with a range that those must cover.
+    to_read_whole: BTreeMap<Address, Option<[i32; 2]>>,
     tokens: AddressMap<Token>,
     new_tokens: Vec<Token>,
 }
@@ -56,7 +56,7 @@ impl Tracker {
             filter: TokenFilter::default(),
             window: TickWindow::Auto,
             threshold: None,
-            cramped: BTreeMap::new(),
+            to_read_whole: BTreeMap::new(),
             tokens: market.tokens().iter().map(|token| (token.address, token.clone())).collect(),
             new_tokens: Vec::new(),
         }
@@ -82,7 +82,7 @@ impl Tracker {
             if let Some(state) = pool.state.concentrated()
                 && venues::is_near_edge(state)
             {
-                tracker.cramped.insert(pool.address, state.tick_range);
+                tracker.to_read_whole.insert(pool.address, state.tick_range);
             }
         }
         tracker
@@ -117,10 +117,10 @@ impl Tracker {
         effects
     }
 
-    /// A pool that is in the market stays there, whatever it holds by then.
+    /// Marks a pool as unread. If it is in the market it stays there, even if it has become thin.
     fn read_again(&mut self, pool: Address) {
         if self.pools.traded(&pool).is_some() {
-            self.cramped.entry(pool).or_default();
+            self.to_read_whole.entry(pool).or_default();
         }
         self.pools.unread(pool);
     }
@@ -186,9 +186,9 @@ impl Tracker {
         let is_deep = self.threshold.as_mut().is_some_and(|threshold| threshold.admits(pool));
         match pool.state.concentrated() {
             Some(state) if is_traded && venues::is_near_edge(state) => {
-                self.cramped.entry(address).or_insert(state.tick_range);
+                self.to_read_whole.entry(address).or_insert(state.tick_range);
             }
-            _ if is_deep && !is_traded => _ = self.cramped.entry(address).or_default(),
+            _ if is_deep && !is_traded => _ = self.to_read_whole.entry(address).or_default(),
             _ => {}
         }
     }
@@ -211,8 +211,8 @@ impl Tracker {
     }
 
     /// Asks for a pool's ticks over this range at least.
-    pub(crate) fn stretch(&mut self, pool: Address, range: [i32; 2]) {
-        self.cramped.insert(pool, Some(range));
+    pub(crate) fn cover(&mut self, pool: Address, range: [i32; 2]) {
+        self.to_read_whole.insert(pool, Some(range));
     }
 
     /// Forgets every state, but not which pools there are.
@@ -235,16 +235,19 @@ impl Tracker {
             && self.pools.unread_pools().next().is_none()
         {
             for pool in threshold.reconsider(&self.pools) {
-                self.cramped.entry(pool).or_default();
+                self.to_read_whole.entry(pool).or_default();
             }
         }
-        self.cramped.retain(|pool, _| self.pools.kind(pool).is_some());
+        self.to_read_whole.retain(|pool, _| self.pools.kind(pool).is_some());
         let first =
             if self.threshold.is_some() { Ticks::None } else { Ticks::Around(self.window, None) };
-        let unread = self.pools.unread_pools().filter(|pool| !self.cramped.contains_key(pool));
-        let cramped =
-            self.cramped.iter().map(|(&pool, &cover)| (pool, Ticks::Around(self.window, cover)));
-        let wanted = unread.map(|pool| (pool, first)).chain(cramped).take(most);
+        let unread =
+            self.pools.unread_pools().filter(|pool| !self.to_read_whole.contains_key(pool));
+        let to_read_whole = self
+            .to_read_whole
+            .iter()
+            .map(|(&pool, &cover)| (pool, Ticks::Around(self.window, cover)));
+        let wanted = unread.map(|pool| (pool, first)).chain(to_read_whole).take(most);
         wanted.filter_map(|(pool, ticks)| Some((pool, self.pools.kind(&pool)?, ticks))).collect()
     }
 
@@ -256,7 +259,7 @@ impl Tracker {
         tokens: Vec<Token>,
     ) {
         for ((address, kind, ticks), reading) in wanted.into_iter().zip(readings) {
-            self.cramped.remove(&address);
+            self.to_read_whole.remove(&address);
             let entry = match reading {
                 Reading::Absent => None,
                 Reading::Foreign => Some(Tracked::Foreign),
@@ -265,7 +268,7 @@ impl Tracker {
                 Reading::Pool(pool) if ticks != Ticks::None => Some(Tracked::Traded(pool.into())),
                 Reading::Pool(pool) => {
                     if self.threshold.as_mut().is_some_and(|threshold| threshold.admits(&pool)) {
-                        self.cramped.insert(address, None);
+                        self.to_read_whole.insert(address, None);
                     }
                     Some(Tracked::Thin(pool.into()))
                 }

@@ -5,20 +5,25 @@ use alloy::sol_types::SolValue;
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
-use proptest::test_runner::RngSeed;
 use walras_pools::{
     BalancerStable, BalancerWeighted, CurveStable, PoolState, Tick, UniswapV2, UniswapV3,
-    UniswapV4, sqrt_price_at_tick,
+    UniswapV4, sqrt_price_at_tick, tick_at_sqrt_price,
 };
 
 use super::*;
+use crate::tests::{damage, seeded, word};
 
 const PAIR: Address = Address::repeat_byte(0x22);
 const RANGES: Address = Address::repeat_byte(0x33);
 const WEIGHTED: Address = Address::repeat_byte(0x44);
 const VAULT: Address = Address::repeat_byte(0x55);
-const FACTORIES: [Address; 3] =
-    [Address::repeat_byte(0x62), Address::repeat_byte(0x63), Address::repeat_byte(0x64)];
+const FACTORIES: [Address; 5] = [
+    Address::repeat_byte(0x62),
+    Address::repeat_byte(0x63),
+    Address::repeat_byte(0x64),
+    Address::repeat_byte(0x65),
+    Address::repeat_byte(0x66),
+];
 const CURVE: Address = Address::repeat_byte(0x45);
 const STABLE: Address = Address::repeat_byte(0x46);
 const MANAGER: Address = Address::repeat_byte(0x56);
@@ -64,14 +69,19 @@ fn market() -> Market {
     market
 }
 
-fn tracker(market: &Market) -> Tracker {
-    let venues = [
+fn venues() -> [Venue; 6] {
+    [
         Venue::uniswap_v2(FACTORIES[0], 3000),
         Venue::uniswap_v3(FACTORIES[1]),
         Venue::balancer_weighted(VAULT, FACTORIES[2], 1),
         Venue::uniswap_v4(MANAGER),
-    ];
-    let mut tracker = Tracker::new(market, &venues);
+        Venue::curve_stable(FACTORIES[3]),
+        Venue::balancer_stable(VAULT, FACTORIES[4]),
+    ]
+}
+
+fn tracker(market: &Market) -> Tracker {
+    let mut tracker = Tracker::new(market, &venues());
     tracker.pools.keep(8);
     tracker
 }
@@ -265,43 +275,80 @@ fn a_curve_swap_is_made_again_and_a_pool_that_paid_otherwise_is_read_again() {
     assert_eq!(after(&[exchange(98)]).removed, [CURVE]);
 }
 
-/// A sample, as it is or with its sender, a word or a length changed.
+/// The Vault's logs and a new fee, for the stable pool.
+fn stable_samples() -> Vec<Log> {
+    let retarget = |log: Log| {
+        let mut topics = log.topics().to_vec();
+        topics
+            .iter_mut()
+            .filter(|topic| **topic == pool_id())
+            .for_each(|id| id[..20].copy_from_slice(&STABLE[..]));
+        Log::new_unchecked(if log.address == VAULT { VAULT } else { STABLE }, topics, log.data.data)
+    };
+    samples()
+        .into_iter()
+        .filter(|log| [VAULT, WEIGHTED].contains(&log.address))
+        .map(retarget)
+        .collect()
+}
+
+#[test]
+fn the_vaults_logs_move_a_stable_pool_unless_they_name_an_asset_manager() {
+    let [swap, join, managed, fee, _] = <[Log; 5]>::try_from(stable_samples()).unwrap();
+    let update = after(&[swap, join, fee]);
+    let PoolState::BalancerStable(state) = &update.pools[0].state else { unreachable!() };
+    assert_eq!((&state.balances[..], state.swap_fee), (&[1102, 939][..], 5));
+    assert_eq!(after(&[managed]).removed, [STABLE]);
+}
+
+/// A sample, as it is or with its sender, its topics or its data changed.
 fn mangled() -> impl Strategy<Value = Log> {
-    let word = prop_oneof![
-        any::<[u8; 32]>().prop_map(B256::from),
-        (-2000_i64..2000).prop_map(|value| int(value * 60)),
-        (0_usize..=256).prop_map(|bits| B256::from(U256::MAX >> bits)),
-        (0_usize..256).prop_map(|bit| B256::from(U256::ONE << bit)),
-    ];
     let senders =
         [&[PAIR, RANGES, WEIGHTED, CURVE, STABLE, VAULT, MANAGER, STRANGER][..], &FACTORIES]
             .concat();
-    let changes = vec((0..6, any::<Index>(), word, select(senders)), 0..3);
-    (select(samples()), changes).prop_map(|(log, changes)| {
+    let changes = vec((0..8, any::<Index>(), word(), select(senders), damage()), 0..3);
+    (select([samples(), stable_samples()].concat()), changes).prop_map(|(log, changes)| {
         let (mut address, mut topics) = (log.address, log.topics().to_vec());
         let mut data = log.data.data.to_vec();
-        for (change, at, word, sender) in changes {
-            let words = data.as_chunks_mut().0;
+        for (change, at, word, sender, damage) in changes {
             match change {
                 0 => address = sender,
-                1 => data.resize(at.index(data.len() + 40), 0),
-                2 => topics.resize(at.index(6), word),
-                3 if !topics.is_empty() => *at.get_mut(&mut topics) = word,
-                _ if !words.is_empty() => *at.get_mut(words) = word.0,
-                _ => {}
+                1 => topics.resize(at.index(6), word),
+                2 if !topics.is_empty() => *at.get_mut(&mut topics) = word,
+                _ => damage.apply(&mut data),
             }
         }
         Log::new_unchecked(address, topics, data.into())
     })
 }
 
+/// A `Swap` log states a pool's new tick and liquidity. They are not compared with all of its ticks,
+/// which would slow every block, so the rest of such a pool is validated without them.
+fn is_valid(pool: &Pool) -> bool {
+    let mut pool = pool.clone();
+    if let Some(state) = pool.state.concentrated_mut() {
+        if tick_at_sqrt_price(state.sqrt_price_x96).is_none() {
+            return false;
+        }
+        (state.sqrt_price_x96, state.liquidity) = (U256::ZERO, 0);
+    }
+    pool.validate().is_ok()
+}
+
 proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 1500,
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(seeded(1500))]
+
+    #[test]
+    fn a_pending_transactions_effect_is_what_mining_it_does(logs in vec(mangled(), 1..4)) {
+        let market = market();
+        let effect = Tracker::foresee(&market, &venues(), B256::ZERO, &logs);
+        let update = tracker(&market).apply(&Header::default(), &logs);
+        // The pause of a whole Vault names no pool, and no pending transaction is expected to cause one.
+        let pause = keccak256("PausedStateChanged(bool)");
+        if !logs.iter().any(|log| log.address == VAULT && venues::topic(log) == pause) {
+            prop_assert_eq!((effect.pools, effect.lost), (update.pools, update.removed));
+        }
+    }
 
     #[test]
     fn no_log_causes_a_panic_and_every_block_can_be_undone(blocks in vec(vec(mangled(), 0..5), 1..4)) {
@@ -312,6 +359,7 @@ proptest! {
             prop_assert_eq!(market.pools().len(), tracker.census().traded);
             for pool in market.pools() {
                 prop_assert_eq!(Some(pool), tracker.pool(&pool.address));
+                prop_assert!(is_valid(pool), "{:?}", pool);
                 _ = pool.quote(0, 1, U256::from(100));
                 _ = pool.quote(1, 0, U256::MAX);
             }
@@ -330,6 +378,10 @@ proptest! {
         logs.iter_mut().for_each(|log| log.address = STRANGER);
         let mut tracker = tracker(&market());
         prop_assert_eq!(tracker.apply(&Header::default(), &logs), MarketUpdate::default());
-        prop_assert!(tracker.wanted(1).is_empty());
+        // A first deposit is all that announces a Curve pool, so its factory is then asked about it.
+        let deposit = keccak256("AddLiquidity(address,uint256[],uint256[],uint256,uint256)");
+        let is_asked_about = logs.iter().any(|log| venues::topic(log) == deposit);
+        let wanted = Vec::from_iter(tracker.wanted(9).iter().map(|wanted| wanted.0));
+        prop_assert_eq!(wanted, Vec::from_iter(is_asked_about.then_some(STRANGER)));
     }
 }

@@ -14,7 +14,7 @@ pub(crate) trait FactoryAdapter<K>: Send + Sync {
     /// The venue's name for people.
     fn name(&self) -> &'static str;
 
-    /// The same for the contract that `factory` names.
+    /// What `doctor` calls the contract that the `factory` setting names.
     fn factory_name(&self) -> String {
         format!("a {} factory", self.name())
     }
@@ -22,7 +22,7 @@ pub(crate) trait FactoryAdapter<K>: Send + Sync {
     /// How to read one of its pools of which only the address is known.
     fn kind(&self) -> K;
 
-    /// A setting of its own that is impossible, and why.
+    /// The name of one of the venue's settings whose value is impossible, and the reason.
     fn mistake(&self) -> Option<(&'static str, &'static str)> {
         None
     }
@@ -52,7 +52,7 @@ pub(crate) trait FactoryAdapter<K>: Send + Sync {
         PoolIndex::default()
     }
 
-    /// The pools of two tokens, or zeros, if its index has pairs.
+    /// The pools of two tokens, if the index [has pairs](PoolIndex::has_pairs). A zero address is no pool.
     fn lookup<'a>(
         &'a self,
         _: &'a Calls,
@@ -62,7 +62,8 @@ pub(crate) trait FactoryAdapter<K>: Send + Sync {
         Box::pin(async { None })
     }
 
-    /// How many pools it has made, and up to `most` from one on, if its index has a list.
+    /// How many pools the factory has made, and up to `most` of them from index `from` on, if the
+    /// index [has a list](PoolIndex::has_list).
     fn list<'a>(&'a self, _: &'a Calls, _from: u64, _most: u64) -> Asking<'a, (u64, Vec<Address>)> {
         Box::pin(async { None })
     }
@@ -74,18 +75,19 @@ pub(crate) type Asking<'a, T> = BoxFuture<'a, Option<T>>;
 /// What a factory remembers of its pools.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct PoolIndex {
-    /// Those of any two tokens.
+    /// Whether it can be asked for the pools of two tokens.
     pub(crate) has_pairs: bool,
+    /// Whether it can be asked for its pools one by one.
     pub(crate) has_list: bool,
-    /// Whether its logs can show pools that these miss.
+    /// Whether those calls can miss pools that its logs show.
     pub(crate) is_partial: bool,
-    /// Whether its logs name no pool, so that these are the only way.
+    /// Whether its logs name no pool, so that calls are the only way to find one.
     pub(crate) lacks_logs: bool,
 }
 
 /// What holds for every pool that is read at one block.
 #[derive(Clone, Copy)]
-pub(crate) struct Survey<'a> {
+pub(crate) struct ReadContext<'a> {
     pub(crate) calls: &'a Calls,
     pub(crate) filter: &'a TokenFilter,
     pub(crate) wrapped_native: Address,
@@ -112,7 +114,7 @@ pub(crate) trait PoolAdapter: Copy {
     fn of(state: &Self::State, tokens: &[Address]) -> Option<Self>;
 
     /// `None` if there is no such pool, or the filter refuses its tokens.
-    async fn read(self, survey: Survey<'_>, pool: Address, ticks: Ticks) -> Option<Reading>;
+    async fn read(self, context: ReadContext<'_>, pool: Address, ticks: Ticks) -> Option<Reading>;
 
     /// Whether the pool changes with no log, so that it must be read at every block.
     fn drifts(_: &Self::State) -> bool {
@@ -190,9 +192,9 @@ pub(crate) enum Reading {
 /// Why pools are left out.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Reason {
-    /// For metrics.
+    /// The label in the metrics.
     pub(crate) label: &'static str,
-    /// For people, after a count.
+    /// The words that follow a count in the log.
     pub(crate) words: &'static str,
 }
 

@@ -33,10 +33,10 @@ macro_rules! pool_kinds {
                 }
             }
 
-            pub(crate) async fn read(self, survey: Survey<'_>, pool: Address, ticks: Ticks) -> Reading {
+            pub(crate) async fn read(self, context: ReadContext<'_>, pool: Address, ticks: Ticks) -> Reading {
                 // Boxed, so that thousands of pairs do not each take the room of the largest read.
                 let reading = match self {
-                    $(Self::$venue(kind) => Box::pin(kind.read(survey, pool, ticks)).await,)+
+                    $(Self::$venue(kind) => Box::pin(kind.read(context, pool, ticks)).await,)+
                 };
                 reading.unwrap_or(Reading::Absent)
             }

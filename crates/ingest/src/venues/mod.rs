@@ -5,6 +5,8 @@ mod balancer;
 mod curve;
 mod dispatch;
 mod logs;
+#[cfg(test)]
+mod tests;
 mod ticks;
 mod uniswap_v2;
 mod uniswap_v3;
@@ -15,7 +17,7 @@ use serde::{Deserialize, Serialize};
 use walras_pools::{Pool, PoolState, V3Variant};
 
 use self::adapter::{FactoryAdapter, PoolAdapter};
-pub(crate) use self::adapter::{LogSubject, PoolIndex, Reading, Reason, Survey};
+pub(crate) use self::adapter::{LogSubject, PoolIndex, ReadContext, Reading, Reason};
 pub(crate) use self::logs::{LogError, topic};
 pub(crate) use self::ticks::{Ticks, is_near_edge, narrow};
 use crate::read::Calls;
@@ -201,13 +203,13 @@ impl Venue {
         }
     }
 
-    /// The setting that was left for the factory to tell, if there is one.
-    pub(crate) fn gap(&self) -> Option<&'static str> {
+    /// The name of a setting that the user left out and that the factory can tell, if there is one.
+    pub(crate) fn missing_setting(&self) -> Option<&'static str> {
         matches!(self, Self::BalancerStable { vault: None, .. }).then_some("vault")
     }
 
-    /// Asks the factory for that.
-    pub(crate) async fn fill_gap(&mut self, calls: &Calls) {
+    /// Asks the factory for the [missing setting](Self::missing_setting).
+    pub(crate) async fn complete(&mut self, calls: &Calls) {
         if let Self::BalancerStable { vault: vault @ None, factory, .. } = self {
             *vault = balancer::vault_of(calls, *factory).await;
         }

@@ -7,7 +7,9 @@ use futures::future::join;
 use serde::{Deserialize, Serialize};
 use walras_pools::UniswapV2;
 
-use super::adapter::{Asking, FactoryAdapter, PoolAdapter, PoolIndex, Reading, Survey, Swapped};
+use super::adapter::{
+    Asking, FactoryAdapter, PoolAdapter, PoolIndex, ReadContext, Reading, Swapped,
+};
 use super::logs::{LogError, decode, topic};
 use super::ticks::Ticks;
 use crate::read::Calls;
@@ -109,8 +111,8 @@ impl PoolAdapter for V2Kind {
         Some(Self { fee_ppm: state.fee_ppm })
     }
 
-    async fn read(self, survey: Survey<'_>, pair: Address, _: Ticks) -> Option<Reading> {
-        let Survey { calls, filter, .. } = survey;
+    async fn read(self, context: ReadContext<'_>, pair: Address, _: Ticks) -> Option<Reading> {
+        let ReadContext { calls, filter, .. } = context;
         let (tokens, reserves) =
             join(tokens(calls, pair), calls.get(pair, getReservesCall {})).await;
         let tokens = tokens.filter(|tokens| filter.admits(tokens))?;

@@ -8,7 +8,9 @@ use futures::future::{join, join5};
 use serde::{Deserialize, Serialize};
 use walras_pools::{MAX_TICK, Tick, UniswapV3, V3Variant};
 
-use super::adapter::{Asking, FactoryAdapter, PoolAdapter, PoolIndex, Reading, Survey, Swapped};
+use super::adapter::{
+    Asking, FactoryAdapter, PoolAdapter, PoolIndex, ReadContext, Reading, Swapped,
+};
 use super::logs::{LogError, decode, topic};
 use super::ticks::{Ticks, initialised, words_of};
 use super::uniswap_v2::{FEE_TOO_HIGH, swap_of, tokens};
@@ -121,8 +123,8 @@ impl PoolAdapter for V3Kind {
         Some(Self { variant: state.variant })
     }
 
-    async fn read(self, survey: Survey<'_>, pool: Address, wanted: Ticks) -> Option<Reading> {
-        let Survey { calls, filter, .. } = survey;
+    async fn read(self, context: ReadContext<'_>, pool: Address, wanted: Ticks) -> Option<Reading> {
+        let ReadContext { calls, filter, .. } = context;
         let (tokens, fee, spacing, slot, liquidity) = join5(
             tokens(calls, pool),
             calls.get(pool, feeCall {}),

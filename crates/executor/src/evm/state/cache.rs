@@ -15,8 +15,8 @@ use crate::evm::source::{Decoy, Hint, Source};
 /// What no simulation has used for this many blocks is forgotten.
 const MEMORY_BLOCKS: u64 = 1024;
 
-/// Where reads are cheap, what was used in so many blocks is read ahead, up to so many slots of an
-/// account. Elsewhere only what its last simulation used.
+/// From a node that reads in bulk, the slots that an account used in this many blocks are read ahead,
+/// up to `MOST_RECENT_SLOTS`. From any other node, only the slots of its last use are.
 const RECENT_BLOCKS: u64 = 64;
 const MOST_RECENT_SLOTS: usize = 256;
 
@@ -46,7 +46,8 @@ pub(crate) struct StateCache {
 pub(super) struct Account {
     pub(super) fields: HashMap<Field, CachedValue>,
     used: u64,
-    /// Whether a plan has named it. The others, such as a proxy's logic, serve unknown plans.
+    /// Whether a plan has named it. Any plan may need the other accounts, such as the logic behind
+    /// a proxy, so those are read ahead for every plan.
     is_named: bool,
 }
 
@@ -133,7 +134,7 @@ impl StateCache {
         self.source.reads_in_bulk()
     }
 
-    /// Has this read with the next check.
+    /// Adds the key to those that the next check of the guesses reads, unless it is fresh.
     pub(crate) fn expect(&mut self, key: Key) {
         self.recall(key);
         if !self.is_fresh(key) && self.guessed.insert(key) {

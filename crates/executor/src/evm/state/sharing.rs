@@ -1,4 +1,4 @@
-//! A cache that serves one piece of work, and leaves what it has read to those of other threads.
+//! How a cache exchanges values with the caches of other threads, through their `SharedState`.
 
 use std::sync::Arc;
 
@@ -17,7 +17,8 @@ impl StateCache {
         (self.accounts, self.codes, self.listed) = Default::default();
     }
 
-    /// Notes all that it holds as what plans through these pools will read.
+    /// Records the keys in this cache as the footprint of these pools: the keys that the next plan
+    /// through one of them is likely to read.
     pub(crate) fn leave_footprint(&self, pools: impl Iterator<Item = Address>) {
         let Some(shared) = &self.shared else { return };
         let keys = self.accounts.iter().flat_map(|(&at, account)| {

@@ -10,7 +10,7 @@ use super::stable_getters::{Design, Getters};
 use super::vault::{self, VaultPool, isPoolFromFactoryCall};
 use crate::read::Calls;
 use crate::venues::adapter::{
-    Asking, FactoryAdapter, LogSubject, PoolAdapter, PoolIndex, Reading, Survey, Swapped,
+    Asking, FactoryAdapter, LogSubject, PoolAdapter, PoolIndex, ReadContext, Reading, Swapped,
     pegged_depths,
 };
 use crate::venues::logs::{LogError, topic};
@@ -64,6 +64,8 @@ impl<K: From<StableKind>> FactoryAdapter<K> for StableFactory {
         PoolIndex { has_list: true, is_partial: true, ..PoolIndex::default() }
     }
 
+    /// The factory keeps no list, so this asks about the addresses that its nonces give. The count
+    /// only says whether to go on: it lies beyond this range if the last address was a pool.
     fn list<'a>(
         &'a self,
         calls: &'a Calls,
@@ -73,7 +75,7 @@ impl<K: From<StableKind>> FactoryAdapter<K> for StableFactory {
         Box::pin(async move {
             let (mut found, end) = (Vec::new(), from.saturating_add(most));
             for first in (from..end).step_by(NONCES_AT_ONCE as usize) {
-                let pools: Vec<_> = (first..first + NONCES_AT_ONCE)
+                let pools: Vec<_> = (first..first.saturating_add(NONCES_AT_ONCE))
                     .map(|nonce| self.factory.create(nonce))
                     .collect();
                 let reads = pools.iter().map(|&pool| isPoolFromFactoryCall { pool }).collect();
@@ -108,8 +110,8 @@ impl PoolAdapter for StableKind {
         Some(Self { vault: state.vault?, design: Design::of(state) })
     }
 
-    async fn read(self, survey: Survey<'_>, pool: Address, _: Ticks) -> Option<Reading> {
-        let getters = Getters { survey, vault: self.vault, pool };
+    async fn read(self, context: ReadContext<'_>, pool: Address, _: Ticks) -> Option<Reading> {
+        let getters = Getters { context, vault: self.vault, pool };
         // After a reorg another pool can stand at the same address.
         if let Some(design) = self.design
             && let Some(reading) = getters.read(design).await

@@ -9,7 +9,7 @@ use walras_pools::{BalancerStable, Rounding};
 use super::vault::{
     self, getPoolIdCall, getPoolTokensCall, getPoolTokensReturn, getSwapFeePercentageCall,
 };
-use crate::venues::adapter::{Reading, Survey};
+use crate::venues::adapter::{ReadContext, Reading};
 
 const ONE: u128 = 10_u128.pow(18);
 
@@ -36,7 +36,7 @@ pub(super) struct Design {
 
 #[derive(Clone, Copy)]
 pub(super) struct Getters<'a> {
-    pub(super) survey: Survey<'a>,
+    pub(super) context: ReadContext<'a>,
     pub(super) vault: Address,
     pub(super) pool: Address,
 }
@@ -50,7 +50,7 @@ impl Design {
 impl Getters<'_> {
     /// The recovery mode came with the generation that began to round down.
     pub(super) async fn design(self) -> Option<Design> {
-        let Self { survey: Survey { calls, .. }, pool, .. } = self;
+        let Self { context: ReadContext { calls, .. }, pool, .. } = self;
         let (id, recovery, providers) = join3(
             calls.get(pool, getPoolIdCall {}),
             calls.get(pool, inRecoveryModeCall {}),
@@ -66,7 +66,7 @@ impl Getters<'_> {
 
     /// `None` if the pool is not of this design.
     pub(super) async fn read(self, design: Design) -> Option<Reading> {
-        let Self { survey: Survey { calls, filter, next_time, .. }, vault, pool } = self;
+        let Self { context: ReadContext { calls, filter, next_time, .. }, vault, pool } = self;
         let terms = join3(
             calls.get(pool, getPoolIdCall {}),
             calls.get(pool, getAmplificationParameterCall {}),
@@ -103,15 +103,17 @@ impl Getters<'_> {
 
     /// The pool's own getter shows a cached rate even once that has expired.
     async fn factor(self, design: Design, token: Address, provider: Address) -> Option<u128> {
-        let (decimals, rate) =
-            join(self.survey.calls.get(token, decimalsCall {}), self.rate(design, token, provider))
-                .await;
+        let (decimals, rate) = join(
+            self.context.calls.get(token, decimalsCall {}),
+            self.rate(design, token, provider),
+        )
+        .await;
         10_u128.pow(18_u32.checked_sub(decimals?.into())?).checked_mul(rate?)
     }
 
     /// The rate that a swap in the next block will use.
     async fn rate(self, design: Design, token: Address, provider: Address) -> Option<u128> {
-        let Self { survey: Survey { calls, next_time, .. }, pool, .. } = self;
+        let Self { context: ReadContext { calls, next_time, .. }, pool, .. } = self;
         if provider.is_zero() {
             return Some(ONE);
         }

@@ -12,7 +12,7 @@ use super::vault::{
 };
 use crate::read::Calls;
 use crate::venues::adapter::{
-    Asking, FactoryAdapter, LogSubject, PoolAdapter, Reading, Survey, Swapped,
+    Asking, FactoryAdapter, LogSubject, PoolAdapter, ReadContext, Reading, Swapped,
 };
 use crate::venues::logs::LogError;
 use crate::venues::ticks::Ticks;
@@ -69,8 +69,8 @@ impl PoolAdapter for WeightedKind {
         Some(Self { vault: state.vault?, pool_version: state.pool_version })
     }
 
-    async fn read(self, survey: Survey<'_>, pool: Address, _: Ticks) -> Option<Reading> {
-        let (Self { vault, pool_version }, Survey { calls, filter, .. }) = (self, survey);
+    async fn read(self, context: ReadContext<'_>, pool: Address, _: Ticks) -> Option<Reading> {
+        let (Self { vault, pool_version }, ReadContext { calls, filter, .. }) = (self, context);
         let (id, weights, fee, pause) = join4(
             calls.get(pool, getPoolIdCall {}),
             calls.get(pool, getNormalizedWeightsCall {}),

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use walras_pools::{CurveStable, CurveVariant};
 
 use crate::read::Calls;
-use crate::venues::adapter::Survey;
+use crate::venues::adapter::ReadContext;
 
 const MAX_COINS: usize = 8;
 
@@ -35,7 +35,7 @@ sol! {
     function decimals() returns (uint8);
 }
 
-/// The sUSD pool numbers its coins so.
+/// The sUSD pool takes a coin's index as an `int128`.
 mod signed {
     alloy::sol! {
         function coins(int128 coin) returns (address);
@@ -56,7 +56,7 @@ pub(super) struct Design {
 
 #[derive(Clone, Copy)]
 pub(super) struct Getters<'a> {
-    pub(super) survey: Survey<'a>,
+    pub(super) context: ReadContext<'a>,
     pub(super) pool: Address,
 }
 
@@ -77,10 +77,10 @@ impl Design {
 }
 
 impl Getters<'_> {
-    /// Its coins, and its design as far as they show it. `is_steady` says that an NG pool has only
-    /// plain coins.
+    /// The pool's coins, and as much of its design as the getters for those show. `is_steady` says
+    /// that an NG pool has only plain coins, which have no oracle and do not rebase.
     pub(super) async fn outline(self, is_steady: bool) -> Option<(Vec<Address>, Design)> {
-        let Self { survey: Survey { calls, .. }, pool } = self;
+        let Self { context: ReadContext { calls, .. }, pool } = self;
         let (count, offpeg) =
             join(calls.get(pool, N_COINSCall {}), calls.get(pool, offpeg_fee_multiplierCall {}))
                 .await;
@@ -113,7 +113,7 @@ impl Getters<'_> {
         mut design: Design,
     ) -> Option<CurveStable> {
         use CurveVariant::*;
-        let Self { survey: Survey { calls, .. }, pool } = self;
+        let Self { context: ReadContext { calls, .. }, pool } = self;
         if let Some(decimals) = &mut design.decimals {
             let of_coins = join_all(coins.iter().map(|&coin| calls.get(coin, decimalsCall {})));
             let (found, precise) = join(of_coins, calls.get(pool, A_preciseCall {})).await;
@@ -163,7 +163,7 @@ impl Getters<'_> {
 
     /// Its coins, its state in the next block, and its state at the time that the node has used.
     async fn state(self, design: Design) -> Option<(Vec<Address>, CurveStable, CurveStable)> {
-        let Self { survey: Survey { calls, .. }, pool } = self;
+        let Self { context: ReadContext { calls, .. }, pool } = self;
         let of_ng = async {
             match design.decimals {
                 Some(decimals) => {
@@ -206,7 +206,7 @@ impl Getters<'_> {
 
     /// As many as it answers for.
     async fn coins(self, design: Design) -> Vec<Address> {
-        let Self { survey: Survey { calls, .. }, pool } = self;
+        let Self { context: ReadContext { calls, .. }, pool } = self;
         let coin = |coin: usize| async move {
             match design.variant {
                 CurveVariant::Susd => {
@@ -220,7 +220,7 @@ impl Getters<'_> {
     }
 
     async fn balances(self, design: Design) -> Option<Vec<u128>> {
-        let Self { survey: Survey { calls, .. }, pool } = self;
+        let Self { context: ReadContext { calls, .. }, pool } = self;
         let coins = 0..design.coins.min(MAX_COINS);
         match design.variant {
             CurveVariant::Susd => {
@@ -242,7 +242,7 @@ impl Getters<'_> {
     /// `A` in the next block and as the pool answers now, and whether it is still moving then. Not every
     /// node can be told the time, so the first is worked out from the ramp.
     async fn amplifications(self, design: Design) -> Option<([u64; 2], bool)> {
-        let Self { survey: Survey { calls, next_time, .. }, pool } = self;
+        let Self { context: ReadContext { calls, next_time, .. }, pool } = self;
         let now = async {
             match design.a_precision {
                 1 => calls.get(pool, ACall {}).await,
@@ -268,7 +268,7 @@ impl Getters<'_> {
     /// Its own quote for the coin after `from`.
     async fn get_dy(self, design: Design, from: usize, amount: U256) -> Option<U256> {
         let to = (from + 1).checked_rem(design.coins)?;
-        self.survey
+        self.context
             .calls
             .get(self.pool, get_dyCall { from: from as i128, to: to as i128, amount })
             .await
@@ -277,8 +277,9 @@ impl Getters<'_> {
 
 /// Whether the pool's answer is ours. An empty pool has none, and cannot be traded either.
 fn agrees(state: &CurveStable, from: usize, amount: U256, answer: Option<U256>) -> bool {
+    let to = (from + 1).checked_rem(state.rates.len());
     state.balances.contains(&0)
-        || state.get_dy(from, (from + 1) % state.rates.len(), amount).ok() == answer
+        || to.is_some_and(|to| state.get_dy(from, to, amount).ok() == answer)
 }
 
 /// Whether a contract answers as a StableSwap pool does.

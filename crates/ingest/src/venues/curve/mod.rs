@@ -12,7 +12,8 @@ use walras_pools::CurveStable;
 
 use self::getters::{Design, ETHER, Getters, is_pool};
 use super::adapter::{
-    Asking, FactoryAdapter, PoolAdapter, PoolIndex, Reading, Reason, Survey, Swapped, pegged_depths,
+    Asking, FactoryAdapter, PoolAdapter, PoolIndex, ReadContext, Reading, Reason, Swapped,
+    pegged_depths,
 };
 use super::logs::{LogError, decode, topic};
 use super::ticks::Ticks;
@@ -126,11 +127,11 @@ impl PoolAdapter for CurveKind {
         Some(Self { origin: Origin::Known(Design::of(state)?) })
     }
 
-    async fn read(self, survey: Survey<'_>, pool: Address, _: Ticks) -> Option<Reading> {
-        let (getters, calls) = (Getters { survey, pool }, survey.calls);
+    async fn read(self, context: ReadContext<'_>, pool: Address, _: Ticks) -> Option<Reading> {
+        let (getters, calls) = (Getters { context, pool }, context.calls);
         let (is_meta, types) = match self.origin {
             Origin::Known(design) => match getters.again(design).await {
-                Some((coins, state)) if survey.filter.admits(&coins) => {
+                Some((coins, state)) if context.filter.admits(&coins) => {
                     return Some(Reading::new(pool, coins, state));
                 }
                 _ => (None, None),
@@ -151,7 +152,7 @@ impl PoolAdapter for CurveKind {
             getters.outline(types.is_some_and(|types| types.iter().all(|&it| it == 0))).await?;
         Some(if coins.contains(&ETHER) {
             Reading::LeftOut(HOLDS_ETHER)
-        } else if !survey.filter.admits(&coins) {
+        } else if !context.filter.admits(&coins) {
             Reading::Foreign
         } else if is_meta == Some(true) {
             Reading::LeftOut(METAPOOL)

@@ -11,7 +11,8 @@ use walras_pools::UniswapV4;
 
 use self::storage::{PoolKey, Storage, protocol_fees};
 use super::adapter::{
-    Asking, FactoryAdapter, LogSubject, PoolAdapter, PoolIndex, Reading, Reason, Survey, Swapped,
+    Asking, FactoryAdapter, LogSubject, PoolAdapter, PoolIndex, ReadContext, Reading, Reason,
+    Swapped,
 };
 use super::logs::{LogError, decode, topic};
 use super::ticks::Ticks;
@@ -206,13 +207,14 @@ impl PoolAdapter for V4Kind {
         Some(Self { manager: state.manager?, name: Name::Key(key) })
     }
 
-    async fn read(self, survey: Survey<'_>, pool: Address, wanted: Ticks) -> Option<Reading> {
-        let Some(key) = self.key(survey.calls).await else {
+    async fn read(self, context: ReadContext<'_>, pool: Address, wanted: Ticks) -> Option<Reading> {
+        let Some(key) = self.key(context.calls).await else {
             return Some(Reading::LeftOut(UNKNOWN_KEY));
         };
-        let tokens =
-            key.currencies.map(|token| if token.is_zero() { survey.wrapped_native } else { token });
-        if !survey.filter.admits(&tokens) {
+        let tokens = key
+            .currencies
+            .map(|token| if token.is_zero() { context.wrapped_native } else { token });
+        if !context.filter.admits(&tokens) {
             return Some(Reading::Foreign);
         }
         match UniswapV4::refusal(key.hooks, key.fee) {
@@ -224,7 +226,7 @@ impl PoolAdapter for V4Kind {
         let spacing =
             Some(key.tick_spacing).filter(|it| (1..=MAX_SPACING).contains(&it.cast_unsigned()))?;
         let mut state =
-            Storage::new(survey.calls, self.manager, key.id()).state(spacing, wanted).await?;
+            Storage::new(context.calls, self.manager, key.id()).state(spacing, wanted).await?;
         (state.hooks, state.native) = (key.hooks, key.currencies[0].is_zero());
         (state.pool_id, state.manager) = (Some(key.id()), Some(self.manager));
         Some(Reading::new(pool, tokens.into(), state))
