@@ -32,7 +32,7 @@ pub(crate) enum LogFormat {
 }
 
 impl LogArgs {
-    /// A command that prints what the agent does has that left out of the log, unless it is asked for.
+    /// A command that `is_narrated` prints what the agent does, so by default the log leaves that out.
     pub(crate) fn install(&self, is_narrated: bool) -> Result<()> {
         let level = EnvFilter::builder().with_default_directive(LevelFilter::INFO.into());
         let level = match (self.quiet, self.verbose) {

@@ -25,9 +25,10 @@ use walras_anvil::{Error, Result};
 
 use crate::chain::{BLOCK_SECONDS, Chain};
 
-/// Code that returns the balance of the block's fee recipient, and where an override puts it.
-const TAKINGS: Bytes = bytes!("41 31 5f 52 6020 5f f3");
-const TELLER: Address = Address::repeat_byte(0xb2);
+/// Code that returns the balance of the block's fee recipient, and the address that it is given
+/// in a simulation.
+const READER_CODE: Bytes = bytes!("41 31 5f 52 6020 5f f3");
+const READER: Address = Address::repeat_byte(0xb2);
 
 /// Takes `eth_sendBundle` on loopback, and builds blocks of the bundles that pay most. Its chain must
 /// mine [in order](crate::ChainOptions::in_order).
@@ -40,8 +41,9 @@ pub struct Builder {
 
 #[derive(Debug, Default)]
 struct Inbox {
-    /// The newest with each `replacementUuid`.
+    /// The newest bundle for each `replacementUuid`.
     bundles: BTreeMap<String, EthSendBundle>,
+    /// The transactions given to [`Builder::hold`], by hash.
     private: BTreeMap<B256, Bytes>,
 }
 
@@ -67,10 +69,10 @@ struct Call {
 }
 
 impl Builder {
-    /// Its fee recipient.
+    /// The fee recipient of its blocks.
     pub const COINBASE: Address = Address::repeat_byte(0xb1);
 
-    /// It builds the chain's blocks from the one that this mines.
+    /// Makes [`Builder::COINBASE`] the chain's fee recipient, mines one block, and starts to listen.
     pub async fn start(chain: &Chain) -> Result<Self> {
         chain.command("anvil_setCoinbase", (Self::COINBASE,)).await?;
         chain.command("anvil_setBalance", (Self::COINBASE, U256::ONE)).await?;
@@ -106,9 +108,10 @@ impl Builder {
         lock(&self.inbox).private.insert(keccak256(&signed), signed);
     }
 
-    /// Mines the next block, and gives its number. Each bundle, by its bid, goes in whole unless one
-    /// of its transactions would fail. The rest of the mempool comes last. The base fee follows
-    /// Ethereum's rule, and not the one that the chain holds.
+    /// Mines the next block, and gives its number. Bundles are tried by the nonce of their last
+    /// transaction, and then highest bid first. Each goes in whole unless one of its transactions
+    /// would fail. The rest of the mempool comes last. The base fee follows Ethereum's rule, whatever
+    /// [`Chain::set_base_fee`] has set.
     pub async fn build(&self, chain: &Chain) -> Result<u64> {
         let node = chain.provider();
         let head = node.get_block_by_number(Default::default()).await?;
@@ -134,15 +137,17 @@ impl Builder {
         };
         let mut ranked = Vec::new();
         for bundle in offered {
-            ranked.extend(takings(chain, &bundle, &header).await?.map(|takings| (takings, bundle)));
+            ranked.extend(
+                coinbase_balance(chain, &bundle, &header).await?.map(|balance| (balance, bundle)),
+            );
         }
-        let lowest_nonce = |bundle: &[Signed]| bundle.last().map(|(last, _)| last.nonce());
-        ranked.sort_by_key(|(takings, bundle)| (lowest_nonce(bundle), Reverse(*takings)));
+        let last_nonce = |bundle: &[Signed]| bundle.last().map(|(last, _)| last.nonce());
+        ranked.sort_by_key(|(balance, bundle)| (last_nonce(bundle), Reverse(*balance)));
         let mut block = Vec::new();
         for (_, bundle) in ranked {
             let longer = [&block[..], &bundle].concat();
             if are_in_turn(chain, &longer).await?
-                && takings(chain, &longer, &header).await?.is_some()
+                && coinbase_balance(chain, &longer, &header).await?.is_some()
             {
                 block = longer;
             }
@@ -155,7 +160,7 @@ impl Builder {
             drop(node.send_raw_transaction(&signed.encoded_2718()).await?);
         }
         for waiting in pending.values().chain(queued.values()).flat_map(BTreeMap::values) {
-            // One that is in a bundle is refused.
+            // The node refuses a transaction that a bundle has already put in the block.
             _ = node.send_raw_transaction(&waiting.encoded_2718()).await;
         }
         chain.mine().await
@@ -175,7 +180,7 @@ fn lock(inbox: &Mutex<Inbox>) -> MutexGuard<'_, Inbox> {
     inbox.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Whether each has its sender's next nonce.
+/// Whether each transaction has its sender's next nonce.
 async fn are_in_turn(chain: &Chain, transactions: &[Signed]) -> Result<bool> {
     for (at, (signed, sender)) in transactions.iter().enumerate() {
         let earlier = transactions[..at].iter().filter(|(_, other)| other == sender).count();
@@ -188,17 +193,21 @@ async fn are_in_turn(chain: &Chain, transactions: &[Signed]) -> Result<bool> {
     Ok(true)
 }
 
-/// The fee recipient's balance after these, whatever their nonces, if they all succeed.
-async fn takings(chain: &Chain, transactions: &[Signed], header: &Value) -> Result<Option<U256>> {
+/// The fee recipient's balance after these transactions, if all succeed. Their nonces are ignored.
+async fn coinbase_balance(
+    chain: &Chain,
+    transactions: &[Signed],
+    header: &Value,
+) -> Result<Option<U256>> {
     let call = |(signed, sender): &Signed| {
         let call = TransactionRequest::from_transaction(signed.clone()).from(*sender);
         json!(TransactionRequest { nonce: None, ..call })
     };
-    let calls: Vec<_> = transactions.iter().map(call).chain([json!({"to": TELLER})]).collect();
+    let calls: Vec<_> = transactions.iter().map(call).chain([json!({"to": READER})]).collect();
     let block = json!({
         "calls": calls,
         "blockOverrides": header,
-        "stateOverrides": {TELLER.to_string(): {"code": TAKINGS}},
+        "stateOverrides": {READER.to_string(): {"code": READER_CODE}},
     });
     let params = (json!({ "blockStateCalls": [block] }), "latest");
     let blocks: Vec<Simulated> =

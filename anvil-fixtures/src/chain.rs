@@ -1,17 +1,15 @@
-//! The private chain: starting it, sending to it and mining it.
+//! The private chain: starting it, and mining its blocks.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use alloy::eips::{BlockId, Encodable2718};
-use alloy::network::{EthereumWallet, NetworkTransactionBuilder, TransactionBuilder};
-use alloy::primitives::{Address, B256, Bytes, TxKind, U64, U256, address};
+use alloy::eips::BlockId;
+use alloy::primitives::{Address, B256, U64, U256, address};
 use alloy::providers::{Provider, RootProvider};
 use alloy::rpc::client::RpcClient;
 use alloy::rpc::json_rpc::RpcSend;
-use alloy::rpc::types::{TransactionReceipt, TransactionRequest};
 use alloy::signers::local::PrivateKeySigner;
 use alloy::sol_types::SolCall;
 use alloy::transports::http::reqwest;
@@ -21,7 +19,6 @@ use walras_anvil::{Anvil, Error, Result};
 use walras_pools::{Market, Token};
 
 use crate::abi::call_to;
-use crate::action::Action;
 use crate::deployments::{Deployments, embedded};
 use crate::protocols::Protocols;
 use crate::venues::DeployedVenue;
@@ -32,12 +29,7 @@ const IPC_NAME: &str = "anvil.ipc";
 
 pub(crate) const CHAIN_ID: u64 = 31337;
 pub(crate) const BLOCK_SECONDS: u64 = 12;
-const BLOCK_GAS: u64 = 60_000_000;
-/// The cap of EIP-7825.
-const TRANSACTION_GAS: u64 = 1 << 24;
-/// The limit of a block, and of a transaction in it, while a market is being built.
-const BULK_GAS: u64 = 1 << 40;
-const DEFAULT_BASE_FEE: u64 = 100_000_000;
+pub(crate) const DEFAULT_BASE_FEE: u64 = 100_000_000;
 
 /// Who sends a transaction, which decides its place in the block. These are the last two of
 /// anvil's own accounts; the others are left to the user.
@@ -50,7 +42,7 @@ pub(crate) enum Sender {
 }
 
 impl Sender {
-    fn address(self) -> Address {
+    pub(crate) fn address(self) -> Address {
         match self {
             Self::First => address!("0x23618e81e3f5cdf7f54c3d65f7fbc0abf5b21e8f"),
             Self::Last => address!("0xa0ee7a142d267c1f36714e4a8f75612f20a79720"),
@@ -100,11 +92,11 @@ impl Chain {
     }
 
     pub(crate) async fn launch(market: Option<&Market>, options: ChainOptions) -> Result<Self> {
-        // Even with an anvil on PATH, so that one install is all that a later run needs.
+        // Installed even if there is an anvil on PATH, so that no later run needs npm.
         Anvil::install().await?;
         let deployer = Sender::First.address();
-        let mut plan = Deployments::new(deployer).await?;
-        let protocols = Protocols::plan(&mut plan, market, options.every_venue)?;
+        let mut deployments = Deployments::new(deployer).await?;
+        let protocols = Protocols::deploy(&mut deployments, market, options.every_venue)?;
         let anvil = Anvil::start_with(|scratch| {
             let flags = ["--no-mining", "--no-request-size-limit", "--disable-min-priority-fee"];
             let mut arguments = Vec::from(flags.map(OsString::from));
@@ -136,7 +128,7 @@ impl Chain {
         {
             chain.fund(rich).await?;
         }
-        for hash in chain.mine_in_bulk(plan.transactions).await? {
+        for hash in chain.mine_in_bulk(deployments.transactions).await? {
             chain.confirm(hash).await?;
         }
         chain.move_weth().await?;
@@ -192,7 +184,7 @@ impl Chain {
     pub async fn mine(&self) -> Result<u64> {
         let _alone = self.mining.write().await;
         self.command("evm_mine", [(); 0]).await?;
-        self.set_base_fee(self.base_fee.load(Relaxed)).await?;
+        self.set_base_fee(self.base_fee()).await?;
         self.block_number().await
     }
 
@@ -218,7 +210,7 @@ impl Chain {
     pub async fn rollback(&self, depth: u64) -> Result<()> {
         let _alone = self.mining.write().await;
         self.command("anvil_rollback", (depth,)).await?;
-        self.set_base_fee(self.base_fee.load(Relaxed)).await
+        self.set_base_fee(self.base_fee()).await
     }
 
     /// Puts a contract that answers like Multicall3 at its usual address, and mines a block.
@@ -232,70 +224,6 @@ impl Chain {
         let key = PrivateKeySigner::random();
         self.fund(key.address()).await?;
         Ok(key)
-    }
-
-    /// Queues an action with a fee that outbids every other pending transaction.
-    pub async fn send(&self, action: Action) -> Result<B256> {
-        self.submit(Sender::First, action.request(self.protocols.operator)).await
-    }
-
-    /// An action as a call, for anyone to send. It goes through a router to the venue's own contract.
-    pub fn request(&self, action: Action) -> TransactionRequest {
-        action.request(self.protocols.operator)
-    }
-
-    /// The signed bytes of a call. Unless it says otherwise, it has the key's next nonce, gas for a
-    /// few swaps and a priority fee of 1 gwei.
-    pub async fn sign(
-        &self,
-        key: &PrivateKeySigner,
-        mut call: TransactionRequest,
-    ) -> Result<Bytes> {
-        const TIP: u128 = 1_000_000_000;
-        if call.nonce.is_none() {
-            call.nonce = Some(self.provider.get_transaction_count(key.address()).pending().await?);
-        }
-        let tip = *call.max_priority_fee_per_gas.get_or_insert(TIP);
-        call.max_fee_per_gas.get_or_insert(2 * u128::from(self.base_fee.load(Relaxed)) + tip);
-        call.gas.get_or_insert(2_000_000);
-        let wallet = EthereumWallet::from(key.clone());
-        let signed = call.with_chain_id(CHAIN_ID).build(&wallet).await.map_err(Error::request)?;
-        Ok(signed.encoded_2718().into())
-    }
-
-    /// Mines an action, which must succeed, and returns the number of its block.
-    pub async fn perform(&self, action: Action) -> Result<u64> {
-        let hash = self.send(action).await?;
-        let block = self.mine().await?;
-        self.confirm(hash).await?;
-        Ok(block)
-    }
-
-    /// Mines a call, or with no `to` a deployment, from any address at all. It may revert.
-    pub async fn transact(
-        &self,
-        from: Address,
-        to: Option<Address>,
-        input: impl Into<Bytes>,
-    ) -> Result<TransactionReceipt> {
-        self.transact_with_gas(from, to, input, TRANSACTION_GAS).await
-    }
-
-    /// [`Chain::transact`] with a gas limit other than the protocol's cap.
-    pub async fn transact_with_gas(
-        &self,
-        from: Address,
-        to: Option<Address>,
-        input: impl Into<Bytes>,
-        gas: u64,
-    ) -> Result<TransactionReceipt> {
-        self.command("anvil_impersonateAccount", (from,)).await?;
-        self.fund(from).await?;
-        let mut request = TransactionRequest::default().from(from).input(input.into().into());
-        request.to = Some(to.map_or(TxKind::Create, TxKind::Call));
-        let hash = self.submit(Sender::Last, request.gas_limit(gas)).await?;
-        self.mine().await?;
-        self.receipt(hash).await
     }
 
     pub(crate) async fn command(&self, method: &'static str, params: impl RpcSend) -> Result<()> {
@@ -313,55 +241,8 @@ impl Chain {
         C::abi_decode_returns(&answer).map_err(Error::request)
     }
 
-    pub(crate) async fn submit(
-        &self,
-        sender: Sender,
-        mut request: TransactionRequest,
-    ) -> Result<B256> {
-        let base_fee = u128::from(self.base_fee.load(Relaxed));
-        request.gas_price = Some(match sender {
-            Sender::First => base_fee.max(DEFAULT_BASE_FEE.into()) << 30,
-            Sender::Last => base_fee,
-        });
-        request.from.get_or_insert(sender.address());
-        request.gas.get_or_insert(TRANSACTION_GAS);
-        Ok(self.provider.raw_request("eth_sendTransaction".into(), (request,)).await?)
-    }
-
-    /// Mines any number of transactions of any size into one block.
-    pub(crate) async fn mine_in_bulk(
-        &self,
-        requests: Vec<TransactionRequest>,
-    ) -> Result<Vec<B256>> {
-        self.command("evm_setBlockGasLimit", (U64::from(BULK_GAS),)).await?;
-        let first_nonce = self.provider.get_transaction_count(Sender::First.address()).pending();
-        let mut hashes = Vec::with_capacity(requests.len());
-        for (nonce, request) in (first_nonce.await?..).zip(requests) {
-            let request = request.nonce(nonce).gas_limit(BULK_GAS >> 10);
-            hashes.push(self.submit(Sender::First, request).await?);
-        }
-        self.mine().await?;
-        self.command("evm_setBlockGasLimit", (U64::from(BLOCK_GAS),)).await?;
-        Ok(hashes)
-    }
-
-    pub(crate) async fn receipt(&self, hash: B256) -> Result<TransactionReceipt> {
-        let receipt = self.provider.get_transaction_receipt(hash).await?;
-        receipt.ok_or_else(|| Error::request(format!("transaction {hash} was not mined")))
-    }
-
-    /// Fails with the contract's reason if a mined transaction reverted.
-    pub(crate) async fn confirm(&self, hash: B256) -> Result<()> {
-        if self.receipt(hash).await?.status() {
-            return Ok(());
-        }
-        // Calling it again on the state that it left as it was brings out the reason.
-        if let Some(mined) = self.provider.get_transaction_by_hash(hash).await? {
-            let TransactionRequest { from, to, input, .. } = mined.into_request();
-            let again = TransactionRequest { from, to, input, ..Default::default() };
-            self.provider.call(again).latest().await?;
-        }
-        Err(Error::Reverted(format!("transaction {hash}")))
+    pub(crate) fn base_fee(&self) -> u64 {
+        self.base_fee.load(Relaxed)
     }
 
     pub(crate) fn known_tokens(&self) -> MutexGuard<'_, Vec<Token>> {

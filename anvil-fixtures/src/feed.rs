@@ -22,7 +22,7 @@ const BACKLOG: usize = 1 << 14;
 #[derive(Debug)]
 pub struct UnsignedFeed {
     url: String,
-    /// Nothing hangs up on the subscribers.
+    /// An item of `None` closes every subscriber's connection.
     items: broadcast::Sender<Option<Value>>,
     _server: JoinSet<()>,
 }
@@ -42,12 +42,12 @@ impl UnsignedFeed {
         Ok(Self { url, items, _server: server })
     }
 
-    /// Its websocket.
+    /// The URL of its websocket.
     pub fn url(&self) -> &str {
         &self.url
     }
 
-    /// How many have subscribed, and are still there.
+    /// How many subscribers are connected.
     pub fn subscribers(&self) -> usize {
         self.items.receiver_count()
     }
@@ -64,7 +64,7 @@ impl UnsignedFeed {
         Ok(())
     }
 
-    /// Announces anything at all.
+    /// Announces any JSON, whether or not it is a transaction.
     pub fn announce_json(&self, item: Value) {
         _ = self.items.send(Some(item));
     }

@@ -29,6 +29,7 @@ mod feed;
 mod getters;
 mod protocols;
 mod sample;
+mod sending;
 mod spec;
 mod tokens;
 mod traders;

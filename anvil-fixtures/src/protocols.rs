@@ -23,14 +23,14 @@ pub(crate) struct Protocols {
 }
 
 impl Protocols {
-    /// Adds what deploys the venues, with room for a copy of `market` if there is one. With
-    /// `every`, none is left out.
-    pub(crate) fn plan(
-        plan: &mut Deployments,
+    /// Adds the transactions that deploy the venues, with enough factories for a copy of `market`.
+    /// An optional venue is deployed only if `market` needs it, or `every` is set.
+    pub(crate) fn deploy(
+        deployments: &mut Deployments,
         market: Option<&Market>,
         every: bool,
     ) -> Result<Self> {
-        let original_weth = plan.create(&plan.creation_code(WETH)?, ());
+        let original_weth = deployments.create(&deployments.creation_code(WETH)?, ());
         let weth = market.map_or(original_weth, Market::wrapped_native);
         let (mut venues, mut drivers) = (Vec::new(), Vec::new());
         for &fixture in FIXTURES {
@@ -41,13 +41,13 @@ impl Protocols {
             if !is_needed {
                 continue;
             }
-            let (driver, settings) = fixture.deploy(plan, weth, market)?;
+            let (driver, settings) = fixture.deploy(deployments, weth, market)?;
             drivers.push((fixture, driver));
             for entry in settings {
                 venues.push(serde_json::from_value(entry).map_err(Error::request)?);
             }
         }
-        let operator = plan.create(&embedded(OPERATOR)?, (weth, drivers[0].1));
+        let operator = deployments.create(&embedded(OPERATOR)?, (weth, drivers[0].1));
         Ok(Self { original_weth, weth, operator, venues, drivers })
     }
 

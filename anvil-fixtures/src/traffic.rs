@@ -73,11 +73,11 @@ impl Traffic {
         let mut sent = Vec::new();
         for _ in 0..self.actions {
             let Some(pool) = pools.choose(&mut self.random) else { break };
-            let mut rival = None;
+            let mut competitor = None;
             if self.new_pools && self.random.random_ratio(1, 60) {
-                rival = self.rival_of(pool, chain).await?;
+                competitor = self.competitor_of(pool, chain).await?;
             }
-            let (request, counter): (_, Counter) = match rival {
+            let (request, counter): (_, Counter) = match competitor {
                 Some(request) => (request, |tally| &mut tally.new_pools),
                 None => {
                     let (action, counter) =
@@ -104,7 +104,7 @@ impl Traffic {
     }
 
     /// A smaller pool of any kind for two of this pool's tokens, at about its price.
-    async fn rival_of(
+    async fn competitor_of(
         &mut self,
         listing: &Listing,
         chain: &Chain,
@@ -118,9 +118,9 @@ impl Traffic {
             let share = self.random.random_range(0.199..0.201);
             (token, depth * share / 10_f64.powi(token.decimals.into()))
         });
-        let rivals = chain.protocols.fixtures().flat_map(|fixture| fixture.rivals(sides));
-        let mut rivals: Vec<_> = rivals.collect();
-        let spec = rivals.swap_remove(self.random.random_range(0..rivals.len()));
+        let competitors = chain.protocols.fixtures().flat_map(|fixture| fixture.competitors(sides));
+        let mut competitors: Vec<_> = competitors.collect();
+        let spec = competitors.swap_remove(self.random.random_range(0..competitors.len()));
         Ok(chain.creation(chain.ticket(), spec).ok())
     }
 }

@@ -20,6 +20,7 @@ use tokio::net::TcpListener;
 use tokio::process::{Child, Command};
 use tokio::time::{interval, sleep};
 use walras_bench::instances::{at_rest, mainnet_shaped};
+use walras_bench::memory::resident_kib;
 use walras_executor::{deploy_code, erc20};
 use walras_fixtures::{Action, Chain, UnsignedFeed};
 use walras_pools::Market;
@@ -27,9 +28,9 @@ use walras_pools::Market;
 const POOLS: usize = 1000;
 /// Swaps go to the deepest pools.
 const TRADED_POOLS: usize = 200;
-/// They send in turn, and each swap replaces its sender's last.
+/// Traders send in turn, and each swap replaces its sender's last.
 const TRADERS: u64 = 200;
-/// Likewise, for calls that are no swaps.
+/// The senders of the calls that are not swaps.
 const CALLERS: u64 = 2000;
 const BLOCK_TIME: Duration = Duration::from_secs(12);
 const BLOCKS: u32 = 4;
@@ -70,7 +71,7 @@ async fn main() -> Result<()> {
     let mut bench = Bench { chain, market, feed, clock, random, count: 0 };
     let folder = tempfile::tempdir()?;
     let daemon = bench.start(folder.path()).await?;
-    let status = format!("/proc/{}/status", daemon.id().context("it has ended")?);
+    let process = daemon.id().context("it has ended")?;
 
     println!("{} pools", bench.market.pools().len());
     println!(
@@ -84,7 +85,7 @@ async fn main() -> Result<()> {
             bench.announce(rate).await;
             bench.clock.lock().mined = Some(Instant::now());
             bench.chain.mine().await?;
-            memory.push(megabytes(&status)?.to_string());
+            memory.push((resident_kib(process)? / 1000).to_string());
         }
         sleep(Duration::from_secs(3)).await;
         let Times { bundles, blocks, .. } = std::mem::take(&mut *bench.clock.lock());
@@ -209,10 +210,4 @@ fn percentile(times: &[Duration], percent: usize) -> Duration {
     let mut times = times.to_vec();
     times.sort();
     times.get((times.len() * percent).div_ceil(100).saturating_sub(1)).copied().unwrap_or_default()
-}
-
-fn megabytes(status: &str) -> Result<u64> {
-    let text = std::fs::read_to_string(status)?;
-    let line = text.lines().find_map(|line| line.strip_prefix("VmRSS:")).context("no VmRSS")?;
-    Ok(line.trim_end_matches("kB").trim().parse::<u64>()? / 1000)
 }

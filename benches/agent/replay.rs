@@ -19,6 +19,7 @@ use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use walras_agent::history::Recorder;
 use walras_agent::{Agent, Setup, StrategySettings};
+use walras_bench::memory::peak_kib;
 use walras_ingest::{ChainUpdate, Header};
 use walras_plan::{Planner, Request};
 use walras_pools::{
@@ -179,15 +180,10 @@ fn replay(db: &Path, blocks: u64) -> Result<Measured> {
     {
         planned += u64::from(line?.contains(r#""status":"profitable""#));
         if block % blocks.div_ceil(100) == 0 {
-            peak = peak_memory(child.id()).unwrap_or(peak);
+            // Only Linux tells, and only while the process lives.
+            peak = peak_kib(child.id()).map_or(peak, |kib| format!("{kib} kB"));
         }
     }
     ensure!(child.wait()?.success(), "the replay failed");
     Ok(Measured { planned, rate: blocks as f64 / started.elapsed().as_secs_f64(), peak })
-}
-
-/// Only Linux tells, and only while the process lives.
-fn peak_memory(process: u32) -> Option<String> {
-    let status = fs::read_to_string(format!("/proc/{process}/status")).ok()?;
-    Some(status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.trim().to_owned())
 }

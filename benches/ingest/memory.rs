@@ -5,7 +5,6 @@
 mod node;
 
 use std::collections::BTreeMap;
-use std::path::Path;
 use std::process::Stdio;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -17,6 +16,7 @@ use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::process::Command;
 use tokio::sync::watch;
 use tokio::time::timeout;
+use walras_bench::memory::{peak_kib, resident_kib};
 
 use self::node::MockNode;
 
@@ -45,7 +45,7 @@ async fn main() -> Result<()> {
         .kill_on_drop(true)
         .spawn()
         .with_context(|| format!("cannot start {}: build it first", walras.display()))?;
-    let status = format!("/proc/{}/status", daemon.id().context("walras has ended")?);
+    let process = daemon.id().context("walras has ended")?;
     let mut records = BufReader::new(daemon.stdout.take().context("no output")?).lines();
     let (report, mut handled) = watch::channel(0);
     let statuses = tokio::spawn(async move {
@@ -67,9 +67,10 @@ async fn main() -> Result<()> {
             done.context("walras has ended")?;
         }
         if is_row {
-            let [now, peak] = ["VmRSS:", "VmHWM:"].map(|name| megabytes(&status, name));
+            let [now, peak] =
+                [resident_kib(process)?, peak_kib(process)?].map(|kib| kib as f64 * 1024.0 / 1e6);
             let seconds = started.elapsed().as_secs_f64();
-            println!("| {count} | {seconds:.0} | {:.0} | {:.0} |", now?, peak?);
+            println!("| {count} | {seconds:.0} | {now:.0} | {peak:.0} |");
         }
         node.mine();
     }
@@ -80,10 +81,4 @@ async fn main() -> Result<()> {
         println!("{count} blocks were {}.", status.unwrap_or_default());
     }
     Ok(())
-}
-
-fn megabytes(status: impl AsRef<Path>, name: &str) -> Result<f64> {
-    let status = fs::read_to_string(status)?;
-    let line = status.lines().find_map(|line| line.strip_prefix(name)).context("no such figure")?;
-    Ok(line.trim_end_matches("kB").trim().parse::<f64>()? * 1024.0 / 1e6)
 }

@@ -1,4 +1,4 @@
-//! Every figure of `docs/performance.md`, each beside its baseline in the same run.
+//! The planner's figures in `docs/performance.md`, each beside its baseline in the same run.
 //!
 //! `WALRAS_DATA=FOLDER cargo bench --bench speed -- [SECTION…]`. Tables go to stdout as Markdown,
 //! and plots to `docs/`. A baseline that disagrees with Walras on an optimum ends the run.

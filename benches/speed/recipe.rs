@@ -1,4 +1,4 @@
-//! The paper's random networks: constant-product pools among 2√n tokens.
+//! The paper's random networks: constant-product and weighted pools among 2√n tokens.
 
 use anyhow::{Context, Result, anyhow};
 use plotters::prelude::{IntoLogRange, SeriesLabelPosition};

@@ -2,8 +2,9 @@
 
 use std::process::Command;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use walras_bench::instances::mainnet_shaped;
+use walras_bench::memory::peak_kib;
 use walras_bench::venues;
 use walras_plan::{Planner, Request, Status};
 use walras_pools::Market;
@@ -35,7 +36,9 @@ pub(crate) fn measure(pools: usize) -> Result<()> {
     }
     let (seconds, (streaming, _)) = (percentile(&mut times, 50), median(|| stream(&market)));
     let each = |seconds: f64| format!("{:.0} ns", seconds * 1e9 / pools as f64);
-    let memory = peak_megabytes().map_or("unknown".into(), |peak| format!("{peak} MB"));
+    // The peak is that of the whole process, the market included.
+    let memory =
+        peak_kib("self").map_or("unknown".into(), |kib| format!("{} MB", kib * 1024 / 1_000_000));
     row(&[
         pools.to_string(),
         steps.to_string(),
@@ -54,11 +57,4 @@ fn stream(market: &Market) -> u128 {
         tokens ^ venues::digest(pool)
     });
     digests.fold(0, |all, digest| all ^ digest)
-}
-
-/// Of the whole process, the market included. Linux only.
-fn peak_megabytes() -> Result<u64> {
-    let status = std::fs::read_to_string("/proc/self/status")?;
-    let mut words = status.split_whitespace().skip_while(|&word| word != "VmHWM:");
-    Ok(words.nth(1).context("no peak is given")?.parse::<u64>()? * 1024 / 1_000_000)
 }

@@ -5,5 +5,6 @@
 pub mod baselines;
 pub mod instances;
 pub mod judge;
+pub mod memory;
 pub mod races;
 pub mod venues;

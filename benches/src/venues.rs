@@ -49,7 +49,7 @@ pub(crate) fn weighted(
     pool.into()
 }
 
-/// The share of an input that a pool of many tokens keeps after its fee.
+/// The share of an input that is left after the fee of a weighted pool.
 pub(crate) fn fee_factor(pool: &Pool) -> Option<f64> {
     let PoolState::BalancerWeighted(state) = &pool.state else { return None };
     Some(1.0 - state.swap_fee as f64 / 1e18)
@@ -68,7 +68,7 @@ pub fn digest(pool: &Pool) -> u128 {
 
 /// One direction of a pool, as a cycle bot models it.
 #[derive(Debug, Clone, Copy)]
-pub(crate) enum Shape {
+pub(crate) enum HopModel {
     Product {
         rate: f64,
         slope: f64,
@@ -80,7 +80,7 @@ pub(crate) enum Shape {
         gamma: f64,
         most: f64,
     },
-    /// `root` is that of the price of the output.
+    /// `root` is the square root of the output's price.
     Ranges {
         root: f64,
         liquidity: f64,
@@ -88,26 +88,30 @@ pub(crate) enum Shape {
     },
 }
 
-/// A pool of any other kind gives nothing.
+/// An empty pool, or one of a kind that the bot does not know, gets a rate of zero.
 #[inline]
-pub(crate) fn shape(pool: &Pool, [given, taken]: [usize; 2]) -> Shape {
+pub(crate) fn hop_model(pool: &Pool, [given, taken]: [usize; 2]) -> HopModel {
     let gamma = |fee_ppm: u32| 1.0 - f64::from(fee_ppm) / 1e6;
     match &pool.state {
         PoolState::UniswapV2(state) if !state.reserves.contains(&0) => {
             let slope = gamma(state.fee_ppm) / state.reserves[given] as f64;
-            Shape::Product { rate: slope * state.reserves[taken] as f64, slope }
+            HopModel::Product { rate: slope * state.reserves[taken] as f64, slope }
         }
         PoolState::UniswapV3(state) => {
             let root = f64::from(state.sqrt_price_x96) / (1_u128 << 96) as f64;
             let root = if given == 0 { 1.0 / root } else { root };
-            Shape::Ranges { root, liquidity: state.liquidity as f64, gamma: gamma(state.fee_ppm) }
+            HopModel::Ranges {
+                root,
+                liquidity: state.liquidity as f64,
+                gamma: gamma(state.fee_ppm),
+            }
         }
         PoolState::BalancerWeighted(state) if !state.balances.contains(&0) => {
             let reserves = [given, taken].map(|side| state.balances[side] as f64);
             let exponent = state.weights[given] as f64 / state.weights[taken] as f64;
             let gamma = 1.0 - state.swap_fee as f64 / 1e18;
-            Shape::Weighted { reserves, exponent, gamma, most: 0.299 * reserves[0] }
+            HopModel::Weighted { reserves, exponent, gamma, most: 0.299 * reserves[0] }
         }
-        _ => Shape::Product { rate: 0.0, slope: 0.0 },
+        _ => HopModel::Product { rate: 0.0, slope: 0.0 },
     }
 }

@@ -21,7 +21,7 @@ pub(crate) struct Printer {
 
 impl Printer {
     pub(crate) fn print(self, record: &Record, market: &Market) -> io::Result<()> {
-        // With no plan it would read like a block in which nothing pays.
+        // In JSON, a superseded block would read like one in which nothing pays.
         let has_news = !(record.settled.is_empty() && record.quarantined.is_empty());
         if self.json && record.status == BlockStatus::Superseded && !has_news {
             return Ok(());

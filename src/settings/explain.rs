@@ -2,7 +2,8 @@
 
 use std::fmt::{self, Display};
 
-use config::ConfigError;
+use config::{Config, ConfigError, Map, Value, ValueKind};
+use walras_ingest::Venue;
 use walras_pools::{AmountError, parse_units};
 
 use crate::error::hide_urls;
@@ -39,6 +40,27 @@ impl From<ConfigError> for Complaint {
 }
 
 impl Complaint {
+    /// Narrows a complaint about a whole venue to the key at fault. serde reads a venue's keys only
+    /// once it knows the kind, and then cannot name them. So each key is tried alone with the kind.
+    pub(super) fn narrowed(self, config: &Config) -> Self {
+        let is_venue = self.key.starts_with("venues[") && self.key.ends_with(']');
+        let Some(table) = config.get_table(&self.key).ok().filter(|_| is_venue) else {
+            return self;
+        };
+        let Some(kind) = table.get("kind") else { return self };
+        let is_at_fault = |name: &&String| {
+            let alone = Map::from([
+                ("kind".to_owned(), kind.clone()),
+                ((*name).clone(), table[*name].clone()),
+            ]);
+            let read = Value::new(None, ValueKind::Table(alone)).try_deserialize::<Venue>();
+            read.is_err_and(|error| Self::from(error).cause == self.cause)
+        };
+        // With a wrong kind, every key fails.
+        let name = table.keys().filter(is_at_fault).min_by_key(|&name| (name != "kind", name));
+        Self { key: join(&self.key, name.map_or("", String::as_str)), ..self }
+    }
+
     /// serde reports a wrong name only as text, with that name and the right ones in backticks.
     fn from_serde(message: &str) -> Self {
         let mut names = message.split('`').skip(1).step_by(2);

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use anyhow::Result;
 use config::builder::{ConfigBuilder, DefaultState};
-use config::{ConfigError, FileFormat, Format, Value, ValueKind};
+use config::{FileFormat, Format, Value, ValueKind};
 use serde::de::DeserializeOwned;
 use walras_pools::{parse_units, read_text};
 
@@ -99,11 +99,11 @@ impl Layers {
                     bad_input(format!("{source}: `{key}` is not the name of a setting"))
                 })?;
         }
-        config.try_deserialize().map_err(|error| self.explain(error))
+        let read = config.clone().try_deserialize();
+        read.map_err(|error| self.explain(&Complaint::from(error).narrowed(&config)))
     }
 
-    fn explain(&self, error: ConfigError) -> anyhow::Error {
-        let complaint = Complaint::from(error);
+    fn explain(&self, complaint: &Complaint) -> anyhow::Error {
         let is_within = |inner: &str, outer: &str| {
             inner
                 .strip_prefix(outer)

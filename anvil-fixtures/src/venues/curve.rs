@@ -1,8 +1,7 @@
-//! Curve's pools. npm has the bytecode of the sUSD design, and that of NG must be brought.
+//! Curve's pools. npm has the bytecode of the sUSD design. The caller supplies that of an NG pool.
 
 use alloy::primitives::{Address, Bytes, U256};
 use alloy::sol_types::SolValue;
-
 use rand::rngs::StdRng;
 use serde_json::{Value, json};
 use walras_anvil::{Error, Result};
@@ -63,7 +62,7 @@ pub struct NgTerms {
     pub amplification: u32,
     /// The fee while the pool is balanced.
     pub fee_ppm: u32,
-    /// How many times that the fee can become. Default: 1.
+    /// The most by which the fee is multiplied when the pool is off balance. Default: 1.
     pub offpeg_multiplier: u32,
     /// A coin whose balances change with no transfer. Default: none.
     pub rebasing: Option<Address>,
@@ -89,7 +88,7 @@ impl PoolSpec {
         )
     }
 
-    /// A Curve NG pool there. Each coin comes with its balance and its rate. A rate other than 1 is an
+    /// A Curve NG pool, on such a chain. Each coin comes with its balance and its rate. A rate other than 1 is an
     /// oracle's, and grows with time.
     pub fn curve_ng(terms: &NgTerms, coins: &[Coin<'_>]) -> Self {
         let kind = |&(token, _, rate): &Coin<'_>| match terms.rebasing == Some(token.address) {
@@ -125,17 +124,17 @@ impl Fixture for CurveFixture {
 
     fn deploy(
         &self,
-        plan: &mut Deployments,
+        deployments: &mut Deployments,
         weth: Address,
         _: Option<&Market>,
     ) -> Result<(Address, Vec<Value>)> {
         let code = |name| {
-            plan.creation_code(&format!(
+            deployments.creation_code(&format!(
                 "@setprotocol/set-protocol-v2/external/abi/curve/{name}.json"
             ))
         };
         let arguments = (weth, code("Stableswap")?, code("CurvePoolERC20")?);
-        let driver = plan.create(&embedded(DRIVER)?, arguments);
+        let driver = deployments.create(&embedded(DRIVER)?, arguments);
         Ok((driver, vec![json!({"kind": "curve_stable", "factory": driver})]))
     }
 

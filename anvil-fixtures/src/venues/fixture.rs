@@ -15,7 +15,8 @@ use crate::counts::Counter;
 use crate::deployments::Deployments;
 use crate::spec::PoolSpec;
 
-/// A token of the sample market, and about as many whole units as are worth these millions of dollars.
+/// Takes a symbol of the sample market and a value in millions of dollars. Gives the token, and about
+/// as many whole units as have that value.
 pub(crate) type Worth<'a, 't> = &'a mut dyn FnMut(&str, f64) -> (&'t Token, f64);
 
 /// One venue on the private chain. `getters` is what its driver answers to `read`.
@@ -27,11 +28,11 @@ pub(crate) trait Fixture: Debug + Sync {
         false
     }
 
-    /// Deploys its contracts, with room for a copy of `market`. Gives its driver, and its entries
-    /// of `venues` in the settings.
+    /// Deploys its contracts, with enough factories for a copy of `market`. Gives its driver (our
+    /// contract that makes, reads and moves its pools) and its entries of `venues` in the settings.
     fn deploy(
         &self,
-        plan: &mut Deployments,
+        deployments: &mut Deployments,
         weth: Address,
         market: Option<&Market>,
     ) -> Result<(Address, Vec<Value>)>;
@@ -43,7 +44,7 @@ pub(crate) trait Fixture: Debug + Sync {
     fn copy(&self, pool: &Pool) -> Option<Result<PoolSpec, String>>;
 
     /// The new pools that traffic may make of two tokens, each with an amount in whole units.
-    fn rivals(&self, _sides: [(&Token, f64); 2]) -> Vec<PoolSpec> {
+    fn competitors(&self, _sides: [(&Token, f64); 2]) -> Vec<PoolSpec> {
         Vec::new()
     }
 

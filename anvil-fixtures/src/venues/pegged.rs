@@ -32,13 +32,13 @@ pub(super) fn coins<'t>(
     rates.iter().map(coin).collect()
 }
 
-/// Equal values of the first two coins, each given by its balance and its rate.
+/// The first coin's balance, and an equal value of the second. Each is given as its balance and rate.
 pub(super) fn depths(coins: impl Iterator<Item = (u128, u128)>) -> [f64; 2] {
     let coins: Vec<_> = coins.map(|(held, rate)| (held as f64, rate as f64)).collect();
     [coins[0].0, coins[0].0 * coins[0].1 / coins[1].1]
 }
 
-/// That of any pool with shares, or a change that no log will tell of: a ramp, or new rates.
+/// The upkeep of any pool with shares, or a ramp or new rates, which change quotes with no log.
 pub(super) fn upkeep(
     pool: Address,
     roll: i32,

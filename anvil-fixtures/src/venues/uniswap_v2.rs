@@ -87,17 +87,18 @@ impl Fixture for V2Fixture {
 
     fn deploy(
         &self,
-        plan: &mut Deployments,
+        deployments: &mut Deployments,
         weth: Address,
         market: Option<&Market>,
     ) -> Result<(Address, Vec<Value>)> {
-        let code = plan.creation_code(self.factory)?;
-        let count = market.map_or(2, most_rivals);
-        let factories: Vec<_> = (0..count).map(|_| plan.create(&code, (plan.deployer,))).collect();
+        let code = deployments.creation_code(self.factory)?;
+        let count = market.map_or(2, most_pairs_alike);
+        let factories: Vec<_> =
+            (0..count).map(|_| deployments.create(&code, (deployments.deployer,))).collect();
         let entry =
             |factory| json!({"kind": "uniswap_v2", "factory": factory, "fee_ppm": self.fee_ppm});
         let settings = factories.iter().map(entry).collect();
-        Ok((plan.create(&embedded(DRIVER)?, (weth, self.fee_ppm, factories)), settings))
+        Ok((deployments.create(&embedded(DRIVER)?, (weth, self.fee_ppm, factories)), settings))
     }
 
     fn sample(&self, worth: Worth<'_, '_>) -> Vec<PoolSpec> {
@@ -117,7 +118,7 @@ impl Fixture for V2Fixture {
         })
     }
 
-    fn rivals(&self, sides: [(&Token, f64); 2]) -> Vec<PoolSpec> {
+    fn competitors(&self, sides: [(&Token, f64); 2]) -> Vec<PoolSpec> {
         vec![self.pair(sides); 2]
     }
 
@@ -134,11 +135,11 @@ fn reserves(getters: &[u8]) -> Result<[u128; 2]> {
     <[u128; 2]>::abi_decode(getters).map_err(Error::request)
 }
 
-/// A factory has one pair for two tokens, so each rival pair needs another factory.
-fn most_rivals(market: &Market) -> usize {
-    let mut rivals = HashMap::<_, usize>::new();
+/// A factory has one pair for two tokens, so each further pair of the same tokens needs another factory.
+fn most_pairs_alike(market: &Market) -> usize {
+    let mut pairs = HashMap::<_, usize>::new();
     for pool in market.pools().filter(|pool| matches!(pool.state, PoolState::UniswapV2(_))) {
-        *rivals.entry(&pool.tokens).or_default() += 1;
+        *pairs.entry(&pool.tokens).or_default() += 1;
     }
-    rivals.into_values().max().unwrap_or(1)
+    pairs.into_values().max().unwrap_or(1)
 }

@@ -80,25 +80,25 @@ impl Fixture for V3Fixture {
 
     fn deploy(
         &self,
-        plan: &mut Deployments,
+        deployments: &mut Deployments,
         weth: Address,
         _: Option<&Market>,
     ) -> Result<(Address, Vec<Value>)> {
         let code = |package, name| {
-            plan.creation_code(&format!(
+            deployments.creation_code(&format!(
                 "{package}/v3-core/artifacts/contracts/{name}.sol/{name}.json"
             ))
         };
         let (kind, factory) = if self.0 == V3Variant::Pancake {
             let (pool, factory) =
                 (code("@pancakeswap", "PancakeV3Pool")?, code("@pancakeswap", "PancakeV3Factory")?);
-            let deployer = plan.create(&embedded(PANCAKE_DEPLOYER)?, (pool,));
-            ("pancake_v3", plan.create(&factory, (deployer,)))
+            let deployer = deployments.create(&embedded(PANCAKE_DEPLOYER)?, (pool,));
+            ("pancake_v3", deployments.create(&factory, (deployer,)))
         } else {
-            ("uniswap_v3", plan.create(&code("@uniswap", "UniswapV3Factory")?, ()))
+            ("uniswap_v3", deployments.create(&code("@uniswap", "UniswapV3Factory")?, ()))
         };
-        let driver = plan.create(&embedded(DRIVER)?, (weth, factory));
-        plan.call(factory, setOwnerCall { owner: driver }.abi_encode());
+        let driver = deployments.create(&embedded(DRIVER)?, (weth, factory));
+        deployments.call(factory, setOwnerCall { owner: driver }.abi_encode());
         Ok((driver, vec![json!({"kind": kind, "factory": factory})]))
     }
 
@@ -115,7 +115,7 @@ impl Fixture for V3Fixture {
             .then(|| self.spec(pool.tokens.clone(), terms_of(state)).if_sorted())
     }
 
-    fn rivals(&self, sides: [(&Token, f64); 2]) -> Vec<PoolSpec> {
+    fn competitors(&self, sides: [(&Token, f64); 2]) -> Vec<PoolSpec> {
         [500, 10_000].map(|fee| self.pool(fee, sides, &WIDTHS)).into()
     }
 

@@ -48,7 +48,7 @@ pub struct V4Options {
     pub protocol_fee_ppm: [u32; 2],
     /// Its hooks.
     pub hooks: Address,
-    /// Whether those set its fee.
+    /// Whether the hooks set its fee.
     pub dynamic_fee: bool,
 }
 
@@ -77,14 +77,15 @@ impl Fixture for V4Fixture {
 
     fn deploy(
         &self,
-        plan: &mut Deployments,
+        deployments: &mut Deployments,
         weth: Address,
         _: Option<&Market>,
     ) -> Result<(Address, Vec<Value>)> {
-        let code = plan.creation_code("@uniswap/v4-core/out/PoolManager.sol/PoolManager.json")?;
-        let manager = plan.create(&code, (plan.deployer,));
-        let driver = plan.create(&embedded(DRIVER)?, (weth, manager));
-        plan.call(manager, setProtocolFeeControllerCall { controller: driver }.abi_encode());
+        let code =
+            deployments.creation_code("@uniswap/v4-core/out/PoolManager.sol/PoolManager.json")?;
+        let manager = deployments.create(&code, (deployments.deployer,));
+        let driver = deployments.create(&embedded(DRIVER)?, (weth, manager));
+        deployments.call(manager, setProtocolFeeControllerCall { controller: driver }.abi_encode());
         Ok((
             driver,
             vec![json!({"kind": "uniswap_v4", "factory": manager, "position_manager": driver})],
@@ -100,7 +101,7 @@ impl Fixture for V4Fixture {
         pools.into()
     }
 
-    /// The copy has no hooks: the pool's take no part in its swaps.
+    /// The copy has no hooks, since the hooks of a tradable pool take no part in swaps.
     fn copy(&self, pool: &Pool) -> Option<Result<PoolSpec, String>> {
         let PoolState::UniswapV4(state) = &pool.state else { return None };
         let options = V4Options {
@@ -112,7 +113,7 @@ impl Fixture for V4Fixture {
         Some(if state.native { Ok(spec) } else { spec.if_sorted() })
     }
 
-    fn rivals(&self, sides: [(&Token, f64); 2]) -> Vec<PoolSpec> {
+    fn competitors(&self, sides: [(&Token, f64); 2]) -> Vec<PoolSpec> {
         [500, 10_000].map(|fee| PoolSpec::uniswap_v4(fee, sides, V4Options::default())).into()
     }
 

@@ -16,3 +16,5 @@ pub use real::{
     with_stable_pools,
 };
 pub use trading::{Trade, Traffic, at_rest, large_swaps, random_trade, shaken, update};
+
+pub use crate::venues::VAULT;

@@ -10,13 +10,7 @@ use walras_bench::judge::{self, net_profit};
 use walras_plan::{Plan, Planner, Request, convex_model};
 use walras_pools::Market;
 
-use crate::plan;
-
-fn at_gwei(gwei: f64) -> Request {
-    let mut request = Request::default();
-    request.gas_price = (gwei * 1e9) as u128;
-    request
-}
+use crate::{at_gwei, plan};
 
 #[test]
 fn no_subset_of_a_small_market_nets_more() {

@@ -16,6 +16,12 @@ use walras_bench::judge;
 use walras_plan::{Plan, Planner, Request};
 use walras_pools::Market;
 
+fn at_gwei(gwei: f64) -> Request {
+    let mut request = Request::default();
+    request.gas_price = (gwei * 1e9) as u128;
+    request
+}
+
 /// A cold plan of total arbitrage, checked swap by swap.
 #[track_caller]
 fn plan(market: &Market, request: &Request) -> Plan {

@@ -75,10 +75,9 @@ impl Case<'_> {
         tally.count(format!("status {}", plan.solver.status));
         if let Some(fallback) = plan.fallback {
             tally.count("last resort");
-
             tally.count(format!("last resort {fallback:?}"));
         }
-        self.is_true(&plan)?;
+        self.reports_truthfully(&plan)?;
         if self.job == Job::Arbitrage {
             // The bot is charged for each swap, which only a flat model does to a plan as well.
             let request = flat_request(self.request.gas_price as f64 / 1e9);
@@ -92,10 +91,10 @@ impl Case<'_> {
                 require(ours >= theirs, format!("a tenth: {ours} < {theirs}"))?;
             }
         }
-        self.needs_no_pool_gone(&plan, &planner)
+        self.gains_nothing_without_a_pool(&plan, &planner)
     }
 
-    fn is_true(&self, plan: &Plan) -> Result<(), String> {
+    fn reports_truthfully(&self, plan: &Plan) -> Result<(), String> {
         let (solver, gross) = (plan.solver, f64::from(plan.gross_profit));
         let gap = solver.upper_bound - solver.objective;
         let is_narrow = gap <= (1e-5 * solver.upper_bound).max(2.0);
@@ -132,7 +131,7 @@ impl Case<'_> {
         Ok(())
     }
 
-    fn needs_no_pool_gone(&self, plan: &Plan, planner: &Planner) -> Result<(), String> {
+    fn gains_nothing_without_a_pool(&self, plan: &Plan, planner: &Planner) -> Result<(), String> {
         // A pool can set the price of gas in the profit token, so both plans pay this one's.
         let cost = |gas| f64::from(planner.gas_cost(gas, self.request.gas_price).unwrap());
         for pool in self.messy.market.pools() {
@@ -179,8 +178,7 @@ fn assert_promises(seeds: Vec<u64>) -> Tally {
         let (messy, mut tally) = (Messy::new(seed), Tally::default());
         for job in [Job::Arbitrage, Job::Route, Job::RouteAlone] {
             for gwei in GWEI {
-                let mut request = Request::default();
-                request.gas_price = (gwei * 1e9) as u128;
+                let request = crate::at_gwei(gwei);
                 let fault = Case { messy: &messy, job, request }.check(&mut tally).err();
                 tally
                     .faults

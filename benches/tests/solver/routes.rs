@@ -9,6 +9,8 @@ use walras_bench::judge;
 use walras_plan::{Planner, Request};
 use walras_pools::Market;
 
+use crate::{at_gwei, plan};
+
 /// What is sold, and the token to buy.
 type Order = ((Address, U256), Address);
 
@@ -20,7 +22,7 @@ fn orders(market: &Market, count: usize, least: f64) -> Vec<Order> {
     });
     let mut request = Request::default();
     request.certificate = true;
-    let prices = crate::plan(market, &request).prices.unwrap();
+    let prices = plan(market, &request).prices.unwrap();
     let mut rng = StdRng::seed_from_u64(0);
     let order = |_| {
         let [sold, bought] = hubs[..8].choose_multiple_array(&mut rng).unwrap();
@@ -30,12 +32,6 @@ fn orders(market: &Market, count: usize, least: f64) -> Vec<Order> {
     (0..count).map(order).collect()
 }
 
-fn at_one_gwei() -> Request {
-    let mut request = Request::default();
-    request.gas_price = 1_000_000_000;
-    request
-}
-
 #[test]
 #[ignore = "needs WALRAS_DATA"]
 fn real_data_never_nets_less_for_a_larger_order() {
@@ -43,7 +39,7 @@ fn real_data_never_nets_less_for_a_larger_order() {
     orders(&market, 12, 1e4).into_par_iter().for_each(|((sold, amount), bought)| {
         let [whole, tenth] = [amount, amount / U256::from(10)].map(|amount| {
             let mut planner = Planner::new(market.clone(), bought).unwrap();
-            let plan = planner.route(&[(sold, amount)], &at_one_gwei()).unwrap();
+            let plan = planner.route(&[(sold, amount)], &at_gwei(1.0)).unwrap();
             judge::check(&market, &plan, &[(sold, amount)]).unwrap();
             plan.net_profit
         });
@@ -54,7 +50,7 @@ fn real_data_never_nets_less_for_a_larger_order() {
 #[test]
 #[ignore = "needs WALRAS_DATA"]
 fn real_data_routes_with_no_arbitrage_beat_every_short_path() {
-    let request = at_one_gwei();
+    let request = at_gwei(1.0);
     for real in REAL_MARKETS {
         let market = real.read().unwrap();
         orders(&market, 6, 1.0).into_par_iter().for_each(|(sold, bought)| {

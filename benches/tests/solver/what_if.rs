@@ -14,16 +14,10 @@ use walras_bench::judge::{self, net_profit};
 use walras_plan::{Plan, Planner, Request};
 use walras_pools::{Market, MarketUpdate, Pool, UniswapV2};
 
-use crate::plan;
+use crate::{at_gwei, plan};
 
 const GWEI: u128 = 1_000_000_000;
 const ETHER: u128 = 10_u128.pow(18);
-
-fn request() -> Request {
-    let mut request = Request::default();
-    request.gas_price = GWEI;
-    request
-}
 
 fn with(market: &Market, pools: &[Arc<Pool>]) -> Market {
     let mut copy = market.clone();
@@ -33,7 +27,7 @@ fn with(market: &Market, pools: &[Arc<Pool>]) -> Market {
 
 /// Asks about so many seeded changes of one to three pools, side by side. Gives how many pay.
 fn answers_as_a_fresh_planner(market: &Market, changes: u64) -> usize {
-    let (market, request) = (at_rest(market, GWEI / 10).unwrap(), request());
+    let (market, request) = (at_rest(market, GWEI / 10).unwrap(), at_gwei(1.0));
     let mut planner = Planner::new(market.clone(), market.wrapped_native()).unwrap();
     let pools: Vec<_> = market.pools().collect();
     let ask = |seed| {
@@ -104,7 +98,7 @@ fn a_gap_that_stood_before_is_left_unless_the_change_widens_it() {
         pair(5, [1, 4], [100, 100]),
     ];
     let planner = Planner::new(with(&Market::new(1, None, WETH), &pools), WETH).unwrap();
-    let mut request = request();
+    let mut request = at_gwei(1.0);
     let ask = |pool, request: &Request| pools_of(&planner.what_if(&[pool], request).unwrap());
     assert_eq!(ask(pair(4, [2, 4], [95, 105]), &request), [1, 4, 5]);
     assert_eq!(ask(pair(2, [2, 3], [95, 115]), &request), [1, 2, 3]);

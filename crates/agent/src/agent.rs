@@ -2,12 +2,11 @@
 
 use std::path::PathBuf;
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use tokio::runtime::Handle;
 use tokio::sync::oneshot;
-
 use tokio_util::sync::CancellationToken;
 use walras_executor::{Accounts, Fork, Head, Simulator};
 use walras_ingest::{ChainUpdate, Link, Node, TickWindows};
@@ -29,7 +28,7 @@ use crate::untradable::Untradable;
 /// Finds each block's transaction, checks it, and does with it what its [`Setup`] says.
 #[derive(Debug)]
 pub struct Agent {
-    /// The planner has its own, out of reach while it works.
+    /// A copy of the planner's market, which is locked while the planner works.
     market: Market,
     searcher: Arc<Mutex<Searcher>>,
     strategy: StrategySettings,
@@ -111,15 +110,14 @@ impl Agent {
 
     /// The terms of a back-run on the block that was handled last.
     pub(crate) fn conditions(&self, head: &Head) -> Conditions {
-        let mut searcher = self.searcher.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut conditions = searcher.conditions(head);
+        let mut conditions = lock(&self.searcher).conditions(head);
         if let Some(allowance) = self.submitter.as_ref().and_then(Submitter::allowance) {
             conditions.terms = allowance.terms(conditions.terms);
         }
         conditions
     }
 
-    /// Starts to listen for pending transactions, with the same means as it has for blocks.
+    /// Starts to listen for pending transactions, with the same executor and fork mode as for blocks.
     pub(crate) async fn backrunner(
         &mut self,
         node: &Node,
@@ -128,14 +126,15 @@ impl Agent {
         if let Some(submitter) = &mut self.submitter {
             submitter.prepare_backruns(settings)?;
         }
-        let accounts = self.searcher.lock().unwrap_or_else(PoisonError::into_inner).accounts;
-        let (market, means) = (self.market.clone(), (accounts, self.fork.is_some()));
-        Box::pin(Backrunner::start(node, market, means, &self.strategy, settings)).await
+        let accounts = lock(&self.searcher).accounts;
+        let (market, has_fork) = (self.market.clone(), self.fork.is_some());
+        Box::pin(Backrunner::start(node, market, accounts, has_fork, &self.strategy, settings))
+            .await
     }
 
     /// Takes over a ban that an earlier run recorded.
     pub(crate) fn ban(&mut self, ban: Ban) {
-        self.searcher.lock().unwrap_or_else(PoisonError::into_inner).quarantine.adopt(ban);
+        lock(&self.searcher).quarantine.adopt(ban);
     }
 
     /// Handles one block to the end. Planning is bounded by work and not by the clock, so the
@@ -182,7 +181,7 @@ impl Agent {
 
         let (mut settled, (allow, allowance)) = (Vec::new(), oneshot::channel());
         let following = async {
-            // Dropping it tells the search that nothing may be sent.
+            // Moved in here, since dropping the sender tells the search that nothing may be sent.
             let allow = allow;
             if let Some(submitter) = &mut self.submitter {
                 submitter.follow(&head, is_reorg, &limits.cancel, &mut settled).await;
@@ -212,9 +211,7 @@ impl Agent {
         // Otherwise a fork that is slower than the chain would never report anything.
         if let (Some(fork), Some(transaction)) = (&mut self.fork, &record.transaction) {
             let started = Instant::now();
-            if let Some(simulator) =
-                &self.searcher.lock().unwrap_or_else(PoisonError::into_inner).simulator
-            {
+            if let Some(simulator) = &lock(&self.searcher).simulator {
                 fork.preload(simulator.known_state());
             }
             let mining = fork.mine(*head, transaction, self.market.wrapped_native());
@@ -226,6 +223,10 @@ impl Agent {
         }
         Ok(())
     }
+}
+
+fn lock(searcher: &Mutex<Searcher>) -> MutexGuard<'_, Searcher> {
+    searcher.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Runs the search on a blocking thread. Dropping the future stops it.
@@ -247,7 +248,7 @@ async fn search(
     let (searcher, mut work) = (Arc::clone(searcher), (update.clone(), record.clone()));
     let result;
     ((*update, *record), result) = off_the_runtime(move || {
-        let mut searcher = searcher.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut searcher = lock(&searcher);
         let result = search::search(&mut searcher, &mut work.0, &limits, allowance, &mut work.1);
         (work, result)
     })

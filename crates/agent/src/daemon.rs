@@ -61,8 +61,8 @@ impl Daemon {
         Self { agent, feed, backrunner: None, stop, ahead: None, unfinished: 0 }
     }
 
-    /// Also plans behind each pending transaction, for [`Daemon::next_event`] to tell. Call it before
-    /// the first block. A submitter must be one of bundles.
+    /// Also plans behind each pending transaction, which [`Daemon::next_event`] reports. Call it
+    /// before the first block. If the agent has a submitter, that must send bundles.
     pub async fn backrun(&mut self, node: &Node, settings: &BackrunSettings) -> Result<(), Error> {
         self.backrunner = Some(self.agent.backrunner(node, settings).await?);
         Ok(())
@@ -84,7 +84,7 @@ impl Daemon {
         }
     }
 
-    /// The same, with the back-runs between the blocks. A block that waits always comes first.
+    /// Like [`Daemon::next`], but also gives the back-runs between the blocks. A block that waits always comes first.
     pub async fn next_event(&mut self) -> Result<Option<Event>, Error> {
         let update = loop {
             let pending = async {

@@ -8,7 +8,7 @@ use walras_executor::Simulation;
 use crate::monitor;
 use crate::record::Record;
 
-/// The fork has the last word, and it is reported where that differs from the simulator's.
+/// Judges the record by the fork's result, and warns if that differs from the simulator's.
 pub(crate) fn judge_mined(
     record: &mut Record,
     mined: Simulation,

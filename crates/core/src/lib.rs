@@ -3,7 +3,8 @@
 //!
 //! The problem is to maximise `U(Ψ)`, where the net trade `Ψ` is the sum of one trade with each
 //! market. Its dual, `g(ν) = Ū(ν) + Σ arbᵢ(ν)`, asks each market only for its best trade at the
-//! prices `ν`. The gradient of `g` is the imbalance of those trades, so at its minimum they balance.
+//! prices `ν`. The gradient of `g` is the imbalance of those trades, so at its minimum they
+//! balance.
 //!
 //! - A [`Market`] names its best trade. The [`market`] module has the usual ones.
 //! - A [`Network`] joins markets by their tokens.

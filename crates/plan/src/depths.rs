@@ -8,7 +8,8 @@ use crate::graph::Graph;
 /// A token in more markets than this is a hub.
 pub(crate) const MOST: usize = 12;
 
-pub(crate) type Links = SmallVec<[u32; 2 * MOST]>;
+/// Some of a token's markets, by number.
+pub(crate) type Markets = SmallVec<[u32; 2 * MOST]>;
 
 /// Markets with what they hold of a token, deepest first.
 type Deepest = Vec<(f64, u32)>;
@@ -16,7 +17,8 @@ type Deepest = Vec<(f64, u32)>;
 #[derive(Debug)]
 pub(crate) struct Depths {
     root: u32,
-    /// For each hub that has been asked about, its live markets without the root and with it.
+    /// For each hub that has been asked about: its live markets that do not hold the profit token,
+    /// and those that do.
     hubs: HashMap<u32, [Deepest; 2]>,
 }
 
@@ -25,13 +27,15 @@ impl Depths {
         Self { root, hubs: HashMap::default() }
     }
 
-    pub(crate) fn links(
+    /// A token's live markets. For a hub, only the `most` deepest that hold the profit token and
+    /// the `most` deepest that do not.
+    pub(crate) fn deepest(
         &mut self,
         graph: &Graph,
         token: u32,
         most: usize,
         is_live: impl Fn(u32) -> bool,
-    ) -> Links {
+    ) -> Markets {
         let all = graph.touching(token);
         let usable =
             all.iter().copied().filter(|&market| is_live(market) && holds(graph, market, token));

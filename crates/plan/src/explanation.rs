@@ -37,7 +37,8 @@ pub enum Fallback {
     Obvious,
     /// The plan is the one for the market without some pools whose trades misled the search.
     FewerPools,
-    /// The plan is the one for a tenth of the order, with the rest sold on a single path if any pays.
+    /// The plan is the one for a tenth of the order, with the rest sold on a single path if any
+    /// pays.
     SmallerOrder,
 }
 

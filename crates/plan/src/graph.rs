@@ -15,7 +15,8 @@ use crate::error::PlanError;
 use crate::swap::Swap;
 use crate::venues::{self, Model, Protocol};
 
-/// Tokens and pools keep their numbers for good. A pool that is gone or excluded is an empty market.
+/// Tokens and pools keep their numbers for good. A pool that is gone or excluded is an empty
+/// market.
 #[derive(Debug, Default)]
 pub(crate) struct Graph {
     pub(crate) network: Network,
@@ -86,7 +87,8 @@ impl Graph {
         &self.touching[token as usize]
     }
 
-    /// Whether a market joins two tokens that are each the root, or held by another market too.
+    /// Whether a market is no dead end: two of its tokens are the profit token, or are in another
+    /// market too.
     pub(crate) fn leads_on(&self, market: u32, root: u32) -> bool {
         let is_shared = |&&token: &&u32| token == root || self.touching(token).len() > 1;
         self.tokens(market).iter().filter(is_shared).count() > 1
@@ -127,7 +129,7 @@ impl Graph {
         self.model_of(self.pool(market)?, tokens)
     }
 
-    /// The same for any state of a pool.
+    /// As [`Graph::model_over`], for any state of a pool.
     pub(crate) fn model_of(&self, pool: &Pool, tokens: &[u32]) -> Option<AnyMarket> {
         let (_, venue) = venues::of(pool)?;
         if tokens.len() == pool.tokens.len() && !venue.is_generous() {
@@ -137,7 +139,7 @@ impl Graph {
         venue.closest_over(&positions.collect::<SmallVec<[_; 8]>>())
     }
 
-    /// The same, but never paying less than the pool does.
+    /// As [`Graph::model_of`], but never paying less than the pool does.
     pub(crate) fn bounding_model_of(&self, pool: &Pool, tokens: &[u32]) -> Option<AnyMarket> {
         let positions = tokens.iter().map(|&token| self.position(pool, token));
         venues::of(pool)?.1.convex_over(&positions.collect::<SmallVec<[_; 8]>>())

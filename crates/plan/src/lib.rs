@@ -33,6 +33,16 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+// Words that the private modules share:
+//
+// - A *market* is a pool as the solver sees it, and is known by its number in the `Graph`.
+// - `root` is the number of the profit token.
+// - A market is *live* unless presolve has shown that it leads only to a dead end.
+// - A *hub* is a token that many markets hold.
+// - A `Leg` is one direction through a market. A `Flow` adds amounts in floating point, and a
+//   `Swap` has exact amounts.
+// - A token is *coarse* if one raw unit of it is worth enough for rounding to matter.
+
 mod acyclic;
 mod decimal;
 mod decision;

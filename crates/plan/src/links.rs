@@ -14,8 +14,8 @@ use crate::venues::{self, Effort, Protocol};
 /// A link moves in its lists once its depth has changed by this factor.
 const RESORT: f64 = 1.25;
 
-/// The rises in the root of its price at which a market is compared with a constant product, and the
-/// one that gives its depth.
+/// A market is compared with a constant product at these relative rises in the square root of its
+/// price. `DEPTH_AT` is the one that gives its depth.
 const PROBES: [f64; 7] = [2e-4, DEPTH_AT, 0.02, 0.07, 0.25, 1.0, 8.0];
 const DEPTH_AT: f64 = 0.003;
 
@@ -30,7 +30,7 @@ pub(crate) struct Link {
     pub(crate) is_shared: bool,
     /// By the token paid.
     pub(crate) envelopes: [Envelope; 2],
-    /// What it takes to buy anything at all, likewise.
+    /// The effort of the smallest swap that buys anything, by the token paid.
     pub(crate) least_efforts: [Effort; 2],
     /// The liquidity about the price, as an amount of each token.
     pub(crate) depths: [f64; 2],
@@ -45,9 +45,10 @@ pub(crate) struct Links {
     /// Numbers in `links` that are not in use.
     free: Vec<u32>,
     of_market: Vec<SmallVec<[u32; 4]>>,
-    /// Those to the root first, and each kind deepest first. The root's own are not listed.
+    /// Each token's links: first those to the profit token, then the others, each deepest first.
+    /// The profit token's own list is empty.
     of_token: Vec<SmallVec<[u32; 4]>>,
-    /// How many of each token's lead to the root.
+    /// How many of each token's links lead to the profit token.
     homes: Vec<u32>,
 }
 
@@ -86,18 +87,20 @@ impl Link {
         let model = graph.model_over(leg.market, &leg.tokens)?;
         let mut link = Self::new(graph, leg, graph.pool(leg.market)?, model)?;
         let is_product = link.model.is_product();
-        for (given, curve) in link.envelopes.iter_mut().enumerate().filter(|(_, it)| it.root > 0.0)
+        for (given, curve) in
+            link.envelopes.iter_mut().enumerate().filter(|(_, it)| it.sqrt_rate > 0.0)
         {
             let (mut depth, mut most) = (1.0 / curve.slope, 0.0);
             for rise in PROBES.into_iter().filter(|_| !is_product) {
-                let ratio = (1.0 + rise) / curve.root;
+                let ratio = (1.0 + rise) / curve.sqrt_rate;
                 let best = link.model.respond(given, ratio);
                 let fitted = (best.taken * ratio * ratio - best.paid) / (rise * rise);
                 (depth, most) = (if rise <= DEPTH_AT { fitted } else { depth }, fitted.max(most));
                 curve.slope = 1.0 / most.max(f64::MIN_POSITIVE);
             }
             link.depths[given] = depth.max(link.depths[given]);
-            link.depths[1 - given] = (depth * curve.root * curve.root).max(link.depths[1 - given]);
+            link.depths[1 - given] =
+                (depth * curve.sqrt_rate * curve.sqrt_rate).max(link.depths[1 - given]);
         }
         Some(link)
     }
@@ -140,7 +143,8 @@ impl Links {
         self.of_market.get(market as usize).map_or(&[], |list| list)
     }
 
-    /// A token's links to the root, and its others. Each are deepest first.
+    /// A token's links to the profit token (*home*), and its other links (*away*), each deepest
+    /// first.
     #[inline]
     pub(crate) fn of_token(&self, token: u32) -> (&[u32], &[u32]) {
         let list = self.of_token.get(token as usize);

@@ -24,8 +24,8 @@ pub struct Plan {
     /// The gross profit less the cost of the gas.
     #[serde(serialize_with = "decimal::serialize")]
     pub net_profit: I256,
-    /// Under gas, no plan nets more than this: in raw units of the profit token, or in value if tokens were
-    /// given values. It holds for the gas that the request's model predicts.
+    /// Under gas, no plan nets more than this: in raw units of the profit token, or in value if
+    /// tokens were given values. It holds for the gas that the request's model predicts.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub net_bound: Option<f64>,
     /// In the order in which their pools' states change.
@@ -39,8 +39,8 @@ pub struct Plan {
     /// What is left over of other tokens: rounding, or gains in tokens that were given a value.
     #[serde(serialize_with = "decimal::serialize_map", skip_serializing_if = "Vec::is_empty")]
     pub surplus: Vec<(Address, U256)>,
-    /// For a route, the part of the gross profit that the same pools would have given with no order.
-    /// The rest is what the order bought.
+    /// For a route, the part of the gross profit that the same pools would have given with no
+    /// order. The rest is what the order bought.
     #[serde(serialize_with = "decimal::serialize_some", skip_serializing_if = "Option::is_none")]
     pub arbitrage: Option<U256>,
     /// Why the plan keeps under 99% of what the solver found, or sells nothing of an order.

@@ -23,7 +23,7 @@ use crate::task::{Candidate, Task, gas_cost};
 
 /// For a certificate, the optimum is mended only while under this share of its markets is awake.
 const MENDED_SHARE: f64 = 0.05;
-/// Once that has failed, so many plans with a certificate solve the market whole.
+/// After mending has failed, this many plans with a certificate solve the whole market instead.
 const PAUSE: u8 = 8;
 
 /// Makes plans for one market. Keep it from block to block: its work then follows what changed.
@@ -37,7 +37,7 @@ pub struct Planner {
     pub(crate) depths: Mutex<Depths>,
     /// Made when a plan under gas first needs them.
     links: OnceLock<Links>,
-    /// The last optimum, and what it was of.
+    /// The last optimum, and its goal.
     solved: Option<(Goal, Optimum)>,
     /// What has changed since.
     changes: Vec<Change>,
@@ -45,7 +45,7 @@ pub struct Planner {
     pause: u8,
     /// A wei in raw units of the profit token, at the last optimum.
     wei_price: Option<f64>,
-    /// Time spent on the graph since the last plan, which the next one owns up to.
+    /// Time spent on the graph since the last plan. It counts in the next plan's `seconds`.
     spent: Duration,
     /// An update's failure, kept for the next plan to report.
     failure: Option<PlanError>,
@@ -188,7 +188,7 @@ impl Planner {
             (&self.graph, self.depths.get_mut().unwrap_or_else(PoisonError::into_inner));
         for change in changes {
             self.changes.push(change);
-            // A token's second pool makes its first lead somewhere.
+            // Once a token has a second pool, its first pool is no longer a dead end.
             let holders = graph.tokens(change.market).iter().map(|&token| graph.touching(token));
             let joined = holders.filter(|markets| change.is_new_link && markets.len() == 2);
             for &market in joined.flatten().chain([&change.market]) {

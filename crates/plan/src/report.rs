@@ -45,8 +45,9 @@ impl SolverReport {
         let status = if is_narrow { Status::Optimal } else { Status::WithinSlack };
         Self { status, objective, upper_bound, iterations: 0, seconds: 0.0, mended: false }
     }
-    /// The same with a status that is true of its gap. A raw unit is worth `unit`, and an exact plan
-    /// has earned `earned`.
+
+    /// This report, with its status corrected to match its gap. A raw unit is worth `unit`, and an
+    /// exact plan has earned `earned`.
     pub(crate) fn judged(mut self, unit: f64, earned: f64) -> Self {
         let is_narrow = |objective: f64| {
             self.upper_bound - objective <= (NARROW * self.upper_bound).max(2.0 * unit)

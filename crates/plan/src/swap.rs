@@ -32,7 +32,8 @@ pub struct Swap {
     /// Tick bitmap word boundaries at which the swap stops without crossing a tick.
     #[serde(skip)]
     pub words_crossed: u32,
-    /// Whether the pool takes ether for the token paid, and whether it gives ether for the one taken.
+    /// Whether the pool takes ether for the token paid, and whether it gives ether for the one
+    /// taken.
     #[serde(skip)]
     pub in_ether: [bool; 2],
     #[serde(skip)]
@@ -54,7 +55,8 @@ impl Swap {
         Self::quoted(pool, [from, to], &quote).ok_or(SwapError::UnknownPair)
     }
 
-    /// What selling up to `amount_in` to a pool would be, between two of its tokens by their positions.
+    /// What selling up to `amount_in` to a pool would be, between two of its tokens by their
+    /// positions.
     pub fn quote(pool: &Pool, positions: [usize; 2], amount_in: U256) -> Result<Self, SwapError> {
         let quote = pool.quote(positions[0], positions[1], amount_in)?;
         Self::quoted(pool, positions, &quote).ok_or(SwapError::UnknownPair)

@@ -38,7 +38,7 @@ impl<'a> Wallet<'a> {
         Self::with_pools(graph, goal, HashMap::default())
     }
 
-    /// One for which these markets' pools are not as the graph has them.
+    /// A wallet that sees the `changed` pools in place of the graph's.
     pub(crate) fn with_pools(
         graph: &'a Graph,
         goal: &'a Goal,
@@ -109,7 +109,8 @@ impl<'a> Wallet<'a> {
         self.record(leg, sale, |_| true);
     }
 
-    /// The same, but sooner, for a leg that will not be traded again unless its pool may repeat.
+    /// A faster [`Wallet::make`] for the last sale on a leg: it updates the pool's state only if
+    /// the pool may be swapped with again.
     pub(crate) fn make_last(&mut self, leg: Leg, sale: &Sale) {
         self.record(leg, sale, |protocol| protocol.funding().may_repeat());
     }
@@ -129,7 +130,6 @@ impl<'a> Wallet<'a> {
 
     fn record(&mut self, leg: Leg, sale: &Sale, is_tracked: impl Fn(Protocol) -> bool) {
         let Some((first, protocol, _)) = self.graph.venue(leg.market) else { return };
-
         let [given, taken] = leg.tokens.map(|token| self.graph.position(first, token));
         for quote in &sale.quotes {
             if is_tracked(protocol) {

@@ -24,7 +24,7 @@ const CACHE_SECONDS: u64 = 36;
 /// Tokens with their rates.
 type Rates = &'static [(&'static str, f64)];
 
-/// Those, millions of dollars of each, `A`, the fee and the factory.
+/// The tokens, millions of dollars of each, `A`, the fee and the factory.
 const SAMPLE: [(Rates, f64, u32, u32, StableFactory); 5] = [
     (&[("DAI", 1.0), ("USDC", 1.0), ("USDT", 1.0)], 2.0, 100, 100, StableFactory::V1),
     (&[("USDC", 1.0), ("USDT", 1.0)], 1.0, 50, 50, StableFactory::V2),
@@ -61,7 +61,7 @@ alloy::sol! {
     function shareVault(address driver);
 }
 
-/// A factory of stable pools. The package has no later one, and those swap as the last does.
+/// A factory of stable pools. The npm package has no later factory; later pools swap like version 3.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum StableFactory {
@@ -128,14 +128,15 @@ impl Fixture for StableFixture {
 
     fn deploy(
         &self,
-        plan: &mut Deployments,
+        deployments: &mut Deployments,
         weth: Address,
         _: Option<&Market>,
     ) -> Result<(Address, Vec<Value>)> {
-        let (vault, fees) = (plan.shared(VAULT)?, plan.shared(FEES)?);
+        let (vault, fees) = (deployments.shared(VAULT)?, deployments.shared(FEES)?);
         let meta = "deprecated/20210727-meta-stable-pool";
-        let library = plan.create(&plan.creation_code(&artifact(meta, "QueryProcessor"))?, ());
-        let code = |task: &str, name: &str| plan.linked_code(&artifact(task, name), library);
+        let library =
+            deployments.create(&deployments.creation_code(&artifact(meta, "QueryProcessor"))?, ());
+        let code = |task: &str, name: &str| deployments.linked_code(&artifact(task, name), library);
         let composable = |task| code(task, "ComposableStablePoolFactory");
         let [v1, meta, v2, composable_1, composable_2, composable_3] = [
             code("deprecated/20210624-stable-pool", "StablePoolFactory")?,
@@ -146,15 +147,15 @@ impl Fixture for StableFixture {
             composable("20230206-composable-stable-pool-v3")?,
         ];
         let factories = vec![
-            plan.create(&v1, (vault,)),
-            plan.create(&meta, (vault,)),
-            plan.create(&v2, (vault,)),
-            plan.create(&composable_1, (vault, fees)),
-            plan.create(&composable_2, (vault, fees, "2", "2")),
-            plan.create(&composable_3, (vault, fees, "3", "3")),
+            deployments.create(&v1, (vault,)),
+            deployments.create(&meta, (vault,)),
+            deployments.create(&v2, (vault,)),
+            deployments.create(&composable_1, (vault, fees)),
+            deployments.create(&composable_2, (vault, fees, "2", "2")),
+            deployments.create(&composable_3, (vault, fees, "3", "3")),
         ];
-        let driver = plan.create(&embedded(DRIVER)?, (weth, vault, factories.clone()));
-        plan.call(plan.shared(ADMIN)?, shareVaultCall { driver }.abi_encode());
+        let driver = deployments.create(&embedded(DRIVER)?, (weth, vault, factories.clone()));
+        deployments.call(deployments.shared(ADMIN)?, shareVaultCall { driver }.abi_encode());
         let entry =
             |factory| json!({"kind": "balancer_stable", "vault": vault, "factory": factory});
         Ok((driver, factories.into_iter().map(entry).collect()))

@@ -2,7 +2,6 @@
 
 use alloy::primitives::{Address, U256, address};
 use alloy::sol_types::{SolCall, SolValue};
-
 use rand::rngs::StdRng;
 use serde_json::{Value, json};
 use walras_anvil::{Error, Result};
@@ -133,11 +132,11 @@ impl Fixture for WeightedFixture {
 
     fn deploy(
         &self,
-        plan: &mut Deployments,
+        deployments: &mut Deployments,
         weth: Address,
         _: Option<&Market>,
     ) -> Result<(Address, Vec<Value>)> {
-        let code = |task: &str, name: &str| plan.creation_code(&artifact(task, name));
+        let code = |task: &str, name: &str| deployments.creation_code(&artifact(task, name));
         let (first, factory) = ("deprecated/20210418-weighted-pool", "WeightedPoolFactory");
         let authorizer = code("20210418-authorizer", "Authorizer")?;
         let vault = code("20210418-vault", "Vault")?;
@@ -148,19 +147,19 @@ impl Fixture for WeightedFixture {
         let v3 = code("20230206-weighted-pool-v3", factory)?;
 
         // The driver administers the Vault and needs its address, so it comes after these seven.
-        let authorizer = plan.create(&authorizer, (plan.address_after(7),));
-        let vault = plan.create(&vault, (authorizer, weth, 0, 0));
+        let authorizer = deployments.create(&authorizer, (deployments.address_after(7),));
+        let vault = deployments.create(&vault, (authorizer, weth, 0, 0));
         let half = U256::from(500_000_000_000_000_000_u64);
-        let fees = plan.create(&fees, (vault, half, half));
+        let fees = deployments.create(&fees, (vault, half, half));
         let factories = [
-            plan.create(&v1, (vault,)),
-            plan.create(&two_tokens, (vault,)),
-            plan.create(&v2, (vault, fees)),
-            plan.create(&v3, (vault, fees, "3", "3")),
+            deployments.create(&v1, (vault,)),
+            deployments.create(&two_tokens, (vault,)),
+            deployments.create(&v2, (vault, fees)),
+            deployments.create(&v3, (vault, fees, "3", "3")),
         ];
-        let driver = plan.create(&embedded(DRIVER)?, (weth, vault, factories.to_vec()));
-        plan.call(driver, chargeProtocolFeesCall {}.abi_encode());
-        plan.shared.extend([(VAULT, vault), (FEES, fees), (ADMIN, driver)]);
+        let driver = deployments.create(&embedded(DRIVER)?, (weth, vault, factories.to_vec()));
+        deployments.call(driver, chargeProtocolFeesCall {}.abi_encode());
+        deployments.shared.extend([(VAULT, vault), (FEES, fees), (ADMIN, driver)]);
 
         let settings = WeightedFactory::ALL.into_iter().zip(factories).map(|(kind, factory)| {
             json!({
@@ -198,7 +197,7 @@ impl Fixture for WeightedFixture {
         )
     }
 
-    fn rivals(&self, sides: [(&Token, f64); 2]) -> Vec<PoolSpec> {
+    fn competitors(&self, sides: [(&Token, f64); 2]) -> Vec<PoolSpec> {
         let halves = sides.map(|(token, whole)| (token, whole, 50));
         WeightedFactory::ALL.map(|factory| PoolSpec::weighted(factory, 3000, &halves)).into()
     }

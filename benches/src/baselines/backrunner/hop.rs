@@ -5,9 +5,9 @@ use std::borrow::Cow;
 use walras_plan::{Protocol, Request};
 use walras_pools::Pool;
 
-use crate::venues::{Shape, shape};
+use crate::venues::{HopModel, hop_model};
 
-/// No gap that the benchmarks open is wider.
+/// No gap that the benchmarks open moves the square root of a price by more than this factor.
 const REACH: f64 = 1.06;
 
 /// `rate · x / (1 + slope · x)` for an input `x`: a constant product, or a chain of them.
@@ -23,12 +23,12 @@ pub(super) struct Hop<'a> {
     pub(super) sides: [usize; 2],
     pub(super) gas: u64,
     tick_gas: u64,
-    shape: Shape,
+    model: HopModel,
     /// The roots of the price of the output at the ticks, rising, each with the liquidity that it adds.
     ticks: Cow<'a, [(f64, f64)]>,
     /// The first of those that lies ahead.
     next: usize,
-    /// No size of swap bends less than a constant product of this slope.
+    /// The least price impact at any size, as the slope of a constant product.
     flattest: f64,
 }
 
@@ -52,13 +52,13 @@ impl Mobius {
 
 impl Hop<'_> {
     pub(super) fn none() -> Self {
-        let (shape, ticks) = (Shape::Product { rate: 1.0, slope: 0.0 }, Cow::default());
+        let (model, ticks) = (HopModel::Product { rate: 1.0, slope: 0.0 }, Cow::default());
         Self {
             pool: usize::MAX,
             sides: [0; 2],
             gas: 0,
             tick_gas: 0,
-            shape,
+            model,
             ticks,
             next: 0,
             flattest: 0.0,
@@ -75,18 +75,18 @@ impl Hop<'_> {
             })
             .collect();
         ticks.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let (gas, tick_gas, shape) = (gas(0), gas(1) - gas(0), shape(pool, sides));
-        let next = first_ahead(&ticks, shape);
-        let flattest = flattest(&ticks[next..], shape);
-        Self { pool: number, sides, gas, tick_gas, shape, ticks: ticks.into(), next, flattest }
+        let (gas, tick_gas, model) = (gas(0), gas(1) - gas(0), hop_model(pool, sides));
+        let next = first_ahead(&ticks, model);
+        let flattest = flattest(&ticks[next..], model);
+        Self { pool: number, sides, gas, tick_gas, model, ticks: ticks.into(), next, flattest }
     }
 
-    /// The same hop once a swap has left its pool so.
+    /// The same hop in a new state of its pool.
     pub(super) fn moved(&self, pool: &Pool) -> Hop<'_> {
-        let shape = shape(pool, self.sides);
-        let next = first_ahead(&self.ticks, shape);
-        let flattest = flattest(&self.ticks[next..], shape);
-        Hop { shape, ticks: Cow::Borrowed(&self.ticks), next, flattest, ..*self }
+        let model = hop_model(pool, self.sides);
+        let next = first_ahead(&self.ticks, model);
+        let flattest = flattest(&self.ticks[next..], model);
+        Hop { model, ticks: Cow::Borrowed(&self.ticks), next, flattest, ..*self }
     }
 
     /// A constant product that gives no less than the hop, once that has been paid so much.
@@ -95,18 +95,18 @@ impl Hop<'_> {
     }
 
     pub(super) fn is_product(&self) -> bool {
-        matches!(self.shape, Shape::Product { .. })
+        matches!(self.model, HopModel::Product { .. })
     }
 
     /// The output for an input, the curve on from there, and the gas of the ticks crossed.
     #[inline]
     pub(super) fn at(&self, paid: f64) -> (f64, Mobius, u64) {
-        match self.shape {
-            Shape::Product { rate, slope } => {
+        match self.model {
+            HopModel::Product { rate, slope } => {
                 let left = 1.0 / (1.0 + slope * paid);
                 (rate * paid * left, Mobius { rate: rate * left * left, slope: slope * left }, 0)
             }
-            Shape::Weighted { reserves: [given, taken], exponent, gamma, .. } if paid == 0.0 => {
+            HopModel::Weighted { reserves: [given, taken], exponent, gamma, .. } if paid == 0.0 => {
                 let slope = gamma / given;
                 (
                     0.0,
@@ -117,14 +117,14 @@ impl Hop<'_> {
                     0,
                 )
             }
-            Shape::Weighted { reserves: [given, taken], exponent, gamma, most } => {
+            HopModel::Weighted { reserves: [given, taken], exponent, gamma, most } => {
                 let growth = gamma * paid.min(most) / given;
                 let gone = 1.0 - (1.0 + growth).powf(-exponent);
                 let slope = gamma / (given * (1.0 + growth));
                 let rate = if paid > most { 0.0 } else { exponent * taken * (1.0 - gone) * slope };
                 (taken * gone, Mobius { rate, slope: 0.5 * (1.0 + exponent) * slope }, 0)
             }
-            Shape::Ranges { mut root, mut liquidity, gamma } => {
+            HopModel::Ranges { mut root, mut liquidity, gamma } => {
                 let (mut left, mut taken, mut gas) = (gamma * paid, 0.0, 0);
                 for &(end, added) in &self.ticks[self.next..] {
                     let room = liquidity * (end - root);
@@ -144,19 +144,19 @@ impl Hop<'_> {
     }
 }
 
-fn first_ahead(ticks: &[(f64, f64)], shape: Shape) -> usize {
-    let Shape::Ranges { root, .. } = shape else { return 0 };
+fn first_ahead(ticks: &[(f64, f64)], model: HopModel) -> usize {
+    let HopModel::Ranges { root, .. } = model else { return 0 };
     ticks.partition_point(|&(end, _)| end <= root)
 }
 
 /// Liquidity counts as far as the root of the price can rise by [`REACH`].
-fn flattest(ahead: &[(f64, f64)], shape: Shape) -> f64 {
-    match shape {
-        Shape::Product { slope, .. } => slope,
-        Shape::Weighted { reserves, exponent, gamma, .. } => {
+fn flattest(ahead: &[(f64, f64)], model: HopModel) -> f64 {
+    match model {
+        HopModel::Product { slope, .. } => slope,
+        HopModel::Weighted { reserves, exponent, gamma, .. } => {
             gamma * exponent.min(1.0) / reserves[0]
         }
-        Shape::Ranges { root, mut liquidity, gamma } => {
+        HopModel::Ranges { root, mut liquidity, gamma } => {
             let mut most = liquidity;
             for (_, added) in ahead.iter().take_while(|(end, _)| *end < REACH * root) {
                 liquidity += added;

@@ -11,19 +11,19 @@ use walras_ingest::Announcement;
 use walras_plan::Planner;
 use walras_pools::MarketUpdate;
 
-use super::book::{Book, Job};
+use super::queue::{Job, Queue};
 use crate::monitor::{self, Stage};
 use crate::search::Conditions;
 
 #[derive(Debug)]
 pub(super) struct Desk {
-    book: Mutex<Book>,
-    /// None while a block is being handled, which has the machine and the node to itself.
+    queue: Mutex<Queue>,
+    /// `None` while a block is being handled, so that the block has the cores and the node to itself.
     round: Mutex<Option<Arc<Round>>>,
     work_waits: Notify,
     /// A second planner beside the agent's, which is busy with the block.
     planner: RwLock<Planner>,
-    /// One for each plan that may be made at once. A core is left for following the chain.
+    /// A permit for each plan that may be made at once. A core is left for following the chain.
     pub(super) cores: Semaphore,
     /// The key's own transactions are no targets.
     owner: Address,
@@ -42,7 +42,7 @@ impl Desk {
     pub(super) fn new(planner: Planner, owner: Address) -> Self {
         let cores = std::thread::available_parallelism().map_or(1, |cores| cores.get() - 1);
         Self {
-            book: Mutex::default(),
+            queue: Mutex::default(),
             round: Mutex::default(),
             work_waits: Notify::new(),
             planner: RwLock::new(planner),
@@ -60,7 +60,7 @@ impl Desk {
             Announcement::Pending(target) if target.sender == self.owner => {}
             Announcement::Pending(target) => {
                 monitor::target_reached(Stage::Seen);
-                if self.book().add(*target) {
+                if self.queue().add(*target) {
                     self.work_waits.notify_one();
                 }
             }
@@ -73,7 +73,7 @@ impl Desk {
             woken.as_mut().enable();
             // The lock on the round is held, so that no job of a new head gets the old round.
             let next = self.round().as_ref().and_then(|round| {
-                Some((self.book().take(round.head.next_base_fee)?, Arc::clone(round)))
+                Some((self.queue().take(round.head.next_base_fee)?, Arc::clone(round)))
             });
             match next {
                 Some(next) => return next,
@@ -82,7 +82,7 @@ impl Desk {
         }
     }
 
-    /// That of the round, if one is open.
+    /// The head on which targets are run, unless a block is being handled.
     pub(super) fn head(&self) -> Option<Head> {
         self.round().as_ref().map(|round| round.head)
     }
@@ -95,7 +95,7 @@ impl Desk {
         }
     }
 
-    /// Blocks until the plans of the last round have stopped.
+    /// Updates the planner. This blocks until the plans of the last round have stopped.
     pub(super) fn apply(&self, update: &MarketUpdate) {
         self.planner.write().unwrap_or_else(PoisonError::into_inner).apply(update);
     }
@@ -109,8 +109,8 @@ impl Desk {
         self.planner.read().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(super) fn book(&self) -> MutexGuard<'_, Book> {
-        self.book.lock().unwrap_or_else(PoisonError::into_inner)
+    pub(super) fn queue(&self) -> MutexGuard<'_, Queue> {
+        self.queue.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn round(&self) -> MutexGuard<'_, Option<Arc<Round>>> {

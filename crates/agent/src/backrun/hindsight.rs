@@ -29,7 +29,7 @@ impl Hindsight {
         update: &ChainUpdate,
         mut conditions: Conditions,
     ) -> Result<Vec<Backrun>, Error> {
-        // They are in this block, and pay its base fee.
+        // The back-runs would have been in this block, so they pay its own base fee.
         let mut head = Head::from(&update.header);
         head.next_base_fee = update.header.base_fee_per_gas.unwrap_or_default();
         conditions.request.gas_price = head.next_base_fee.max(1).into();
@@ -55,7 +55,7 @@ impl Hindsight {
             found.extend(self.behind(effect, &change, head, &conditions)?.map(|it| (it, moved)));
             self.0.apply(&change);
         }
-        // The update is from the start of the block, and leaves out a pool that ended as it began.
+        // The block's update leaves out a pool that ended as it began, so the moved pools go back first.
         self.0.apply(&MarketUpdate { pools: before, ..MarketUpdate::default() });
         self.0.apply(&update.market);
         Ok(found.into_iter().map(|(backrun, _)| backrun).collect())

@@ -1,28 +1,25 @@
 //! The tasks that back-run pending transactions, as the daemon sees them.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use alloy::primitives::{Address, B256};
+use alloy::primitives::B256;
 use tokio::runtime::Handle;
 use tokio::sync::{Mutex, mpsc};
 use tokio::task::{JoinError, JoinSet};
-use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 use walras_executor::{Accounts, Fork, Head, SharedState, Simulator};
 use walras_ingest::{ChainUpdate, Node, PendingSource};
 use walras_plan::Planner;
 use walras_pools::Market;
 
-use super::book::{Job, Verdict};
 use super::desk::{Desk, Round};
 use super::record::Backrun;
-use super::worker::{Found, Worker};
+use super::serve::{Finished, serve};
+use super::worker::Worker;
 use crate::blocking::off_the_runtime;
 use crate::error::Error;
-use crate::mined::judge_mined;
 use crate::monitor::{self, Stage};
-use crate::record::BlockStatus;
 use crate::search::Conditions;
 use crate::settings::{BackrunSettings, StrategySettings};
 use crate::submit::{Behind, Submitter};
@@ -30,11 +27,12 @@ use crate::submit::{Behind, Submitter};
 /// Workers mostly wait for the node. One target takes about this many calls at a time, and more
 /// workers than the budget serves would only let poor targets hold up good ones.
 const CALLS_PER_WORKER: u32 = 5;
-const WORKERS: [u32; 2] = [2, 16];
-/// Results that wait for the daemon, and bundles that wait for relays.
+const LEAST_WORKERS: u32 = 2;
+const MOST_WORKERS: u32 = 16;
+/// The most results that may wait for the daemon, and the most bundles that may wait for relays.
 const MOST_WAITING: usize = 64;
 
-/// Dropping it stops all of its tasks.
+/// The sources and the workers. Dropping it stops all of their tasks.
 #[derive(Debug)]
 pub(crate) struct Backrunner {
     desk: Arc<Desk>,
@@ -43,25 +41,21 @@ pub(crate) struct Backrunner {
     tasks: JoinSet<()>,
 }
 
-#[derive(Debug)]
-pub(crate) struct Finished {
-    job: Job,
-    found: Option<Found>,
-}
-
 /// How far one run of a target has come.
 #[derive(Debug)]
 pub(crate) enum Progress {
-    /// It is for [`Backrunner::send`].
+    /// A worker is done with the target. The result goes to [`Backrunner::send`].
     Finished(Box<Finished>),
-    /// Its relays have answered.
+    /// The relays have answered the back-run's bundle.
     Sent(Box<Backrun>),
 }
 
-/// What a run has come to that sends nothing.
+/// The result of a run for which no bundle was sent.
 #[derive(Debug)]
 pub(crate) enum Unsent {
+    /// A trade pays, but there is no submitter, or the submitter held it back.
     Found(Box<Backrun>),
+    /// Nothing pays behind the target with this hash.
     Fruitless(B256),
 }
 
@@ -70,7 +64,8 @@ impl Backrunner {
     pub(crate) async fn start(
         node: &Node,
         market: Market,
-        (accounts, has_fork): (Accounts, bool),
+        accounts: Accounts,
+        has_fork: bool,
         strategy: &StrategySettings,
         settings: &BackrunSettings,
     ) -> Result<Self, Error> {
@@ -90,7 +85,7 @@ impl Backrunner {
             tasks.spawn(source.run(move |announcement| desk.hear(announcement)));
         }
         let deadline = Duration::from_millis(strategy.deadline_ms);
-        for _ in 0..(budget / CALLS_PER_WORKER).clamp(WORKERS[0], WORKERS[1]) {
+        for _ in 0..(budget / CALLS_PER_WORKER).clamp(LEAST_WORKERS, MOST_WORKERS) {
             let worker = Worker {
                 desk: desk.clone(),
                 node: node.clone(),
@@ -108,9 +103,9 @@ impl Backrunner {
         self.desk.pause();
     }
 
-    /// Moves to the next block, which every one must be given to.
+    /// Moves to the next block. Every block must be given, in order, also one that was not solved.
     pub(crate) async fn follow(&self, update: &ChainUpdate) -> Result<(), Error> {
-        self.desk.book().turn_to_head(update.effects.iter().map(|effect| effect.hash));
+        self.desk.queue().turn_to_head(update.effects.iter().map(|effect| effect.hash));
         let (desk, change) = (self.desk.clone(), update.market.clone());
         off_the_runtime(move || desk.apply(&change)).await
     }
@@ -120,7 +115,7 @@ impl Backrunner {
         self.desk.resume(Round { head, conditions, over: CancellationToken::new() });
     }
 
-    /// Dropping the future loses nothing.
+    /// Waits for a worker or for the relays. Dropping the future loses nothing.
     pub(crate) async fn next(&mut self) -> Progress {
         let has_room = self.sending.len() < MOST_WAITING;
         let ended =
@@ -138,7 +133,8 @@ impl Backrunner {
         self.sending.join_next().await?.ok()
     }
 
-    /// Signs a back-run if there is a submitter. Gives nothing while it is on its way to the relays.
+    /// Signs and sends a back-run if there is a submitter. Gives `None` if the bundle is on its way to
+    /// the relays, or if its head or its target has gone meanwhile.
     pub(crate) async fn send(
         &mut self,
         Finished { job, found }: Finished,
@@ -152,8 +148,8 @@ impl Backrunner {
             return Some(Unsent::Found(Box::new(backrun)));
         };
         let head = self.desk.head().filter(|head| head.hash == backrun.record.hash);
-        let head = head.filter(|_| self.desk.book().has(&job.target.hash))?;
-        let (behind, began) = (Behind { target: &job.target, moved }, std::time::Instant::now());
+        let head = head.filter(|_| self.desk.queue().has(&job.target.hash))?;
+        let (behind, began) = (Behind { target: &job.target, moved }, Instant::now());
         let posting = submitter.offer(&head, &backrun.record, behind).await;
         let posting = posting.inspect_err(|error| tracing::warn!("not sent: {error}"));
         let Ok(Some(posting)) = posting else { return Some(Unsent::Found(Box::new(backrun))) };
@@ -169,7 +165,7 @@ impl Backrunner {
 }
 
 impl BackrunSettings {
-    /// Fails if a source is malformed, or is a mempool that the node does not tell of.
+    /// Fails if a source is malformed, or is the mempool of a node that gives no pending transactions.
     pub async fn check(&self, node: &Node) -> Result<(), Error> {
         for (index, source) in self.sources.iter().enumerate() {
             let source = PendingSource::new(node, index, source)?;
@@ -185,72 +181,4 @@ impl Drop for Backrunner {
     fn drop(&mut self) {
         self.desk.pause();
     }
-}
-
-/// Runs one target after another, each for `patience` at most.
-async fn serve(
-    mut worker: Worker,
-    patience: Duration,
-    fork: Option<Arc<Mutex<Fork>>>,
-    results: mpsc::Sender<Finished>,
-) {
-    let (desk, token) = (worker.desk.clone(), worker.node.wrapped_native());
-    loop {
-        let (job, round) = desk.next_job().await;
-        let cancel = round.over.child_token();
-        let work = (job.clone(), round.clone(), cancel.clone());
-        let mut working = std::pin::pin!(off_the_runtime(move || {
-            let outcome = worker.work(&work.0, &work.1, &work.2);
-            (worker, outcome)
-        }));
-        let ended = match timeout(patience, &mut working).await {
-            Ok(ended) => ended,
-            Err(_) => {
-                cancel.cancel();
-                working.await
-            }
-        };
-        let Ok(ended) = ended else { return };
-        let mut outcome;
-        (worker, outcome) = ended;
-        if let (Some(fork), Ok(Ok((backrun, _)))) = (&fork, &mut outcome) {
-            let mining = mine(fork, &worker.simulator, &job, &round, token, backrun);
-            match Box::pin(mining).await {
-                Ok(()) if backrun.record.status == BlockStatus::Profitable => {}
-                mined => outcome = mined.map(|()| Err(Verdict::Unpaid)),
-            }
-        }
-        let (verdict, found) = match outcome {
-            Ok(Ok(found)) => (Verdict::Pays, Some(found)),
-            Ok(Err(verdict)) => (verdict, None),
-            Err(_) if round.over.is_cancelled() => (Verdict::Interrupted, None),
-            Err(error) => {
-                monitor::backrun_failed(job.target.hash, &error);
-                (Verdict::NotReady, None)
-            }
-        };
-        desk.book().finish(&job, verdict);
-        if verdict != Verdict::Interrupted && results.send(Finished { job, found }).await.is_err() {
-            return;
-        }
-    }
-}
-
-/// Measures a back-run on the fork. Once begun that is finished, since it stays true of its block.
-async fn mine(
-    fork: &Mutex<Fork>,
-    simulator: &Simulator,
-    job: &Job,
-    round: &Round,
-    token: Address,
-    Backrun { record, .. }: &mut Backrun,
-) -> Result<(), Error> {
-    let mut fork = round.over.run_until_cancelled(fork.lock()).await.ok_or(Error::Cancelled)?;
-    let (Some(transaction), began) = (&record.transaction, std::time::Instant::now()) else {
-        return Ok(());
-    };
-    fork.preload(simulator.known_state());
-    let mined = fork.mine_behind(round.head, Some(&job.target.call), transaction, token).await?;
-    judge_mined(record, mined, began, round.conditions.min_profit);
-    Ok(())
 }

@@ -1,4 +1,4 @@
-//! One target, from its transaction to ours. All of it computes or blocks.
+//! Runs one target, plans behind it, and simulates that plan. All of it runs off the async runtime.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -11,9 +11,9 @@ use walras_ingest::{Effect, Node};
 use walras_plan::{Plan, Request};
 use walras_pools::Market;
 
-use super::book::{Job, Verdict};
 use super::desk::{Desk, Round};
 use super::proposal::plan_behind;
+use super::queue::{Job, Verdict};
 use super::record::Backrun;
 use crate::blocking::wait;
 use crate::error::Error;
@@ -37,7 +37,7 @@ pub(super) struct Worker {
 pub(super) type Found = (Backrun, Vec<Address>);
 
 impl Worker {
-    /// `cancel` ends every wait.
+    /// Gives the back-run that pays, or else the verdict on the target. `cancel` ends every wait.
     pub(super) fn work(
         &mut self,
         job: &Job,
@@ -66,6 +66,7 @@ impl Worker {
             TargetRun::NotReady => return Ok(Err(Verdict::NotReady)),
             TargetRun::Failed => return Ok(Err(Verdict::Useless("reverted"))),
             TargetRun::TooCostly => return Ok(Err(Verdict::Useless("too_costly"))),
+            // It calls no contract that holds a tracked pool.
             _ => Vec::new(),
         };
         let effect = self.node.effect_of(self.desk.planner().market(), target.hash, &logs);
@@ -136,7 +137,7 @@ impl Worker {
         let (planner, began) = (self.desk.planner(), Instant::now());
         request.deadline = began.checked_add(self.time_to_plan);
         let found = plan_behind(&planner, &effect.pools, round.head, &round.conditions, request)?;
-        // The planner moves to another head only after this has fired.
+        // `cancel` fires before the planner moves to another head, so the plan may be of that head.
         if cancel.is_cancelled() {
             return Err(Error::Cancelled);
         }

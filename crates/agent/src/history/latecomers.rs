@@ -1,11 +1,12 @@
-//! Searchers who take a gap in a later block than its target's, when its record has been written.
+//! Finds searchers who take a gap in a later block than its target's. The back-run's record has been
+//! written by then, so only totals and reports can name them.
 
 use alloy::primitives::map::AddressMap;
 use alloy::primitives::{Address, B256, U256};
 
 use super::record::{StoredEffect, StoredPlan};
 
-/// A back-run that has no rival yet, by each pool that its target moved and that it trades.
+/// The back-runs that have no rival yet, each under every pool that it trades and its target moved.
 #[derive(Debug, Default)]
 pub(super) struct Unrivalled(AddressMap<Gap>);
 
@@ -21,8 +22,9 @@ struct Gap {
 pub(super) struct Latecomer {
     pub(super) target: B256,
     pub(super) hash: B256,
-    /// What that grossed, and what the back-run does.
+    /// That transaction's gross profit.
     pub(super) theirs: U256,
+    /// The back-run's gross profit.
     pub(super) ours: U256,
 }
 

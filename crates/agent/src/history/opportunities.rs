@@ -3,9 +3,11 @@
 //! History does not hold our trades, so what we would have taken is still there in the next block.
 //! An opportunity is a group of swaps that are linked by a pool or by a token other than the profit
 //! token. The profit counted so far is split among its swaps, by their [shares](super::shares), and
-//! a later plan adds only what it earns above that. A swap's part is forgotten in two cases. One is
-//! that its pool has changed and the swap is not in the block's plan: dear gas alone does not end it.
-//! The other is that some transaction has closed the gap, even if a later one opens it again.
+//! a later plan adds only what it earns above the parts of its own swaps. A swap's part is forgotten:
+//!
+//! - when its pool has changed and the swap is not in the block's plan. A swap that only drops out
+//!   because gas is dear keeps its part;
+//! - when some transaction has closed the gap, even if a later one opens it again.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -14,10 +16,10 @@ use alloy::primitives::{Address, U256};
 
 use super::record::{Slide, StoredEffect, StoredPlan, StoredSwap, log_rate};
 
-/// A gap is closed once no more than this share of it is left. Less of a move is the market's noise.
+/// A gap is closed once no more than this share of it is left. Smaller moves are noise.
 const CLOSED: f64 = 0.5;
 
-/// The gross profit that has been counted and may still stand, by the swap that it is booked on.
+/// For each swap, its part of the gross profit that has been counted and may still be there.
 #[derive(Debug, Default)]
 pub(super) struct Opportunities {
     bookings: BTreeMap<SwapKey, Booking>,
@@ -76,7 +78,7 @@ impl Opportunities {
         gains
     }
 
-    /// Takes a plan that says nothing of the gaps outside it, as a back-run's.
+    /// Counts a plan and forgets nothing. A back-run's plan says nothing of the gaps outside it.
     pub(super) fn count(&mut self, plan: &StoredPlan, legs: &[Leg]) -> Vec<Gain> {
         let swaps = &plan.swaps;
         let take = |swap| self.bookings.remove(&key_of(swap)).map_or(U256::ZERO, |it| it.amount);

@@ -5,7 +5,6 @@ use std::collections::BTreeMap;
 
 use alloy::primitives::{Address, B256, I256, U256};
 use serde::{Deserialize, Serialize};
-
 use walras_ingest::LoggedSwap;
 
 use crate::backrun::Rival;
@@ -23,10 +22,10 @@ pub(super) struct StoredRecord {
     /// The price impact of each swap. It takes the market to tell, so it is stored beside the record.
     #[serde(skip)]
     pub(super) impacts: Vec<f32>,
-    /// Likewise. A database of version 1 has none.
+    /// How far each swap moves its pool, also stored beside the record. Version 1 has none.
     #[serde(skip)]
     pub(super) slides: Vec<Option<Slide>>,
-    /// For a back-run.
+    /// Only a back-run has a target, and perhaps a rival.
     pub(super) target: Option<B256>,
     pub(super) rival: Option<Rival>,
 }

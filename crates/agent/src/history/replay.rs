@@ -108,8 +108,8 @@ impl Replay {
         }
 
         let mut replay = Self::over(scope.part, scope.part.len());
-        let is_early = scope.part.first > from || options.backrun;
-        let mut before = scope.part.first.checked_sub(1).filter(|_| is_early);
+        let starts_early = scope.part.first > from || options.backrun;
+        let mut before = scope.part.first.checked_sub(1).filter(|_| starts_early);
         if let Some(path) = db {
             let kind = RunKind::Replay;
             let recorder =
@@ -247,7 +247,7 @@ impl Replay {
         self.step_with_backruns(|record, _, market| observe(record, market)).await
     }
 
-    /// The same, and `observe` is also shown the back-runs that pay within the block.
+    /// Like [`Replay::step`], but `observe` is also shown the back-runs that pay within the block.
     pub async fn step_with_backruns(
         &mut self,
         observe: impl FnOnce(&Record, &[Backrun], &Market) -> io::Result<()>,
@@ -261,7 +261,7 @@ impl Replay {
         }
         let (record, ()) = tokio::join!(agent.handle(&mut update), async { source.read_ahead() });
         let record = record?;
-        // After the block's own plan, whose simulation may have found bad tokens out.
+        // After the block's own plan, whose simulation may have exposed bad tokens.
         let mut backruns = Vec::new();
         if let Some(mut hindsight) = self.hindsight.take() {
             let (block, conditions) =

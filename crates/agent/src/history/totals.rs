@@ -48,7 +48,7 @@ pub struct Totals {
     pub arbitrages: Sum,
 }
 
-/// So many trades, and their profit.
+/// A number of trades, and their profit.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Sum {
@@ -89,7 +89,7 @@ pub struct Tally {
     /// By target, the back-runs that the next block may hold.
     backruns: B256Map<StoredRecord>,
     unrivalled: Unrivalled,
-    /// The rivals that are still to come in this block.
+    /// The rivals that a back-run's record has named, and that come later in this block.
     named: B256Set,
 }
 
@@ -102,7 +102,7 @@ pub(super) struct Credit {
 /// What a block adds.
 #[derive(Default)]
 pub(super) struct Counted {
-    /// Those of its own plan.
+    /// The credits of the block's own plan.
     pub(super) credits: Vec<Credit>,
     pub(super) backruns: Vec<(StoredRecord, Vec<Credit>)>,
     pub(super) latecomers: Vec<Latecomer>,
@@ -156,7 +156,7 @@ impl Tally {
             self.observe(effect, &mut counted.latecomers);
             counted.backruns.extend(self.count_backrun(effect, record.block));
         }
-        // The others were planned on an older head, or are planned again.
+        // A back-run from an older head has missed its block. If its target still waits, it is planned anew.
         self.backruns.retain(|_, it| it.block >= record.block);
         let totals = &mut self.totals;
         totals.blocks += 1;
@@ -207,7 +207,7 @@ impl Tally {
                 totals.add_rival(rival.value, plan.gross_profit);
                 self.named.insert(rival.hash);
             }
-            // Only a replay's is of its target's block. Live, whoever follows the target may be us.
+            // Only in replay is a back-run's block that of its target. Live, the rival could be Walras.
             None if record.block == block => self.unrivalled.add(effect, plan),
             None => {}
         }

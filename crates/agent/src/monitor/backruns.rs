@@ -13,7 +13,7 @@ const HELD: &str = "walras_backrun_targets_held";
 const SECONDS: &str = "walras_backrun_stage_seconds";
 const ERRORS: &str = "walras_backrun_errors_total";
 
-/// How far a target has got. It is seen once, and can reach the next three again on each head.
+/// How far a target has got. It is seen once, but can be run, planned and sent again on each head.
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Stage {
     Seen,

@@ -120,7 +120,7 @@ pub(crate) fn settled(settlement: &Settlement) {
         target_reached(Stage::Landed);
     }
     match outcome {
-        // Most back-runs do.
+        // Most back-runs expire, so this is not worth a line.
         Outcome::Expired if settlement.target.is_some() => debug!(%hash, block, "expired"),
         Outcome::Included if settlement.failed_parts > 0 => {
             warn!(%hash, block, %net_profit, "included, but {} of its parts failed", settlement.failed_parts);
@@ -137,7 +137,7 @@ pub(crate) fn unsent(cause: &'static str, reason: &str) {
     warn!("not sent: {reason}");
 }
 
-/// `suspects` are the tokens that were in every one of them.
+/// `suspects` are the tokens that were in every one of those bundles.
 pub(crate) fn unlanded(bundles: u32, suspects: &BTreeSet<Address>) {
     gauge!("walras_unlanded_bundles").set(bundles);
     if bundles >= 8 && bundles.is_power_of_two() {

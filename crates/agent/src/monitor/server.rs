@@ -119,7 +119,7 @@ impl Arrival {
 }
 
 /// A node that is still syncing sends old heads briskly, which only their timestamps give away.
-/// Those of a private chain can be anything.
+/// A private chain's timestamps can be anything, so they count only if it `keeps_time`.
 fn health(
     head: Option<Arrival>,
     obstacle: Option<String>,

@@ -80,7 +80,7 @@ struct Attempts<'a> {
     standby: Option<(Merit, Record)>,
     guesses: usize,
     revisions: usize,
-    /// Whether the last attempt failed, and nobody answers for that.
+    /// Whether the last attempt failed, with no pool or token to blame.
     is_unexplained: bool,
 }
 
@@ -149,7 +149,7 @@ impl Attempts<'_> {
         Ok(self.guess(plan, &trial, &diagnosis))
     }
 
-    /// Nothing, if there is no simulator.
+    /// Simulates the trade on the submitter's terms. Gives `None` if there is no simulator.
     fn try_out(&mut self, plan: &Plan, draft: Trade) -> Result<Option<(Trade, Trial)>, Error> {
         let Searcher { simulator: Some(simulator), planner, .. } = self.searcher else {
             return Ok(None);
@@ -167,7 +167,7 @@ impl Attempts<'_> {
         Ok(Some((trade, trial)))
     }
 
-    /// Says whether anyone was new to the quarantine.
+    /// Says whether any pool or token was new to the quarantine.
     fn ban(&mut self, faults: Vec<Fault>) -> bool {
         let before = self.record.quarantined.len();
         for fault in faults.into_iter().filter(|fault| self.request.excluded.insert(fault.address))
@@ -230,7 +230,7 @@ impl Attempts<'_> {
         left_out.is_some_and(|token| self.request.excluded.insert(token))
     }
 
-    /// That of the trade on the record, if it pays.
+    /// The merit of the trade on the record, if that trade pays.
     fn merit(&self) -> Option<Merit> {
         let transaction = self.record.transaction.as_ref()?;
         let allowance = self.allowance.peek().and_then(|allowance| allowance.as_ref().ok());

@@ -8,11 +8,11 @@ use tokio_util::sync::CancellationToken;
 
 use crate::error::Error;
 
-/// By default nothing does, and the search repeats on any machine.
+/// The default sets no limit, so that a search gives the same plan on any machine.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Limits {
     pub(crate) time_to_plan: Option<Duration>,
-    /// Ends even what is still worth finishing once a newer head has come.
+    /// Fires at shutdown. It also ends a measurement on the fork, which a newer head does not.
     pub(crate) stop: CancellationToken,
     /// Ends waiting for the node.
     pub(crate) cancel: CancellationToken,

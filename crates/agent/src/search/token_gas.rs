@@ -4,7 +4,7 @@ use alloy::primitives::Address;
 use alloy::primitives::map::AddressMap;
 use walras_plan::execution::GasModel;
 
-/// A token that has become too dear to trade is not simulated, so it must be forgiven in time.
+/// A token that has become too dear to trade is never measured again, so its figure must expire.
 const MEMORY_BLOCKS: u64 = 7200;
 
 /// For each such token, the further gas of one swap, and the block at which that was measured.

@@ -32,7 +32,7 @@ impl Books {
         self.loss = self.loss.saturating_sub(settlement.net_profit).max(I256::ZERO);
     }
 
-    /// What may still be lost.
+    /// What may still be lost before `max_loss` is reached.
     pub(super) fn left_of(&self, max_loss: U256) -> U256 {
         max_loss.saturating_sub(self.loss.unsigned_abs())
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use alloy::primitives::{Address, Bytes, U256};
+use alloy::primitives::{Address, U256};
 use futures::future::{join, join_all};
 use walras_executor::Head;
 use walras_ingest::Pending;
@@ -32,7 +32,7 @@ impl Submitter {
     }
 
     /// Signs the record's transaction and writes it in the ledger, unless there is a reason not to.
-    /// What it gives sends the bundles, and need not hold anything up.
+    /// The future that it gives posts the bundles, and can run in a task of its own.
     pub(crate) async fn offer(
         &mut self,
         head: &Head,
@@ -46,13 +46,13 @@ impl Submitter {
         };
         offer.target = Some((target.hash, target.signed.clone()));
         let (mut submission, signed) = self.sign(head, &offer, nonce, true).await?;
-        let first = bundle(head, &offer, 0, signed);
+        let first = Bundle::new(head, &offer, 0, signed);
         let pools = plan.swaps.iter().map(|swap| swap.pool).chain(moved).collect();
         let mut later = Vec::new();
         for (offer, step) in self.offers.add(offer, pools, self.most_nonces) {
             if self.may_risk_ahead(&offer, nonce, nonce + step) {
                 let (_, signed) = self.sign(head, &offer, nonce + step, false).await?;
-                later.push(bundle(head, &offer, step, signed));
+                later.push(Bundle::new(head, &offer, step, signed));
             }
         }
         self.file.save(&self.ledger)?;
@@ -64,8 +64,8 @@ impl Submitter {
         }))
     }
 
-    /// A later nonce stays at risk until it is spent, so those may take only half of what is left of
-    /// `max_loss`. The next nonce would otherwise have nothing to trade with.
+    /// A later nonce stays at risk until it is spent. So later nonces together may take only half of
+    /// what is left of `max_loss`, or the next nonce would have nothing to trade with.
     fn may_risk_ahead(&self, offer: &Offer, next: u64, nonce: u64) -> bool {
         let (ledger, worst_case) = (&self.ledger, offer.worst_case());
         let added = worst_case.saturating_sub(ledger.at_risk_with(nonce));
@@ -73,8 +73,4 @@ impl Submitter {
         let left = ledger.books.left_of(self.limits.max_loss);
         ahead <= left / U256::from(2) && ahead.saturating_add(ledger.at_risk_with(next)) <= left
     }
-}
-
-fn bundle(head: &Head, offer: &Offer, step: u64, signed: Bytes) -> Bundle {
-    Bundle { target: offer.target.clone(), signed, block: head.next_number(), step }
 }

@@ -21,7 +21,7 @@ use crate::record::Settlement;
 /// A spent nonce is watched for a reorg until its block is final.
 const FINALITY_BLOCKS: u64 = 96;
 
-/// While its nonce's spender is sought, a transaction is not called expired for so long.
+/// While it is unknown which transaction spent a nonce, none is called expired for this many blocks.
 const GRACE_BLOCKS: u64 = 4;
 
 /// How long the last block's transaction is waited for: a slot, and a little.

@@ -11,7 +11,8 @@ use crate::record::{Settlement, Submission};
 
 pub(super) const VERSION: u64 = 2;
 
-/// The newest may have been refused, which leaves one before it waiting in the mempool.
+/// How many public transactions are kept for a nonce. The newest may have been refused, which leaves
+/// an earlier one waiting in the mempool.
 const PUBLIC_KEPT: usize = 3;
 /// Hundreds of back-runs can be signed for one block, so only this many outlast it.
 const BACKRUNS_KEPT: usize = 128;
@@ -43,7 +44,8 @@ pub(super) struct NonceUse {
     /// For those that are back-runs, the target.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub(super) targets: BTreeMap<B256, B256>,
-    /// Whether back-runs have been left out of `signed`. One of those is known by its sender.
+    /// Whether back-runs have been left out of `signed`. If one of them is mined, it is recognised
+    /// by its sender and nonce.
     #[serde(default)]
     pub(super) has_unlisted: bool,
     pub(super) fate: Fate,
@@ -68,8 +70,8 @@ impl NonceUse {
 pub(super) enum Fate {
     #[default]
     Unspent,
-    /// Spent by block `since`, and so many receipts have been asked for in vain. The spender is
-    /// known if a block has shown it.
+    /// Spent by block `since`, but no receipt has been found in `asked` requests. `spender` is the
+    /// transaction, if a block has shown it.
     Sought {
         since: u64,
         asked: usize,
@@ -142,7 +144,7 @@ impl Ledger {
         entry
     }
 
-    /// The most that can still be lost, unbooked, with nonces other than this.
+    /// The most that other nonces can still lose, beyond what is in the books.
     pub(super) fn at_risk_besides(&self, nonce: u64) -> U256 {
         let open =
             self.nonces.iter().filter(|(other, entry)| **other != nonce && entry.fate.is_open());

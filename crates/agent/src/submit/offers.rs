@@ -28,15 +28,15 @@ impl Offer {
 /// The offers for one block.
 #[derive(Debug, Default)]
 pub(super) struct Offers {
-    /// Those that share no pool with an earlier one, each with how many nonces it has had.
+    /// The offers that share no pool with an earlier one, each with its number of nonces so far.
     apart: Vec<(Offer, u64)>,
     /// The pools that those trade, or that their targets move.
     pools: AddressSet,
 }
 
 impl Offers {
-    /// Notes an offer that has been made with the first nonce. Gives the offers that are now due with
-    /// later ones, each with how much later, such that at most `most` can land.
+    /// Notes an offer that has been signed with the next nonce. Gives the offers that must now be signed
+    /// with later nonces, each with its distance from the next. At most `most` offers can land.
     pub(super) fn add(&mut self, offer: Offer, pools: AddressSet, most: u64) -> Vec<(Offer, u64)> {
         if !self.pools.is_disjoint(&pools) {
             return Vec::new();

@@ -12,8 +12,10 @@ use futures::future::join_all;
 use reqwest::header::CONTENT_TYPE;
 use reqwest::{Client, Url, redirect};
 use serde_json::Value;
+use walras_executor::Head;
 use walras_pools::printable;
 
+use super::offers::Offer;
 use crate::error::{Error, cannot_prepare};
 use crate::settings::SubmitSettings;
 
@@ -23,7 +25,7 @@ const TIMEOUT: Duration = Duration::from_secs(4);
 /// A relay's URL can hold a key, so relays are known by their place in the settings.
 pub(super) struct Relays {
     urls: Vec<Url>,
-    /// Those for bundles that name their target by its hash. Without any, the others serve.
+    /// The relays for bundles that name their target by its hash. If there are none, `urls` serve.
     feed_urls: Vec<Url>,
     client: Client,
     /// For a relay on this machine, which no proxy can reach.
@@ -36,12 +38,19 @@ pub(super) struct Relays {
 
 /// Our transaction for one block, alone or behind another.
 pub(super) struct Bundle {
-    /// That one's hash, and its signed bytes unless it came from a feed.
-    pub(super) target: Option<(B256, Option<Bytes>)>,
-    pub(super) signed: Bytes,
-    pub(super) block: u64,
+    /// The target's hash, and its signed bytes unless it came from a feed.
+    target: Option<(B256, Option<Bytes>)>,
+    signed: Bytes,
+    block: u64,
     /// By how much its nonce is past the key's next.
-    pub(super) step: u64,
+    step: u64,
+}
+
+impl Bundle {
+    /// The offer, signed with a nonce `step` past the key's next, for the block after `head`.
+    pub(super) fn new(head: &Head, offer: &Offer, step: u64, signed: Bytes) -> Self {
+        Self { target: offer.target.clone(), signed, block: head.next_number(), step }
+    }
 }
 
 impl Debug for Relays {

@@ -66,7 +66,7 @@ fn earnings<'a>(logs: impl Iterator<Item = &'a Log>, executor: Address, paid_out
     let add = |sum: &mut I256, party: Address, amount| {
         *sum = sum.saturating_add(if party == executor { signed(amount) } else { I256::ZERO });
     };
-    // What came in and what went out: by transfer, by a transfer with zero, and by wrapping.
+    // Each holds what came in and what went out: by transfer, from or to the zero address, by wrapping.
     let [mut moved, mut minted, mut wrapped] = [[I256::ZERO; 2]; 3];
     for log in logs {
         if let Ok(erc20::Transfer { from, to, amount }) = SolEvent::decode_log_data(log) {
@@ -79,7 +79,7 @@ fn earnings<'a>(logs: impl Iterator<Item = &'a Log>, executor: Address, paid_out
             add(&mut wrapped[1], holder, amount);
         }
     }
-    // WETH logs its wrapping in the third way. Other wrapped tokens use the second, or both.
+    // WETH logs wrapping as `Deposit` and `Withdrawal`. Others use a transfer with zero, or both.
     let [taken, spent] = [0, 1].map(|side| minted[side].max(wrapped[side]));
     let spent = spent.saturating_sub(paid_out).max(I256::ZERO);
     moved[0].saturating_add(taken).saturating_sub(moved[1]).saturating_sub(spent)

@@ -15,7 +15,7 @@ use crate::record::Settlement;
 const MOST_BLOCKS: u64 = 16;
 const MOST_RECEIPTS: usize = 16;
 
-/// A node that lags has no receipt yet, so its word does not count for this many heads.
+/// A node that lags has no receipt yet, so a missing receipt proves nothing for this many heads.
 const GRACE_HEADS: usize = 8;
 
 #[derive(Debug, Deserialize)]

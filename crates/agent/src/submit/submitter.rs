@@ -45,7 +45,7 @@ pub struct Submitter {
     /// None on the public route.
     pub(super) relays: Option<Arc<Relays>>,
     pub(super) offers: Offers,
-    /// How many of those may land.
+    /// How many of the offers may land in one block.
     pub(super) most_nonces: u64,
     pub(super) limits: SubmitSettings,
     pub(super) ledger: Ledger,
@@ -142,13 +142,9 @@ impl Submitter {
         let (mut submission, signed) = self.sign(head, &offer, nonce, true).await?;
         self.file.save(&self.ledger)?;
         // It is the block's first offer, so none is due with a later nonce yet.
-        self.offers.add(offer, plan.swaps.iter().map(|swap| swap.pool).collect(), 1);
+        self.offers.add(offer.clone(), plan.swaps.iter().map(|swap| swap.pool).collect(), 1);
         submission.note(match &self.relays {
-            Some(relays) => {
-                relays
-                    .send(Bundle { target: None, signed, block: head.next_number(), step: 0 })
-                    .await
-            }
+            Some(relays) => relays.send(Bundle::new(head, &offer, 0, signed)).await,
             None => vec![match timeout(BROADCAST_TIMEOUT, self.owner.broadcast(&signed)).await {
                 Ok(answer) => answer.map_err(|error| error.to_string()),
                 Err(_) => Err("the node did not answer in time".to_owned()),
@@ -184,9 +180,9 @@ impl Submitter {
         ))
     }
 
-    /// Signs, and notes that in the ledger, which must be saved before anything is sent. It is
-    /// followed even if refused: an error does not prove that it went nowhere. Unless `is_reported`,
-    /// it makes news only by being mined.
+    /// Signs, and notes that in the ledger, which must be saved before anything is sent. The
+    /// transaction is followed even if refused: an error does not prove that it went nowhere. Unless
+    /// `is_reported`, it gets a settlement only if it is mined, and none when it expires.
     pub(super) async fn sign(
         &mut self,
         head: &Head,

@@ -257,8 +257,8 @@ impl TickRange {
 }
 
 impl RangesAhead<'_> {
-    /// The same ranges as seen from the first liquidity. A drained pool's own price can be so far from
-    /// that as to leave no digits for a small trade.
+    /// The same ranges as seen from the first liquidity. A drained pool's own price can be so far
+    /// from that as to leave no digits for a small trade.
     pub(crate) fn past_gap(self) -> Self {
         Self { root: if self.ranges.is_empty() { self.root } else { self.first_root() }, ..self }
     }
@@ -314,7 +314,7 @@ impl RangesAhead<'_> {
     #[inline]
     pub(super) fn envelope(&self, gamma: f64) -> Envelope {
         let (root, deepest) = (self.first_root(), self.ranges.first().map_or(0.0, |it| it.deepest));
-        Envelope { root: gamma.sqrt() / root, slope: gamma / (deepest * root) }
+        Envelope { sqrt_rate: gamma.sqrt() / root, slope: gamma / (deepest * root) }
     }
 
     /// Short of the first range, that range runs on backward.

@@ -5,7 +5,7 @@
 
 use super::any::{AnyMarket, MarketKind};
 use super::envelope::{Envelope, Response};
-use super::interface::PerAsset;
+use super::interface::{PerAsset, asset_pairs};
 use super::stable::StableSwap;
 use super::weighted::Weighted;
 
@@ -22,8 +22,8 @@ impl AnyMarket {
             MarketKind::Pair(pair) => {
                 let (weights, slope) = (pair.weights(), pair.gamma / pair.reserves[given]);
                 let exponent = weights[given] / weights[1 - given];
-                let root = (slope * exponent * pair.reserves[1 - given]).sqrt();
-                Envelope { root, slope: slope * exponent.min(1.0) }
+                let sqrt_rate = (slope * exponent * pair.reserves[1 - given]).sqrt();
+                Envelope { sqrt_rate, slope: slope * exponent.min(1.0) }
             }
             MarketKind::Concentrated(ranges) => {
                 ranges.ahead(1 - given).envelope(ranges.gammas[1 - given])
@@ -31,12 +31,12 @@ impl AnyMarket {
             _ => self.get().spread().zip(self.spot(given)).map_or_else(
                 Envelope::default,
                 |([bid, ask], spot)| Envelope {
-                    root: [bid, 1.0 / ask][given].sqrt(),
+                    sqrt_rate: [bid, 1.0 / ask][given].sqrt(),
                     slope: STRAIGHT / spot.reserve,
                 },
             ),
         };
-        let is_usable = envelope.root.is_normal() && envelope.slope.is_normal();
+        let is_usable = envelope.sqrt_rate.is_normal() && envelope.slope.is_normal();
         if is_usable { envelope } else { Envelope::default() }
     }
 
@@ -46,8 +46,8 @@ impl AnyMarket {
         matches!(&self.0, MarketKind::Pair(pair) if pair.weight == 0.5)
     }
 
-    /// For a market of two assets, the best swap of the asset `given`, when `ratio` is the root of the
-    /// other's price in it.
+    /// For a market of two assets, the best swap of the asset `given`, when `ratio` is the square
+    /// root of the other's price in it.
     #[inline]
     pub fn respond(&self, given: usize, ratio: f64) -> Response {
         match &self.0 {
@@ -74,8 +74,9 @@ impl AnyMarket {
         }
     }
 
-    /// The best trade of a market of many assets, each of which is either paid in or taken. For each two
-    /// assets, `edge` gets the value that moves between them for a unit change in the root of their price.
+    /// The best trade of a market of many assets, each of which is either paid in or taken. For
+    /// each two assets, `edge` gets the value that moves between them for a unit change in the
+    /// square root of their price.
     pub fn respond_jointly(
         &self,
         is_paid: &[bool],
@@ -90,18 +91,14 @@ impl AnyMarket {
         }
     }
 
-    /// The factor by which an asset's price in the market's other assets falls once `paid` of it has
-    /// come in, or rises if that is negative. It is 1 for a market that hardly moves.
+    /// The factor by which an asset's price in the market's other assets falls once `paid` of it
+    /// has come in, or rises if that is negative. It is 1 for a market that hardly moves.
     pub fn dilution(&self, asset: usize, paid: f64) -> f64 {
         match &self.0 {
             MarketKind::Pair(pair) => 1.0 + paid / pair.reserves[asset],
             _ => 1.0,
         }
     }
-}
-
-fn pairs(assets: usize) -> impl Iterator<Item = [usize; 2]> {
-    (0..assets).flat_map(|later| (0..later).map(move |earlier| [earlier, later]))
 }
 
 fn weighted(
@@ -123,7 +120,7 @@ fn weighted(
         *amount = if is_paid[asset] { -change / market.gamma } else { -change };
     }
     let worth = prices[0] * reserves[0] / weights[0] * pivot.exp();
-    pairs(trade.len()).for_each(|[a, b]| edge([a, b], 2.0 * worth * weights[a] * weights[b]));
+    asset_pairs(trade.len()).for_each(|[a, b]| edge([a, b], 2.0 * worth * weights[a] * weights[b]));
 }
 
 fn stable(
@@ -144,5 +141,5 @@ fn stable(
     }
     let multiplier = prices[0] / market.price(0) * best.pivot.exp();
     let stiffness = market.stiffness(&best, &PerAsset::from_elem(1.0, trade.len()));
-    pairs(trade.len()).for_each(|assets| edge(assets, 2.0 * multiplier * stiffness(assets)));
+    asset_pairs(trade.len()).for_each(|assets| edge(assets, 2.0 * multiplier * stiffness(assets)));
 }

@@ -1,10 +1,10 @@
 //! A swap in one direction, and the constant product that bounds it.
 
-/// The constant product that gives `root² · x / (1 + slope · x)` for `x`.
+/// The constant product that gives `sqrt_rate² · x / (1 + slope · x)` for `x`.
 #[doc(hidden)]
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Envelope {
-    pub root: f64,
+    pub sqrt_rate: f64,
     pub slope: f64,
 }
 
@@ -19,10 +19,14 @@ pub struct Response {
 }
 
 impl Envelope {
-    /// The best swap when `ratio` is the root of the output's price in the input.
+    /// The best swap when `ratio` is the square root of the output's price in the input.
     #[inline]
     pub fn respond(self, ratio: f64) -> Response {
-        let paid = (self.root * ratio - 1.0) / self.slope;
-        Response { paid, taken: paid * self.root / ratio, liquidity: self.root / self.slope }
+        let paid = (self.sqrt_rate * ratio - 1.0) / self.slope;
+        Response {
+            paid,
+            taken: paid * self.sqrt_rate / ratio,
+            liquidity: self.sqrt_rate / self.slope,
+        }
     }
 }

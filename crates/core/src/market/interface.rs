@@ -8,10 +8,16 @@ use crate::error::Error;
 /// One number for each asset of a market, on the stack for up to eight.
 pub(crate) type PerAsset = smallvec::SmallVec<[f64; 8]>;
 
+/// Every two of a market's assets, in the order in which the solver lists the market's edges.
+#[inline]
+pub(crate) fn asset_pairs(assets: usize) -> impl Iterator<Item = [usize; 2]> {
+    (1..assets).flat_map(|later| (0..later).map(move |earlier| [earlier, later]))
+}
+
 /// A convex set `T` of trades that holds the zero trade.
 ///
-/// The solver needs the best trade to change continuously with the prices. [`ConstantSum`](super::ConstantSum)
-/// is the exception that it knows how to treat.
+/// The solver needs the best trade to change continuously with the prices.
+/// [`ConstantSum`](super::ConstantSum) is the exception that it knows how to treat.
 pub trait Market: Any + Debug + Send + Sync {
     /// How many assets it trades.
     fn assets(&self) -> usize;

@@ -32,8 +32,8 @@ pub use curve::Curve;
 #[doc(hidden)]
 pub use envelope::{Envelope, Response};
 pub use impact::{PriceImpact, SwapMarket};
-pub(crate) use interface::PerAsset;
 pub use interface::{Market, Spot};
+pub(crate) use interface::{PerAsset, asset_pairs};
 pub use invariant::{Cfmm, TradingFunction};
 pub use product::Product;
 pub(crate) use smoothing::{LastStep, falloff};

@@ -30,8 +30,8 @@ pub(crate) struct LastStep {
 }
 
 impl LastStep {
-    /// The smoothing at a new position. That of a resting market only ever thins, and fast, so that a
-    /// deep one cannot hold a token back for long.
+    /// The smoothing at a new position. That of a resting market only ever thins, and fast, so that
+    /// a deep one cannot hold a token back for long.
     #[inline(always)]
     pub(crate) fn smoothing(self, position: f64, least_width: f64) -> Smoothing {
         let step = position - self.position;
@@ -60,7 +60,8 @@ impl Smoothing {
         if self.push * ahead > 0.0 && secant > share { secant } else { share }
     }
 
-    /// The same smoothing with flows in units of `unit`. If that is negative, the price runs the other way.
+    /// The same smoothing with flows in units of `unit`. If that is negative, the price runs the
+    /// other way.
     #[inline(always)]
     pub(crate) fn scaled(self, unit: f64) -> Self {
         Self { push: self.push / unit, ..self }

@@ -16,7 +16,8 @@ const SUFFICIENT: f64 = 1e-4;
 const ALLOWANCE: f64 = 0.5;
 const ALLOWANCE_DECAY: f64 = 0.8;
 
-/// The least smoothing width of any market, at a cold start and at a warm one. It falls tenfold a step.
+/// The least smoothing width of any market, at a cold start and at a warm one. It falls tenfold a
+/// step.
 const FIRST_WIDTH: [f64; 2] = [1e-2, 1e-3];
 
 pub(super) fn minimise(

@@ -1,4 +1,5 @@
-//! One run of the optimiser and, where that leaves a gap, further runs on a better conditioned problem.
+//! One run of the optimiser and, where that leaves a gap, further runs on a better conditioned
+//! problem.
 //!
 //! A trade is read off a difference of log prices, which floating point resolves to about 1e-18. So
 //! a market far deeper than all that flows hides its own trade, and ties its tokens together so

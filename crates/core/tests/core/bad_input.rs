@@ -56,6 +56,15 @@ fn tokens_must_exist_and_differ() {
 }
 
 #[test]
+fn a_stable_pool_tells_a_repeated_asset_from_an_unknown_one() {
+    let pool = StableSwap::new(&[1.0; 3], &[1.0; 3], 100.0, 1.0).unwrap();
+    assert_eq!(pool.quote(1, 1, 0.1), Err(Error::RepeatedToken(1)));
+    assert_eq!(pool.quote(1, 3, 0.1), Err(Error::UnknownToken(3)));
+    assert_eq!(pool.over(&[1, 1]), Err(Error::RepeatedToken(1)));
+    assert_eq!(pool.over(&[1, 3]), Err(Error::UnknownToken(3)));
+}
+
+#[test]
 fn empty_and_disconnected_markets_earn_nothing() {
     let mut network = Network::new(4);
     let objective = Linear::arbitrage(vec![1.0, 0.0, 0.0, 0.0]).unwrap();

@@ -42,7 +42,7 @@ fn a_response_is_the_best_trade_bends_as_it_says_and_stays_under_its_envelope() 
         for market in markets(&mut rng, 2) {
             let (given, rise) = (round % 2, 10_f64.powf(rng.random_range(-5.0..-0.8)));
             let envelope = market.envelope(given);
-            let ratio = (1.0 + rise) / envelope.root;
+            let ratio = (1.0 + rise) / envelope.sqrt_rate;
             let (ours, mut prices) = (market.respond(given, ratio), [ratio * ratio; 2]);
             prices[given] = 1.0;
             let trade = best(&market, &prices);
@@ -54,9 +54,9 @@ fn a_response_is_the_best_trade_bends_as_it_says_and_stays_under_its_envelope() 
                 ours.liquidity,
                 1e-3,
             );
-            let most = envelope.root.powi(2) * ours.paid / (1.0 + envelope.slope * ours.paid);
+            let most = envelope.sqrt_rate.powi(2) * ours.paid / (1.0 + envelope.slope * ours.paid);
             assert!(ours.taken <= most * (1.0 + 1e-9), "{market:?}");
-            assert!(market.respond(given, (1.0 - rise) / envelope.root).paid < 0.0);
+            assert!(market.respond(given, (1.0 - rise) / envelope.sqrt_rate).paid < 0.0);
         }
     }
 }

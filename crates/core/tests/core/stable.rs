@@ -1,4 +1,5 @@
-//! Stable pools: their kernel against a general descent, and the networks that flat markets make hard.
+//! Stable pools: their kernel against a general descent, and the networks that flat markets make
+//! hard.
 
 use rand::prelude::*;
 use walras_core::market::{Cfmm, Curve, Product, StableSwap};

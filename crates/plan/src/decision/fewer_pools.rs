@@ -40,12 +40,13 @@ pub(super) fn try_without(
         let mut better = None;
         for gone in suspects(task, optimum, found, decision) {
             let net = task.net(&decision.plan);
-            let is_worthwhile = |optimum| most_net(task, optimum) > (1.0 + WORTHWHILE) * net + 1.0;
+            let is_worthwhile =
+                |optimum: &Optimum| most_net(task, optimum) > (1.0 + WORTHWHILE) * net + 1.0;
             if !is_worthwhile(optimum) || solver.is_out_of_time() {
                 break;
             }
             let mut smaller = optimum.without(task.graph, task.goal, &solver, &gone)?;
-            if most_net(task, &smaller) > (1.0 + WORTHWHILE) * net + 1.0 {
+            if is_worthwhile(&smaller) {
                 let to_beat = (1.0 + WORTHWHILE) * task.net(&found.plan);
                 let found = solvers_plan(task, &mut smaller);
                 let mut other = Decision { plan: found.plan.clone(), ..Decision::default() };

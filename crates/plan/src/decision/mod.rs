@@ -52,7 +52,7 @@ impl<'a> Decider<'a> {
         };
         let mut decision = Decision { plan: found.plan.clone(), fallback, shortfall: None };
         if may_fall_back(task, optimum) {
-            // Beside far more arbitrage, the plan with no order has had the dear last resorts.
+            // A minor order skips the slow last resorts: the plan with no order has had them.
             let is_minor = !is_searched || self.is_minor(task, optimum, &found)?;
             try_obvious(task, optimum, &found, !is_minor, &mut decision);
             // The quick search takes only its seeds from the optimum, which cannot mislead it.
@@ -98,7 +98,8 @@ impl<'a> Decider<'a> {
         Ok(self.without_order.clone().unwrap_or_default())
     }
 
-    /// Part of an order can always be left unsold, so the plan for a tenth of it is one for all.
+    /// Part of an order may be left unsold, so a plan for a tenth of it is also valid for all of
+    /// it.
     fn try_smaller_order(
         &mut self,
         task: Task,
@@ -142,7 +143,8 @@ fn solve(task: Task) -> Result<Optimum, PlanError> {
     Ok(Optimum::solve(task.graph, task.goal, &task.request.main_solver(task.goal.unit()), None)?.0)
 }
 
-/// A deadline is kept, and the paper's method is shown as it is.
+/// Last resorts need time and a single profit token. They also must not hide a failure of L-BFGS-B,
+/// which is run only for comparison.
 fn may_fall_back(task: Task, optimum: &Optimum) -> bool {
     let is_fair = task.request.method == Method::Newton || optimum.report.status.converged();
     is_fair && task.goal.values.is_none() && !task.request.solver().is_out_of_time()

@@ -36,7 +36,8 @@ impl Decision {
     }
 }
 
-/// The links, if the quick search serves. A small market can afford the general one and all last resorts.
+/// The links if the quick search is to be used, and otherwise `None`. A small market can afford the
+/// general search and all last resorts.
 pub(super) fn quick_links<'a>(task: Task<'a>, optimum: &Optimum) -> Option<&'a Links> {
     task.links.filter(|_| task.goal.is_plain() && !optimum.is_small())
 }

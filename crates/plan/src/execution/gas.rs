@@ -29,8 +29,8 @@ impl Default for GasModel {
 }
 
 impl GasModel {
-    /// A model that charges once for the transaction and once for each swap, by protocol. Uniswap v4
-    /// counts as v3, and every stable pool as a weighted one.
+    /// A model that charges once for the transaction and once for each swap, by protocol. Uniswap
+    /// v4 counts as v3, and every stable pool as a weighted one.
     pub fn flat(transaction: u64, uniswap_v2: u64, uniswap_v3: u64, weighted: u64) -> Self {
         let swaps = Protocol::ALL.map(|protocol| {
             let swap = [uniswap_v2, uniswap_v3, weighted][protocol.flat_class()];
@@ -121,7 +121,8 @@ impl GasModel {
         self.floors.into_iter().min().unwrap_or_default()
     }
 
-    /// What any plan takes beyond the floors of its swaps, if it ends with some of the profit token or not.
+    /// What any plan takes beyond the floors of its swaps, if it ends with some of the profit token
+    /// or not.
     pub(crate) fn least_transaction(&self, has_profit: bool) -> u64 {
         let is_cheaper = self.prices.is_some() && !has_profit;
         self.transaction - if is_cheaper { FILL_SLOT as u64 } else { 0 }

@@ -173,7 +173,7 @@ impl<'a> Meter<'a> {
         debts
     }
 
-    /// The contract that is unlocked lends at no further call.
+    /// If a contract is unlocked already, it makes the loans, and no call to a lender is needed.
     fn borrow(&mut self, loans: &[(Address, U256)]) {
         if !loans.is_empty() && self.frames.len() == 1 {
             self.frames.push(OpenCall::default());
@@ -277,7 +277,8 @@ impl<'a> Meter<'a> {
         }
     }
 
-    /// Adds to the program so many bytes that are not zero, so many that are, and an amount.
+    /// Adds a command to the program: `others` bytes that are not zero, `zeros` that are, and an
+    /// amount.
     fn calldata(&mut self, others: usize, zeros: usize, amount: U256) {
         let (others, zeros) = (others + amount.byte_len(), zeros + U256::BYTES - amount.byte_len());
         self.bytes += others + zeros;

@@ -1,4 +1,5 @@
-//! The plans that anyone would try: one path for an order, one cycle for arbitrage, again and again.
+//! The plans that anyone would try: one path for an order, one cycle for arbitrage, again and
+//! again.
 //!
 //! They are the last resort. They start the search for a route, and add to a plan or replace it
 //! only where they net more.

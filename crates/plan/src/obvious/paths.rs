@@ -9,7 +9,6 @@ use crate::flow::Leg;
 use crate::optimum::Optimum;
 use crate::quoter::{Sale, WASTE};
 use crate::task::Task;
-
 use crate::wallet::Wallet;
 
 /// A way to a token is given up once this many bring as much for no more gas. The best may

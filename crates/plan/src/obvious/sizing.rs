@@ -1,7 +1,7 @@
 //! The best size of one cycle, by golden-section search on exact quotes.
 //!
-//! The convex model leaves out the fee that a pool keeps between repeated swaps, the rounding at each
-//! tick and the gas of either, so its size is only where this search starts.
+//! The convex model leaves out the fee that a pool keeps between repeated swaps, the rounding at
+//! each tick and the gas of either, so its size is only where this search starts.
 
 use alloy_primitives::U256;
 

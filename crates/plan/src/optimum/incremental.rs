@@ -18,13 +18,15 @@ use crate::subproblem::Subproblem;
 /// The gap, as a share of the bound, within which a mended optimum stays.
 const TOLERANCE: f64 = 1e-6;
 
-/// So few live markets are solved in milliseconds, and take no slack.
+/// Up to this many live markets are solved in milliseconds, so they are given no slack.
 const FEW_MARKETS: usize = 2000;
 
-/// A small market with fewer than this for each that changed is sooner solved whole than mended.
+/// In a small market, to solve it whole is faster than mending once more than one market in this
+/// many has changed.
 const MARKETS_PER_CHANGE: usize = 50;
 
-/// How many of a hub's deepest markets, with the root and without it, wake to hold its price.
+/// How many of a hub's deepest markets wake to hold its price: so many that hold the profit token,
+/// and as many that do not.
 const ANCHORS: usize = 4;
 
 const MAX_ROUNDS: usize = 12;
@@ -137,8 +139,8 @@ impl Optimum {
                 } else {
                     // Further out, a token needs only enough markets to hold its price.
                     let is_near = awake.opened < seeds;
-                    let links = self.links(graph, token, ANCHORS);
-                    for &other in &links {
+                    let deepest = self.deepest(graph, token, ANCHORS);
+                    for &other in &deepest {
                         let tokens = graph.tokens(other);
                         let is_inside =
                             |&token: &u32| token == goal.root || awake.has_token.contains(&token);
@@ -157,7 +159,7 @@ impl Optimum {
         }
     }
 
-    /// If it fails, it wakes the markets that may help.
+    /// Solves the awake markets. If that fails, wakes the markets that may help and returns false.
     fn solve_awake(
         &mut self,
         graph: &Graph,

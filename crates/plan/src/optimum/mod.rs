@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use walras_core::Solver;
 
 use self::watches::Watches;
-use crate::depths::{Depths, Links};
+use crate::depths::{Depths, Markets};
 use crate::error::PlanError;
 use crate::flow::Flow;
 use crate::goal::Goal;
@@ -17,6 +17,7 @@ use crate::memory::Memory;
 use crate::report::SolverReport;
 use crate::subproblem::Subproblem;
 
+/// The most live markets for which [`Optimum::is_small`] holds.
 const SMALL: usize = 48;
 
 const NOT_LIVE: u32 = u32::MAX;
@@ -133,7 +134,8 @@ impl Optimum {
         self.prices.get(token as usize).copied().unwrap_or(0.0)
     }
 
-    /// The prices of all tokens. Those behind the live markets are the ones at which their markets rest.
+    /// The prices of all tokens. A token on the way to a dead end gets the price at which its
+    /// market does not trade.
     pub(crate) fn all_prices(&self, graph: &Graph) -> Vec<f64> {
         let mut prices = self.prices.clone();
         prices.resize(graph.network.tokens(), 0.0);
@@ -204,7 +206,8 @@ impl Optimum {
         places.map(|(place, &gain)| (self.live[place].market, gain))
     }
 
-    /// What each live market's trade gains at the prices as they are now. Its best gains no less.
+    /// What each live market's stored trade gains at the current prices. Its best trade at those
+    /// prices gains at least as much.
     pub(crate) fn current_gains(&self) -> impl Iterator<Item = (u32, f64)> {
         let places = self.gains.iter().enumerate().filter(|&(_, &gain)| gain != 0.0);
         places.map(|(place, _)| (self.live[place].market, self.value_of(&self.live[place])))
@@ -214,10 +217,10 @@ impl Optimum {
         self.live(market).map_or(0.0, |live| self.value_of(live))
     }
 
-    /// A token's live markets, or for a hub the `most` deepest with the root and without it.
-    pub(crate) fn links(&mut self, graph: &Graph, token: u32, most: usize) -> Links {
+    /// As [`Depths::deepest`], among the markets that are live in this optimum.
+    pub(crate) fn deepest(&mut self, graph: &Graph, token: u32, most: usize) -> Markets {
         let places = &self.places;
-        self.depths.links(graph, token, most, |market| {
+        self.depths.deepest(graph, token, most, |market| {
             places.get(market as usize).is_some_and(|&place| place != NOT_LIVE)
         })
     }

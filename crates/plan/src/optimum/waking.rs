@@ -9,7 +9,7 @@ use crate::graph::Graph;
 /// The share of the gap that one sleeping market may take.
 pub(super) const ALLOWANCE: f64 = 1e-4;
 
-/// A price that rises by this factor in a failed solve is what it failed on.
+/// A token whose price rises by this factor in a failed solve is the cause of the failure.
 const RUNAWAY: f64 = 1e3;
 
 /// The markets that are solved anew, and their tokens.
@@ -57,8 +57,8 @@ impl Optimum {
         }
     }
 
-    /// Wakes more markets after a solve that failed at these prices. Sleeping markets may spend more
-    /// of a token than those awake can supply, and its price then rises without end.
+    /// Wakes more markets after a solve that failed at these prices. Sleeping markets may spend
+    /// more of a token than those awake can supply, and its price then rises without end.
     pub(super) fn reinforce(
         &mut self,
         graph: &Graph,
@@ -74,7 +74,7 @@ impl Optimum {
         }
         if awake.markets.len() == awake.opened {
             for token in awake.tokens.clone() {
-                self.links(graph, token, usize::MAX)
+                self.deepest(graph, token, usize::MAX)
                     .into_iter()
                     .for_each(|market| awake.wake(market));
             }

@@ -1,8 +1,9 @@
 //! Bounds on what is lost by keeping a market's trade while the prices move.
 //!
-//! A trade's *regret* is what the best trade gains beyond it. It is convex in the prices and zero at
-//! those where the trade was found, so near them it lies under a chord. A watch holds that chord,
-//! and one pass over the watches bounds the regret of the whole market without touching a pool.
+//! A trade's *regret* is what the best trade gains beyond it. It is convex in the prices and zero
+//! at those where the trade was found, so near them it lies under a chord. A watch holds that
+//! chord, and one pass over the watches bounds the regret of the whole market without touching a
+//! pool.
 
 use smallvec::SmallVec;
 use walras_core::Market;

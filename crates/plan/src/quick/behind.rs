@@ -23,7 +23,8 @@ const MOST_REMOVALS: usize = 8;
 /// A pool that carries less than this share of the new gap's flow is no part of that gap.
 pub(crate) const BYSTANDER: f64 = 0.05;
 
-/// A gap counts as having stood only if it paid this many times its typical gas, which is not exact.
+/// A gap counts as having stood only if it paid this many times its typical gas, which is not
+/// exact.
 const DOUBT: f64 = 1.15;
 
 /// The gas whose cost rounding may take before it is looked into.
@@ -55,7 +56,8 @@ pub(crate) fn behind(
     } else {
         Found::default()
     };
-    let bounds = request.bounds.then(|| of_region(task, &descent.region, &descent.selection.roots));
+    let bounds =
+        request.bounds.then(|| of_region(task, &descent.region, &descent.selection.sqrt_prices));
     Some((found, bounds))
 }
 
@@ -83,8 +85,9 @@ fn moved_links<'a>(
     Some(moved)
 }
 
-/// Takes out the swaps that close a gap which stood before, and has nothing to do with the change. False
-/// if all that is left stood before too, and the change has not widened it by more than its gas.
+/// Takes out the swaps that close a gap which stood before the change and is unrelated to it.
+/// Returns false if the remaining gap stood before too, and the change has not widened it by more
+/// than its gas.
 fn leave_standing_gaps(descent: &mut Descent, terms: Terms) -> bool {
     let transaction = terms.price * descent.region.request.gas_model.transaction() as f64;
     for removals in 0.. {

@@ -1,8 +1,9 @@
 //! A proven bound on the net of every plan.
 //!
-//! At any prices, a plan's gross profit is at most the sum of what its markets could gain, and each of
-//! them takes some gas. So no plan nets more than the markets that gain more than their least gas do, less
-//! that gas. Any prices give a true bound, and each token's is moved to where it makes the bound least.
+//! At any prices, a plan's gross profit is at most the sum of what its markets could gain, and each
+//! of them takes some gas. So no plan nets more than the sum of gain less gas, over the markets for
+//! which that is positive. Any prices give a true bound, and each token's is moved to where it
+//! makes the bound least.
 
 use alloy_primitives::map::HashSet;
 use smallvec::SmallVec;
@@ -55,12 +56,12 @@ pub(crate) fn of_market(task: Task, links: &Links, optimum: &Optimum) -> f64 {
     let tokens = hot.iter().flat_map(|&(market, ..)| graph.tokens(market)).copied();
     let movable: Vec<_> =
         tokens.filter(is_free).filter_map(|token| region.take_all(token)).collect();
-    let mut roots: Vec<_> =
+    let mut sqrt_prices: Vec<_> =
         region.tokens.iter().map(|token| optimum.price(token.number).sqrt()).collect();
-    lower(&region, &movable, &mut roots, price);
+    lower(&region, &movable, &mut sqrt_prices, price);
 
     let moved_price = |token| match region.find(token) {
-        Some(own) => roots[own as usize].powi(2),
+        Some(own) => sqrt_prices[own as usize].powi(2),
         None => optimum.price(token),
     };
     let mut seen = HashSet::<u32>::default();
@@ -76,19 +77,20 @@ pub(crate) fn of_market(task: Task, links: &Links, optimum: &Optimum) -> f64 {
     finish(task, optimum.report.upper_bound, rest + charged + change.min(0.0))
 }
 
-/// The bounds for the pools and tokens of a region, from the roots of the prices of some of its tokens.
+/// The bounds for the pools and tokens of a region, from the square roots of the prices of some of
+/// its tokens.
 pub(super) fn of_region(task: Task, region: &Region, known: &[f64]) -> Bounds {
-    let mut roots = known.to_vec();
-    roots.resize(region.tokens.len(), 0.0);
+    let mut sqrt_prices = known.to_vec();
+    sqrt_prices.resize(region.tokens.len(), 0.0);
     let movable: Vec<_> = (ROOT + 1..region.tokens.len() as u32).collect();
-    lower(region, &movable, &mut roots, task.gas_price());
+    lower(region, &movable, &mut sqrt_prices, task.gas_price());
 
     let mut seen = HashSet::<u32>::default();
     let mut gains = Vec::with_capacity(region.edges.len());
     for arc in (0..region.arcs.len() as u32).step_by(2) {
         let (link, ends) = (region.link(arc), [region.arc(arc).from, region.arc(arc).to]);
         let floor = task.request.gas_model.floor(link.protocol) as f64;
-        let price = |own: u32| roots[own as usize].powi(2);
+        let price = |own: u32| sqrt_prices[own as usize].powi(2);
         if !link.is_shared && !region.venue(arc).is_some_and(|(venue, _)| venue.is_generous()) {
             gains.push((link.market, gain(&link.model, ends.map(price).into_iter()), floor));
         } else if let Some((pool, _)) = region.pool(arc).filter(|_| seen.insert(link.market)) {
@@ -103,7 +105,8 @@ pub(super) fn of_region(task: Task, region: &Region, known: &[f64]) -> Bounds {
     Bounds { gross, net: finish(task, gross, charge(task, &mut gains).1) }
 }
 
-/// What a market's best trade gains. A token with no price is joined to nothing of value, and nor are the others.
+/// What a market's best trade gains. If only some of its tokens have a price, all that it holds of
+/// those is counted, which keeps the bound valid.
 fn gain(model: &AnyMarket, prices: impl Iterator<Item = f64>) -> f64 {
     let prices: SmallVec<[f64; 8]> = prices.collect();
     let mut trade = SmallVec::<[f64; 8]>::from_elem(0.0, prices.len());
@@ -125,8 +128,9 @@ fn most_out(model: &AnyMarket, asset: usize) -> f64 {
     trade[asset]
 }
 
-/// Given markets with their gains and their least gas, what gas is worth under the cap, and the most
-/// that they net. The last market to fit counts in part. Only those that fit and pay are kept.
+/// Solves a fractional knapsack over markets, each given with its gain and its least gas. Returns
+/// what gas is worth under the cap, and the most that the markets net. Only those that fit and pay
+/// are kept.
 fn charge(task: Task, markets: &mut Vec<(u32, f64, f64)>) -> (f64, f64) {
     let (price, mut room) = (task.gas_price(), task.request.gas_cap as f64);
     markets.retain(|&(_, gain, gas)| gain > price * gas);
@@ -153,44 +157,47 @@ fn finish(task: Task, gross: f64, net: f64) -> f64 {
     if net.is_nan() { gross } else { net.clamp(0.0, gross.max(0.0)) }
 }
 
-/// Moves each of these tokens' prices to where its markets net least, if they are constant products. A
-/// token whose root is 0 gets its first price from those of its neighbours that have one.
-fn lower(region: &Region, movable: &[u32], roots: &mut [f64], price: f64) {
+/// Moves each of these tokens' prices to where its markets net least, if they are constant
+/// products. A token whose `sqrt_price` is 0 gets its first price from those of its neighbours that
+/// have one.
+fn lower(region: &Region, movable: &[u32], sqrt_prices: &mut [f64], price: f64) {
     let model = &region.request.gas_model;
     let toll = (price * model.least_floor() as f64 / model.least() as f64).sqrt();
-    // For each arc: the root of the price from which it pays its gas, that from which it trades at all,
-    // and its depth. Arcs that buy the token come first, and count prices downward.
+    // For each arc: the square root of the price from which it pays its gas, that from which it
+    // trades at all, and its depth. Arcs that buy the token come first, and count prices downward.
     let mut sides = [Vec::<[f64; 3]>::new(), Vec::new()];
     for &token in (0..SWEEPS).flat_map(|_| movable) {
         sides.iter_mut().for_each(Vec::clear);
-        for (number, sale) in region.leaving(token).filter(|(_, arc)| roots[arc.to as usize] > 0.0)
+        for (number, sale) in
+            region.leaving(token).filter(|(_, arc)| sqrt_prices[arc.to as usize] > 0.0)
         {
-            let (other, purchase) = (roots[sale.to as usize], region.arc(number ^ 1));
+            let (other, purchase) = (sqrt_prices[sale.to as usize], region.arc(number ^ 1));
             let [sold, bought] =
                 [number, number ^ 1].map(|arc| region.link(arc).envelopes[arc as usize % 2]);
-            if sold.root > 0.0 {
+            if sold.sqrt_rate > 0.0 {
                 sides[0].push([
-                    sold.root * other - toll * sale.toll,
-                    sold.root * other,
+                    sold.sqrt_rate * other - toll * sale.toll,
+                    sold.sqrt_rate * other,
                     1.0 / sold.slope,
                 ]);
             }
-            if bought.root > 0.0 {
-                let depth = bought.root * bought.root / bought.slope;
+            if bought.sqrt_rate > 0.0 {
+                let depth = bought.sqrt_rate * bought.sqrt_rate / bought.slope;
                 sides[1].push([
-                    (other + toll * purchase.toll) / bought.root,
-                    other / bought.root,
+                    (other + toll * purchase.toll) / bought.sqrt_rate,
+                    other / bought.sqrt_rate,
                     depth,
                 ]);
             }
         }
         let bid = sides[0].iter().map(|side| side[0]).fold(0.0, f64::max);
         let ask = sides[1].iter().map(|side| side[0]).fold(f64::INFINITY, f64::min);
-        let root = &mut roots[token as usize];
+        let sqrt_price = &mut sqrt_prices[token as usize];
         if bid <= ask {
             let deepest = sides.iter().flatten().max_by(|a, b| a[2].total_cmp(&b[2]));
-            *root = if *root > 0.0 { *root } else { deepest.map_or(0.0, |side| side[1]) };
-            *root = root.clamp(bid, ask);
+            *sqrt_price =
+                if *sqrt_price > 0.0 { *sqrt_price } else { deepest.map_or(0.0, |side| side[1]) };
+            *sqrt_price = sqrt_price.clamp(bid, ask);
             continue;
         }
         sides[0].retain(|side| side[0] > ask);
@@ -215,6 +222,6 @@ fn lower(region: &Region, movable: &[u32], roots: &mut [f64], price: f64) {
                 .map(|[start, edge, depth]| depth * ((at - edge).powi(2) - (start - edge).powi(2)))
                 .sum()
         };
-        *root = if net(ends[0]) < net(ends[1]) { ends[0] } else { ends[1] };
+        *sqrt_price = if net(ends[0]) < net(ends[1]) { ends[0] } else { ends[1] };
     }
 }

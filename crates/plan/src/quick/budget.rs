@@ -1,7 +1,7 @@
 //! Keeps a selection's gas within a budget.
 //!
-//! Where the budget binds, gas is worth more than it costs. The search runs at the price at which the
-//! selection just fills the budget, and then mends what is over or left.
+//! Where the budget binds, gas is worth more than it costs. The search runs at the price at which
+//! the selection just fills the budget, and then mends what is over or left.
 
 use super::descent::{Descent, Look, MAX_ROUNDS, Terms};
 use super::drops::{drops, limits};
@@ -17,11 +17,13 @@ const LEAP: f64 = 2.0;
 /// A path takes the place of the weakest swaps if it earns this many times as much for its gas.
 const EXCHANGE: f64 = 1.05;
 
-/// The weak swaps use this share of the budget. One that earns under the next share of what the best of them does is an outlier.
+/// The *weak* swaps are those that earn least for their gas, up to this share of the budget.
 const WEAK: f64 = 0.05;
+/// A swap that earns less than this share of what the best weak swap earns is an outlier.
 const OUTLIER: f64 = 0.8;
 
-/// Room for a few more swaps can be used again, but to save far more gas than needed is worth nothing.
+/// Room for a few more swaps can be used again, but to save far more gas than needed is worth
+/// nothing.
 const REUSABLE_GAS: f64 = 500_000.0;
 
 impl Descent<'_> {
@@ -50,11 +52,12 @@ impl Descent<'_> {
         self.refit(terms);
     }
 
-    /// Mends a selection that once filled the budget: it takes what now earns more for its gas than the
-    /// weakest swaps do, and gives those up.
+    /// Mends a selection that once filled the budget: it takes what now earns more for its gas than
+    /// the weakest swaps do, and gives those up.
     pub(super) fn exchange(&mut self, terms: Terms) {
         let [weakest, weak] = [1.0, WEAK * terms.budget].map(|gas| self.clearing_price(-gas, 0.0));
-        // A change can leave one swap far weaker than all others, and far too much would beat that.
+        // A block can leave one swap far weaker than all others. Measured against that outlier, far
+        // too many paths would seem worth adding.
         let worth = weakest.max(OUTLIER * weak).max(terms.price);
         self.descend(Terms { price: EXCHANGE * worth, budget: f64::INFINITY }, &Look::ALL[1..]);
         self.refit(terms);
@@ -99,8 +102,8 @@ impl Descent<'_> {
         self.clear();
     }
 
-    /// About the price of gas at which the selection would grow by `room`, or shrink if that is negative.
-    /// To grow, the moves in hand must be those of a look everywhere.
+    /// About the price of gas at which the selection would grow by `room`, or shrink if that is
+    /// negative. To grow, `self.moves` must come from `Look::Everywhere`.
     fn clearing_price(&mut self, room: f64, worth: f64) -> f64 {
         if room < 0.0 {
             self.moves.clear();

@@ -1,9 +1,10 @@
 //! The linear system of a set of swaps, which is that of an electrical circuit.
 //!
-//! A token is a node, the root is the ground, and a swap is a conductance. A node's voltage is the
-//! relative change in the root of its token's price, and its current is the value that it has in
-//! surplus. Nodes are eliminated in the order of their numbers, each into a mesh among its neighbours.
-//! That only adds positive numbers, so depths that differ by many orders of magnitude lose no digits.
+//! A token is a node, the profit token is the ground, and a swap is a conductance. A node's voltage
+//! is the relative change in the square root of its token's price, and its current is the value
+//! that it has in surplus. Nodes are eliminated in the order of their numbers, each into a mesh
+//! among its neighbours. That only adds positive numbers, so depths that differ by many orders of
+//! magnitude lose no digits.
 
 use smallvec::SmallVec;
 
@@ -78,10 +79,11 @@ impl Circuit {
         (node.first, node.parent) = (self.wires.len() as u32 - 1, node.parent.min(to));
     }
 
-    /// Finds the voltages at which no node has a surplus. Gives what the dual falls by on the way there.
+    /// Finds the voltages at which no node has a surplus. Gives what the dual falls by on the way
+    /// there.
     ///
-    /// A surplus also counts as a conductance to the ground, which makes the step exact for constant
-    /// products. A shortfall counts as a negative one, unless that would leave too little.
+    /// A surplus also counts as a conductance to the ground, which makes the step exact for
+    /// constant products. A shortfall counts as a negative one, unless that would leave too little.
     pub(super) fn solve(&mut self) -> f64 {
         let mut fall = 0.0;
         for at in 0..self.nodes.len() {

@@ -5,11 +5,12 @@ use super::exact::exact;
 use crate::search::Found;
 use crate::task::{Candidate, Task};
 
-/// How often a selection that fits is made exact, with more budget or without a market that rounding spoils.
+/// How often a selection that fits is made exact, with more budget or without a market that
+/// rounding spoils.
 const MAX_TRIES: usize = 8;
 
-/// The share of the budget that is held back. It triples each time that a plan is over the cap, so that
-/// one soon fits.
+/// The share of the budget that is held back. It triples each time that a plan is over the cap, so
+/// that one soon fits.
 const CAUTION: f64 = 1e-4;
 
 /// A selection that uses this share of its budget may be held back by the cap.
@@ -18,13 +19,14 @@ const FULL: f64 = 0.7;
 /// A plan whose gas limit is within this share of the cap has about the right budget.
 const NEAR: f64 = 0.03;
 
-/// Where time counts, a plan may lose this share of its value to rounding before that is looked into.
+/// Where speed matters, a plan may lose this share of its value to rounding.
 pub(super) const ROUNDING: f64 = 2e-5;
 
 /// A selection within this share of the bound is not polished.
 const PROVEN: f64 = 1e-5;
 
-/// A selection that loses this share of its net to rounding is tried again without the market at fault.
+/// A selection that loses this share of its net to rounding is tried again without the market at
+/// fault.
 const MUCH: f64 = 2e-2;
 
 /// The gas that the swaps of one transaction may use, and its price.
@@ -33,7 +35,8 @@ pub(super) fn terms(task: Task) -> Terms {
     Terms { price: task.gas_price(), budget: budget as f64 }
 }
 
-/// Polishes a selection, unless its budget has yet to be found. Nothing nets more than `bound`.
+/// Runs the local search, and polishes its result unless the gas cap may bind: the budget is then
+/// not known yet. `worth` is a guess at what gas is worth, and no plan nets more than `bound`.
 pub(super) fn improve(task: Task, descent: &mut Descent, worth: f64, bound: f64) {
     let terms = terms(task);
     descent.fit(terms, worth);
@@ -43,7 +46,8 @@ pub(super) fn improve(task: Task, descent: &mut Descent, worth: f64, bound: f64)
     }
 }
 
-/// `tolerance` is what rounding may take before it is looked into.
+/// Makes the selection exact, and corrects the budget in `terms` until the plan fits under the gas
+/// cap. A loss to rounding of up to `tolerance` is accepted.
 pub(super) fn conclude(
     task: Task,
     descent: &mut Descent,

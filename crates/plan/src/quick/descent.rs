@@ -11,7 +11,8 @@ use super::selection::Selection;
 /// A descent ends long before this, unless rounding makes it circle.
 pub(super) const MAX_ROUNDS: usize = 400;
 
-/// The usual length of an augmenting path. Longer ones are looked for to start a selection, and last.
+/// The usual length of an augmenting path. Longer ones are looked for to start a selection, and
+/// last.
 const USUAL: usize = 3;
 
 /// A path that earns this share of its gas may still pay, by making another swap needless or by
@@ -33,7 +34,8 @@ pub(super) struct Descent<'a> {
     pub(super) clock: Solver,
     /// A gain below this is not worth a solve.
     pub(super) dust: f64,
-    /// Legs solved and arcs scanned so far. It stands in for time, which would differ between machines.
+    /// Legs solved and arcs scanned so far. It stands in for time, which would differ between
+    /// machines.
     pub(super) work: usize,
     pub(super) is_polished: bool,
     /// A move that is not to be undone.
@@ -42,7 +44,8 @@ pub(super) struct Descent<'a> {
     pub(super) barred: Vec<Key>,
     /// The moves that the last look found.
     pub(super) moves: Vec<Move>,
-    /// The cycles that could have started the selection, best first, each with the most that it nets.
+    /// The cycles that could have started the selection, best first, each with the most that it
+    /// nets.
     pub(super) starts: Vec<(f64, Path)>,
     /// The selection as the last moves tried would leave it.
     pub(super) trial: Selection,
@@ -54,19 +57,24 @@ pub(super) struct Descent<'a> {
 /// Where to look for moves.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Look {
+    /// Swaps that do not pay their gas.
     Drops,
+    /// Paths of one or two swaps.
     ShortPaths,
+    /// Ways to carry the same flow for less gas.
     Savings,
-    /// This also finds paths that earn only a share of their gas.
+    /// Paths over a grown region, including those that earn only a share of their gas.
     Everywhere,
-    /// This and the next add to what the look everywhere found.
+    /// Cycles that cross the selection or avoid it. This look and the next keep the moves that
+    /// `Everywhere` found.
     Remote,
-    /// In a whole market, where the gap along a long path may have stood for want of a searcher.
+    /// Paths of four or five swaps. Only the search of a whole market looks for them, since other
+    /// searchers may have left such a gap standing.
     LongPaths,
 }
 
 impl Look {
-    /// Those of every descent, the cheapest first.
+    /// The looks of every descent, the cheapest first.
     pub(super) const ALL: &[Self] =
         &[Self::Drops, Self::ShortPaths, Self::Savings, Self::Everywhere, Self::Remote];
 }
@@ -93,7 +101,8 @@ impl<'a> Descent<'a> {
         }
     }
 
-    /// Makes moves for as long as one pays. The first is made even out of time, so that there is a plan.
+    /// Makes moves for as long as one pays. The first is made even out of time, so that there is a
+    /// plan.
     pub(super) fn descend(&mut self, terms: Terms, looks: &[Look]) {
         for _ in 0..MAX_ROUNDS {
             if !self.step(terms, looks) || self.clock.is_out_of_time() {
@@ -113,7 +122,7 @@ impl<'a> Descent<'a> {
     /// Goes on as if these arcs' edges were not there.
     pub(super) fn close(&mut self, arcs: &[u32], terms: Terms) {
         arcs.iter().for_each(|&arc| self.region.close(arc));
-        self.selection.legs.retain(|leg| self.region.arc(leg.arc).envelope.root > 0.0);
+        self.selection.legs.retain(|leg| self.region.arc(leg.arc).envelope.sqrt_rate > 0.0);
         self.starts.clear();
         if !self.selection.solve(&self.region, self.dust) {
             self.clear();
@@ -147,7 +156,7 @@ impl<'a> Descent<'a> {
                 let cost = price * region.request.gas_model.least() as f64;
                 selection
                     .tokens()
-                    .for_each(|token| region.follow(token, selection.root(token), cost));
+                    .for_each(|token| region.follow(token, selection.sqrt_price(token), cost));
             }
             Look::LongPaths if is_empty || region.needs_seed => return,
             Look::Remote | Look::LongPaths => {}

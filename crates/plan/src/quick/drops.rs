@@ -36,7 +36,7 @@ fn chains(region: &Region, selection: &Selection) -> impl Iterator<Item = Chain>
         let (mut gain, mut gas, mut resistance, mut last) = (0.0, 0.0, 0.0, first);
         for leg in std::iter::successors(Some(first), |leg| onward(region.arc(leg.arc).to)) {
             gain += leg.gain
-                - rounding(leg.amounts[1], leg.gain, selection.root(region.arc(leg.arc).to));
+                - rounding(leg.amounts[1], leg.gain, selection.sqrt_price(region.arc(leg.arc).to));
             (gas, resistance, last) = (gas + leg.gas, resistance + 1.0 / leg.conductance, leg);
         }
         let tokens = [region.arc(first.arc).from, region.arc(last.arc).to];
@@ -52,7 +52,7 @@ pub(super) fn drops(region: &Region, selection: &Selection, price: f64, moves: &
         count += 1;
         if gain < price * gas {
             // The chain is in parallel with the rest, which must then carry its flow.
-            let value = |side: usize| amounts[side] * selection.root(tokens[side]).powi(2);
+            let value = |side: usize| amounts[side] * selection.sqrt_price(tokens[side]).powi(2);
             let (currents, rest) =
                 ([value(0), -value(1)], selection.port(tokens).without(conductance));
             let (loss, ends) =
@@ -66,7 +66,8 @@ pub(super) fn drops(region: &Region, selection: &Selection, price: f64, moves: &
     }
 }
 
-/// For each swap, and each two in a chain, the single swaps that may carry that flow for less gas, and net more.
+/// For each swap, and each two in a chain, the single swaps that may carry that flow for less gas,
+/// and net more.
 pub(super) fn shortcuts(region: &Region, selection: &Selection, price: f64, moves: &mut Vec<Move>) {
     let cheapest = region.request.gas_model.least() as f64;
     let spans = selection.legs.iter().flat_map(|first| {
@@ -77,20 +78,21 @@ pub(super) fn shortcuts(region: &Region, selection: &Selection, price: f64, move
     for (first, last, gas) in spans.filter(|(first, last, _)| !first.is_joint && !last.is_joint) {
         let tokens = [region.arc(first.arc).from, region.arc(last.arc).to];
         let amounts = [first.amounts[0], last.amounts[1]];
-        // The root has the most arcs by far.
+        // The profit token has the most arcs by far.
         let is_reversed = tokens[0] == ROOT;
         let [near, far] = if is_reversed { [tokens[1], tokens[0]] } else { tokens };
         let direct =
             region.leaving(near).filter(|(_, arc)| arc.to == far).take_while(|_| near != far);
         for number in direct.map(|(number, _)| number ^ u32::from(is_reversed)) {
-            let Arc { envelope: Envelope { root, slope }, gas: own, .. } = *region.arc(number);
-            let ratio = (1.0 + slope * amounts[0]) / root;
+            let Arc { envelope: Envelope { sqrt_rate, slope }, gas: own, .. } = *region.arc(number);
+            let ratio = (1.0 + slope * amounts[0]) / sqrt_rate;
             let pays = |taken: f64, own: f64| {
-                let gain = (taken - amounts[1]) * selection.root(tokens[1]).powi(2);
+                let gain = (taken - amounts[1]) * selection.sqrt_price(tokens[1]).powi(2);
                 (own < gas && gain > price * (own - gas)).then_some((gain, own - gas))
             };
             let is_used = |leg: &Leg| region.link(leg.arc).market == region.link(number).market;
-            if pays(root * amounts[0] / ratio, own).is_none() || selection.legs.iter().any(is_used)
+            if pays(sqrt_rate * amounts[0] / ratio, own).is_none()
+                || selection.legs.iter().any(is_used)
             {
                 continue;
             }
@@ -108,8 +110,9 @@ pub(super) fn shortcuts(region: &Region, selection: &Selection, price: f64, move
     }
 }
 
-/// For each two swaps in a chain, the best two others that would carry that flow through another of the
-/// selection's tokens, if they may give more. Neither of those is an augmenting path that gains.
+/// For each two swaps in a chain, the best two others that would carry that flow through another of
+/// the selection's tokens, if they may give more. Neither of those is an augmenting path that
+/// gains.
 pub(super) fn detours(region: &Region, selection: &Selection, moves: &mut Vec<Move>) {
     for first in &selection.legs {
         let Some(last) = onward(selection, region.arc(first.arc).to) else { continue };
@@ -117,22 +120,24 @@ pub(super) fn detours(region: &Region, selection: &Selection, moves: &mut Vec<Mo
         let is_reversed = tokens[0] == ROOT;
         let [near, far] = if is_reversed { [tokens[1], tokens[0]] } else { tokens };
         let is_other = |token: u32| {
-            ![ROOT, far, region.arc(first.arc).to].contains(&token) && selection.root(token) > 0.0
+            ![ROOT, far, region.arc(first.arc).to].contains(&token)
+                && selection.sqrt_price(token) > 0.0
         };
         let mut best = (last.amounts[1], None);
         for (one, arc) in region.leaving(near).filter(|(_, arc)| near != far && is_other(arc.to)) {
             for (two, _) in region.leaving(arc.to).filter(|(_, next)| next.to == far) {
                 let arcs = if is_reversed { [two ^ 1, one ^ 1] } else { [one, two] };
-                let Envelope { root, slope } =
+                let Envelope { sqrt_rate, slope } =
                     chain(region.arc(arcs[0]).envelope, region.arc(arcs[1]).envelope);
-                let taken = root * root * first.amounts[0] / (1.0 + slope * first.amounts[0]);
+                let taken =
+                    sqrt_rate * sqrt_rate * first.amounts[0] / (1.0 + slope * first.amounts[0]);
                 let is_plain = arcs.iter().all(|&arc| !region.link(arc).is_shared);
                 best = if taken > best.0 && is_plain { (taken, Some(arcs)) } else { best };
             }
         }
         moves.extend(best.1.map(|arcs| Move {
             action: Action::Add(arcs.into_iter().fold(Path::default(), Path::then)),
-            gain: (best.0 - last.amounts[1]) * selection.root(tokens[1]).powi(2),
+            gain: (best.0 - last.amounts[1]) * selection.sqrt_price(tokens[1]).powi(2),
             gas: 0.0,
             ends: ends(tokens, [0.0; 2], [0.0; 2]),
         }));
@@ -152,8 +157,8 @@ fn parts(region: &Region, selection: &Selection, price: f64, moves: &mut Vec<Mov
     }
 }
 
-/// For each swap that crosses ticks or is cut short, the place to stop that nets most at `price`, if
-/// that is another. Each tick costs gas that the convex problem does not see, and so does each
+/// For each swap that crosses ticks or is cut short, the place to stop that nets most at `price`,
+/// if that is another. Each tick costs gas that the convex problem does not see, and so does each
 /// further swap with a pool that takes only so much at once.
 pub(super) fn limits(region: &Region, selection: &Selection, price: f64, moves: &mut Vec<Move>) {
     let has_steps = |leg: &&Leg| !leg.is_joint && (leg.is_at_limit || leg.effort.steps() > 0);
@@ -162,7 +167,7 @@ pub(super) fn limits(region: &Region, selection: &Selection, price: f64, moves: 
             continue;
         };
         let tokens = [arc.from, arc.to];
-        let prices = tokens.map(|token| selection.root(token).powi(2));
+        let prices = tokens.map(|token| selection.sqrt_price(token).powi(2));
         let rest = selection.port(tokens).without(leg.conductance);
         let steps = leg.effort.steps();
         let mut best = None::<Move>;

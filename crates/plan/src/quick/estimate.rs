@@ -8,7 +8,8 @@ use super::moves::{Action, LONGEST, Move, Path, ends};
 use super::region::Region;
 use super::selection::{Selection, rounding};
 
-/// How often a path is sized, each time on constant products that are fitted to its pools at the last size.
+/// How often a path is sized, each time on constant products that are fitted to its pools at the
+/// last size.
 const FITS: usize = 4;
 
 /// A fit is done once it changes the gain by less than this share.
@@ -18,16 +19,16 @@ const SETTLED: f64 = 0.02;
 #[derive(Clone, Copy)]
 pub(super) struct Span {
     pub(super) tokens: [u32; 2],
-    /// The roots of their prices, and how those answer a flow.
-    pub(super) roots: [f64; 2],
+    /// The square roots of their prices, and how those answer a flow.
+    pub(super) sqrt_prices: [f64; 2],
     pub(super) port: Port,
 }
 
 /// Swaps one after another.
 #[inline]
 pub(super) fn chain(first: Envelope, next: Envelope) -> Envelope {
-    let slope = first.slope + first.root * first.root * next.slope;
-    Envelope { root: first.root * next.root, slope }
+    let slope = first.slope + first.sqrt_rate * first.sqrt_rate * next.slope;
+    Envelope { sqrt_rate: first.sqrt_rate * next.sqrt_rate, slope }
 }
 
 /// The move that adds a path, if its first swaps may pay for their gas at `price`.
@@ -55,14 +56,14 @@ pub(super) fn estimate(
             && let Some(dilution) = dilution(region, selection, arc)?
         {
             (dilutions[at], gas) = (dilution, gas - saving(region, arc));
-            curves[at].root *= dilution;
+            curves[at].sqrt_rate *= dilution;
         }
     }
 
     let (mut fit, mut paid) = (0, [0.0; LONGEST]);
     loop {
         let whole = curves[1..length].iter().copied().fold(curves[0], chain);
-        let direction = [-span.roots[0], whole.root * span.roots[1]];
+        let direction = [-span.sqrt_prices[0], whole.sqrt_rate * span.sqrt_prices[1]];
         let (excess, give) = (direction[0] + direction[1], span.port.cost(direction));
         let flow = excess / (whole.slope + give);
         let mut gain = excess * flow;
@@ -72,16 +73,19 @@ pub(super) fn estimate(
         }
         let currents = direction.map(|share| share * flow);
         let voltages = span.port.voltages(currents);
-        let first = span.roots[0] * (1.0 - voltages[0]);
-        let (mut root, mut amount, mut bound) = (first, flow / first, give * flow * flow);
+        let first = span.sqrt_prices[0] * (1.0 - voltages[0]);
+        let (mut sqrt_price, mut amount, mut bound) = (first, flow / first, give * flow * flow);
         let mut lost = 0.0;
         for at in 0..length {
             let (arc, curve) = (path.arcs()[at], &mut curves[at]);
-            let ratio = (1.0 + curve.slope * amount) / curve.root;
-            (paid[at], path.roots[at]) = (amount, root * ratio);
-            amount *= curve.root / ratio;
-            lost +=
-                rounding(amount, (amount * ratio * ratio - paid[at]) * root * root, root * ratio);
+            let ratio = (1.0 + curve.slope * amount) / curve.sqrt_rate;
+            (paid[at], path.sqrt_prices[at]) = (amount, sqrt_price * ratio);
+            amount *= curve.sqrt_rate / ratio;
+            lost += rounding(
+                amount,
+                (amount * ratio * ratio - paid[at]) * sqrt_price * sqrt_price,
+                sqrt_price * ratio,
+            );
             if !is_exact {
                 // The constant product that makes the pool's own best swap at these prices.
                 let best = region.respond(arc, ratio * dilutions[at]);
@@ -89,22 +93,24 @@ pub(super) fn estimate(
                 let own = taken * ratio * ratio - best.paid;
                 if own > 0.0 && best.paid > 0.0 {
                     *curve = Envelope {
-                        root: taken * ratio / best.paid,
+                        sqrt_rate: taken * ratio / best.paid,
                         slope: own / (best.paid * best.paid),
                     };
-                    (bound, paid[at]) = (bound + own * root * root, best.paid);
+                    (bound, paid[at]) = (bound + own * sqrt_price * sqrt_price, best.paid);
                 }
             }
-            root *= ratio;
+            sqrt_price *= ratio;
         }
         fit += 1;
         if is_exact || fit == FITS || (bound - gain).abs() < SETTLED * gain {
             gain = if is_exact { gain } else { gain.min(bound) };
             gain -= lost;
-            let mut root = first;
+            let mut sqrt_price = first;
             for (at, &arc) in path.arcs().iter().enumerate().filter(|_| !is_exact) {
-                let effort = region.effort(arc, paid[at], path.roots[at] / root * dilutions[at]);
-                (gas, root) = (gas + region.gas(arc, effort) - region.arc(arc).gas, path.roots[at]);
+                let effort =
+                    region.effort(arc, paid[at], path.sqrt_prices[at] / sqrt_price * dilutions[at]);
+                (gas, sqrt_price) =
+                    (gas + region.gas(arc, effort) - region.arc(arc).gas, path.sqrt_prices[at]);
             }
             let ends = ends(span.tokens, currents, voltages);
             return Some(Move { action: Action::Add(path), gain, gas, ends });
@@ -112,8 +118,9 @@ pub(super) fn estimate(
     }
 }
 
-/// For an arc of a market with many tokens: `None` if the selection's swaps with that market rule it
-/// out, and else the factor by which they have changed the root of its rate, if there are any.
+/// For an arc of a market with many tokens: `None` if the selection's swaps with that market rule
+/// it out, and else the factor by which they have changed the square root of its rate, if there are
+/// any.
 fn dilution(region: &Region, selection: &Selection, arc: u32) -> Option<Option<f64>> {
     let (link, own) = (region.link(arc), region.arc(arc));
     let mut legs = selection.legs.iter().filter(|leg| region.link(leg.arc).market == link.market);

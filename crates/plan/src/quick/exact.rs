@@ -13,7 +13,8 @@ use crate::swap::Swap;
 use crate::task::Task;
 use crate::wallet::{Settled, Wallet};
 
-/// It takes one pass of quotes, unless that loses more than `tolerance` to rounding.
+/// Quotes the swaps in one pass. If that loses more than `tolerance` to rounding, settles them in
+/// full.
 pub(super) fn exact(task: Task, region: &Region, selection: &Selection, tolerance: f64) -> Rounded {
     let value = selection.value + selection.rounding;
     let quick = (tolerance > 0.0).then(|| in_one_pass(region, selection, tolerance)).flatten();
@@ -32,7 +33,8 @@ pub(super) fn exact(task: Task, region: &Region, selection: &Selection, toleranc
 
 /// `None` if a pool has several swaps, or rounding leaves a token short.
 ///
-/// Each token has one *exit*, a swap on its widest way to the root, which is paid all that is left of it.
+/// Each token has one *exit*, a swap on its widest way to the profit token, which is paid all that
+/// is left of it.
 fn in_one_pass(region: &Region, selection: &Selection, tolerance: f64) -> Option<Settled> {
     let legs = &selection.legs;
     if !selection.joints.is_empty() || legs.iter().any(|leg| leg.effort.repeats > 0) {
@@ -46,7 +48,7 @@ fn in_one_pass(region: &Region, selection: &Selection, tolerance: f64) -> Option
     let mut order: SmallVec<[(f64, usize); 16]> =
         (0..legs.len()).map(|leg| (width(leg), leg)).collect();
     order.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
-    // What is held of each token that leads to the root.
+    // What is held of each token that leads to the profit token.
     let mut held = SmallVec::<[(u32, I256); 8]>::from_elem((ROOT, I256::ZERO), 1);
     let mut places = vec![NONE; region.tokens.len()];
     places[ROOT as usize] = 0;
@@ -75,7 +77,7 @@ fn in_one_pass(region: &Region, selection: &Selection, tolerance: f64) -> Option
             amount = U256::try_from(held[from].1).ok()?.min(U256::from(most));
         }
         let (pool, positions) = region.pool(leg.arc)?;
-        if index >= exits && selection.root(arc.to).powi(2) > 0.01 * tolerance {
+        if index >= exits && selection.sqrt_price(arc.to).powi(2) > 0.01 * tolerance {
             // Input that buys only a fraction of a unit is better spent on the token's exit.
             amount = Quoter { pool, positions }.buy(amount, U256::MAX).paid;
         }
@@ -101,14 +103,14 @@ fn flows(region: &Region, selection: &Selection) -> Vec<Flow> {
             market: region.link(leg.arc).market,
             tokens: ends.map(number),
             amounts: leg.amounts,
-            prices: ends.map(|end| selection.root(end).powi(2)),
+            prices: ends.map(|end| selection.sqrt_price(end).powi(2)),
             limit: leg.limit.map_or(f64::INFINITY, |limit| limit.amounts[0]),
         });
     }
     for joint in &selection.joints {
         let pool = region.pool(selection.legs[joint.legs[0]].arc).map(|(pool, _)| pool);
         let tokens: Tokens = joint.tokens.iter().map(|&token| number(token)).collect();
-        let (trade, prices) = (&joint.trade, joint.prices(&selection.roots));
+        let (trade, prices) = (&joint.trade, joint.prices(&selection.sqrt_prices));
         Flow::split_as(region.graph, (joint.market, pool), &tokens, trade, &prices, |flow| {
             flows.push(flow)
         });

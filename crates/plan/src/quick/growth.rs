@@ -1,7 +1,8 @@
 //! How a region grows: from a few links, and then as the search moves prices.
 //!
-//! A link of depth `D` gains about `D·δ²` when the root of its token's price moves by `δ`. So a token's
-//! links are screened, deepest first, only for as long as that comes near the cost of a swap.
+//! A link of depth `D` gains about `D·δ²` when the square root of its token's price moves by `δ`.
+//! So a token's links are screened, deepest first, only for as long as that comes near the cost of
+//! a swap.
 
 use walras_core::market::Envelope;
 
@@ -9,32 +10,40 @@ use super::estimate::chain;
 use super::region::{Edge, ROOT, Region, Token};
 use crate::links::Link;
 
-/// A token in use takes in this many of its links to other tokens than the root, however little its price has moved.
+/// A token in use takes in this many of its links to other tokens than the profit token, however
+/// little its price has moved.
 const FIRST_LINKS: usize = 6;
-/// One transaction has room for far fewer swaps.
+/// The most links of a token that are screened. One transaction has room for far fewer swaps.
 const MOST_LINKS: usize = 4096;
 
-/// So many of a token's links may be better routes for its flow even while its price stays within the fees
-/// of its pools of the root. Shallower ones count only once it has left them.
+/// This many of a token's deepest links may be better routes even while its price stays within the
+/// fees of its pools with the profit token. Shallower links count only once the price has moved
+/// beyond those fees.
 const ROUTES: usize = 64;
 
-/// The share of a swap's cost that a link must be able to gain from a move, since it may have been near to
-/// paying before: in general, and behind a change, where gaps that stood before count for less.
+/// The share of a swap's cost that a link must be able to gain from a move in price. It is below 1
+/// because the link may have been near to paying before. `MARGIN_BEHIND` applies behind a change,
+/// where gaps that stood before count for less.
 const MARGIN: f64 = 0.06;
 const MARGIN_BEHIND: f64 = 0.25;
-/// So many links of a token that a change has moved are screened in any case, as a cycle bot would.
+/// This many links of a token that a change has moved are screened in any case, as a cycle bot
+/// would.
 const SURE_LINKS: usize = 512;
 
-/// The share of a swap's cost that a link must gain if its far end has further links, which may do better.
+/// The share of a swap's cost that a link must gain if its far end has further links, which may do
+/// better.
 const ONWARD: f64 = 0.25;
 
-/// A token takes in at most this many links to the root if it is only reached, and if it is in use.
+/// The most links to the profit token that a token takes in: if the region has only reached it, and
+/// if the selection trades it.
 const MOST_HOME: [usize; 2] = [24, 64];
-/// It also takes in this many others if they are deeper, or are all that it has, and so on from there.
+/// A token that is reached also takes in this many other links, if they are deeper than those or
+/// are all that it has. That is repeated from their far ends, `DETOUR_LENGTH` times in all.
 const MOST_DETOURS: usize = 4;
 const DETOUR_LENGTH: u32 = 2;
 
-/// A pool of the root that is this many times deeper than a changed one holds their token's price.
+/// A pool with the profit token that is this many times deeper than a changed one holds their
+/// token's price.
 const HOLDS: f64 = 30.0;
 
 impl<'a> Region<'a> {
@@ -46,7 +55,8 @@ impl<'a> Region<'a> {
         (ROOT + 1..self.tokens.len() as u32).for_each(|token| self.open(token));
     }
 
-    /// Starts from links that have changed, each by its number and as it would be. A swap costs `cost`.
+    /// Starts from links that have changed, each by its number and as it would be. A swap costs
+    /// `cost`.
     pub(super) fn seed_changes(&mut self, seeds: impl Iterator<Item = (u32, Edge<'a>)>, cost: f64) {
         for (number, edge) in seeds {
             if self.add(number, edge).is_some() {
@@ -55,19 +65,21 @@ impl<'a> Region<'a> {
         }
         (self.seeds, self.needs_seed) = (self.edges.len(), true);
         (ROOT + 1..self.tokens.len() as u32).for_each(|token| self.open(token));
-        // The price of a token that has moved against the root is known before any solve.
+        // The price of a token that has moved against the profit token is known before any solve.
         for seed in 0..self.seeds {
             let Some(arc) = self.arcs[2 * seed..][..2].iter().find(|arc| arc.to == ROOT) else {
                 continue;
             };
-            let (token, root) = (arc.from, arc.envelope.root);
+            let (token, sqrt_price) = (arc.from, arc.envelope.sqrt_rate);
             let [bid, ask] = self.at_rest(self.tokens[token as usize].number);
-            let root = if self.is_held(token, seed) { root.clamp(bid, ask) } else { root };
-            self.screen(token, root, SURE_LINKS, MARGIN * cost, cost);
+            let sqrt_price =
+                if self.is_held(token, seed) { sqrt_price.clamp(bid, ask) } else { sqrt_price };
+            self.screen(token, sqrt_price, SURE_LINKS, MARGIN * cost, cost);
         }
     }
 
-    /// Takes in all of a token's links, by the graph's number for it. Gives its own, unless that was done before.
+    /// Takes in all links of the token that has this number in the graph. Returns its number in the
+    /// region, or `None` if its links were taken in before.
     pub(super) fn take_all(&mut self, number: u32) -> Option<u32> {
         let (token, (home, away)) = (self.number(number), self.links.of_token(number));
         let opened = &mut self.tokens[token as usize].opened;
@@ -95,14 +107,16 @@ impl<'a> Region<'a> {
         }
     }
 
-    /// Takes in the further links that may pay once a token's price has this root, when a swap costs `cost`.
+    /// Takes in the further links that may pay once a token has this `sqrt_price`, when a swap
+    /// costs `cost`.
     #[inline]
-    pub(super) fn follow(&mut self, token: u32, root: f64, cost: f64) {
+    pub(super) fn follow(&mut self, token: u32, sqrt_price: f64, cost: f64) {
         let margin = if self.needs_seed { MARGIN_BEHIND } else { MARGIN };
-        self.screen(token, root, 0, margin * cost, cost);
+        self.screen(token, sqrt_price, 0, margin * cost, cost);
     }
 
-    /// Takes in the routes of the hubs next to a change that may beat their pools of the root.
+    /// Takes in the routes of the hubs next to a change that may beat their pools with the profit
+    /// token.
     pub(super) fn widen(&mut self, cost: f64) {
         let moved =
             self.arcs[..2 * self.seeds].iter().map(|arc| arc.from).filter(|&token| token != ROOT);
@@ -111,30 +125,33 @@ impl<'a> Region<'a> {
             near.map(|(_, arc)| arc.to).filter(|&token| self.is_hub(token)).collect();
         for token in hubs.into_iter().take(FIRST_LINKS) {
             self.open(token);
-            for root in self
+            for sqrt_price in self
                 .at_rest(self.tokens[token as usize].number)
                 .into_iter()
-                .filter(|root| root.is_normal())
+                .filter(|sqrt_price| sqrt_price.is_normal())
             {
-                self.screen(token, root, 0, MARGIN_BEHIND * cost, 0.0);
+                self.screen(token, sqrt_price, 0, MARGIN_BEHIND * cost, 0.0);
             }
         }
     }
 
-    /// The first `sure` links are screened whatever their depth, and the rest while they could gain `least`.
-    fn screen(&mut self, token: u32, root: f64, sure: usize, least: f64, cost: f64) {
+    /// The first `sure` links are screened whatever their depth, and the rest while they could gain
+    /// `least`.
+    fn screen(&mut self, token: u32, sqrt_price: f64, sure: usize, least: f64, cost: f64) {
         let (links, Token { number, screened_at, .. }) = (self.links, self.tokens[token as usize]);
         let (home, away) = links.of_token(number);
         if home.len() <= MOST_HOME[1] && away.len() <= FIRST_LINKS {
             return;
         }
         let [bid, ask] = self.at_rest(number);
-        let [across, beyond] =
-            [(root - bid).max(ask - root), (bid - root).max(root - ask).max(0.0)];
-        if (root - screened_at).abs() < 0.1 * across.min(root * 0.01) {
+        let [across, beyond] = [
+            (sqrt_price - bid).max(ask - sqrt_price),
+            (bid - sqrt_price).max(sqrt_price - ask).max(0.0),
+        ];
+        if (sqrt_price - screened_at).abs() < 0.1 * across.min(sqrt_price * 0.01) {
             return;
         }
-        self.tokens[token as usize].screened_at = root;
+        self.tokens[token as usize].screened_at = sqrt_price;
         for list in [home.get(MOST_HOME[1]..), away.get(FIRST_LINKS..)].into_iter().flatten() {
             for (place, &next) in list.iter().enumerate().take(MOST_LINKS) {
                 let link = links.get(next);
@@ -142,23 +159,24 @@ impl<'a> Region<'a> {
                 let is_deep = link.depths[link.side(number)] * moved * moved >= least;
                 if !is_deep && place >= sure {
                     break;
-                } else if self.may_pay(link, number, root, cost, is_deep) {
+                } else if self.may_pay(link, number, sqrt_price, cost, is_deep) {
                     self.reach(next, number, DETOUR_LENGTH);
                 }
             }
         }
     }
 
-    /// Whether a link may gain `cost` for a token whose price has this root. Its far end is taken to be
-    /// held by its own pools of the root, unless the link is deep and that is a hub, or has further links that may be deeper.
+    /// Whether a link may gain `cost` for a token at this `sqrt_price`. The far token's price is
+    /// assumed to be held by its own pools with the profit token. A deep link passes anyway if the
+    /// far token is a hub, or has further links that may be deeper.
     #[inline]
-    fn may_pay(&self, link: &Link, token: u32, root: f64, cost: f64, is_deep: bool) -> bool {
+    fn may_pay(&self, link: &Link, token: u32, sqrt_price: f64, cost: f64, is_deep: bool) -> bool {
         let near = link.side(token);
         let (far, (home, away)) =
             (link.tokens[1 - near], self.links.of_token(link.tokens[1 - near]));
         let cost = if is_deep && away.len() > 1 { ONWARD * cost } else { cost };
         let pays = |[sale, purchase]: [Envelope; 2]| {
-            let excess = [sale.root - root, purchase.root * root - 1.0];
+            let excess = [sale.sqrt_rate - sqrt_price, purchase.sqrt_rate * sqrt_price - 1.0];
             let gains = |excess: f64, slope: f64| excess > 0.0 && excess * excess > cost * slope;
             gains(excess[0], sale.slope) || gains(excess[1], purchase.slope)
         };
@@ -173,32 +191,39 @@ impl<'a> Region<'a> {
                 let onward = self.links.get(onward);
                 let [mut sold, mut bought] =
                     [0, 1].map(|side| onward.envelopes[side ^ onward.side(far)]);
-                if away.len() > FIRST_LINKS && sold.root * bought.root > 0.0 {
-                    // A hub's other routes may be better than its pools of the root, by as much as their fees.
-                    (sold.root, bought.root) = (1.0 / bought.root, 1.0 / sold.root);
+                if away.len() > FIRST_LINKS && sold.sqrt_rate * bought.sqrt_rate > 0.0 {
+                    // A hub's other routes may be better than its pools with the profit token, by
+                    // as much as their fees.
+                    (sold.sqrt_rate, bought.sqrt_rate) =
+                        (1.0 / bought.sqrt_rate, 1.0 / sold.sqrt_rate);
                 }
                 pays([chain(sale, sold), chain(bought, purchase)])
             })
     }
 
-    /// The roots of the prices at which the root's deepest pools bought and sold a token before any change.
+    /// The square roots of the prices at which the profit token's deepest pools bought and sold a
+    /// token before any change.
     fn at_rest(&self, token: u32) -> [f64; 2] {
         let deepest = self.links.of_token(token).0.iter().take(MOST_DETOURS);
         let [bid, ask] = deepest.fold([0.0, f64::INFINITY], |[bid, ask], &link| {
             let (link, side) = (self.links.get(link), self.links.get(link).side(token));
-            [link.envelopes[side].root.max(bid), link.envelopes[1 - side].root.recip().min(ask)]
+            [
+                link.envelopes[side].sqrt_rate.max(bid),
+                link.envelopes[1 - side].sqrt_rate.recip().min(ask),
+            ]
         });
         [bid.min(ask), bid.max(ask)]
     }
 
-    /// Whether another pool of the root is so much deeper than a seed that the token's price will hardly move.
+    /// Whether another pool with the profit token is so much deeper than a seed that the token's
+    /// price will hardly move.
     fn is_held(&self, token: u32, seed: usize) -> bool {
         let (number, own) = (self.tokens[token as usize].number, self.other_seeds[seed].link);
         let deepest = self.links.of_token(number).0.first();
         deepest.is_some_and(|&link| self.depth(link, number) > HOLDS * own.depths[own.side(number)])
     }
 
-    /// Takes in a link from the token `from`, and ways on to the root from its far end.
+    /// Takes in a link from the token `from`, and ways on to the profit token from its far end.
     fn reach(&mut self, number: u32, from: u32, detours: u32) {
         let (links, link) = (self.links, self.links.get(number));
         let far = 1 - link.side(from);

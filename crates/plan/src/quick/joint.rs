@@ -65,8 +65,13 @@ impl Joint {
     }
 
     /// Adds its best trade to the circuit, and gives what that gains.
-    pub(super) fn evaluate(&mut self, roots: &[f64], nodes: &[u32], circuit: &mut Circuit) -> f64 {
-        let prices = self.prices(roots);
+    pub(super) fn evaluate(
+        &mut self,
+        sqrt_prices: &[f64],
+        nodes: &[u32],
+        circuit: &mut Circuit,
+    ) -> f64 {
+        let prices = self.prices(sqrt_prices);
         self.model.respond_jointly(
             &self.is_paid,
             &prices,
@@ -84,21 +89,21 @@ impl Joint {
         self.tokens.iter().position(|&own| own == token).map(|asset| self.trade[asset])
     }
 
-    pub(super) fn prices(&self, roots: &[f64]) -> SmallVec<[f64; 8]> {
-        self.tokens.iter().map(|&token| roots[token as usize].powi(2)).collect()
+    pub(super) fn prices(&self, sqrt_prices: &[f64]) -> SmallVec<[f64; 8]> {
+        self.tokens.iter().map(|&token| sqrt_prices[token as usize].powi(2)).collect()
     }
 
     /// Gives each leg the value of the lesser of its two tokens, which is negative if that goes the
     /// wrong way, and the gain of that swap at its own curvature.
-    pub(super) fn share_out(&self, region: &Region, roots: &[f64], legs: &mut [Leg]) {
+    pub(super) fn share_out(&self, region: &Region, sqrt_prices: &[f64], legs: &mut [Leg]) {
         let received =
-            |token: u32| self.received(token).unwrap_or(0.0) * roots[token as usize].powi(2);
+            |token: u32| self.received(token).unwrap_or(0.0) * sqrt_prices[token as usize].powi(2);
         for &leg in &self.legs {
             let leg = &mut legs[leg];
             let arc = region.arc(leg.arc);
-            let [from, to] = [roots[arc.from as usize], roots[arc.to as usize]];
+            let [from, to] = [sqrt_prices[arc.from as usize], sqrt_prices[arc.to as usize]];
             let value = received(arc.to).min(-received(arc.from));
-            let own = region.respond(leg.arc, 1.0 / arc.envelope.root).liquidity * from * to;
+            let own = region.respond(leg.arc, 1.0 / arc.envelope.sqrt_rate).liquidity * from * to;
             (leg.amounts, leg.is_at_limit) = ([value / (from * from), value / (to * to)], false);
             (leg.conductance, leg.gain) = (own, value * value / own);
             leg.forget();

@@ -12,20 +12,20 @@ pub(super) struct Leg {
     pub(super) is_at_limit: bool,
     /// What is paid and what is taken, in raw units.
     pub(super) amounts: [f64; 2],
-    /// What it was paid in the last answer in which no leg ran backward.
+    /// Its input in the last solution in which no leg had a negative amount.
     pub(super) feasible: f64,
     pub(super) gain: f64,
     pub(super) liquidity: f64,
     pub(super) conductance: f64,
-    /// The root of the price at which the swap was last found, and its effort. Most legs of a large
-    /// selection keep theirs from one solve to the next.
+    /// The square roots of the price ratios at which the amounts, and the effort, were last
+    /// computed. Most legs of a large selection keep theirs from one solve to the next.
     pub(super) ratios: [f64; 2],
     pub(super) effort: Effort,
     pub(super) gas: f64,
 }
 
 impl Leg {
-    /// Has its swap found again, after a change to its pool or its terms.
+    /// Makes the next solve size the swap again, after a change to its pool or its limit.
     pub(super) fn forget(&mut self) {
         self.ratios = [0.0; 2];
     }

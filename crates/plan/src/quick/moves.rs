@@ -25,18 +25,18 @@ pub(super) enum Action {
     Add(Path),
     /// One arc. Those that carry only its flow go with it.
     Drop(u32),
-    /// Every arc that is joined to this one by more than the root.
+    /// Every arc that is connected to this one other than through the profit token.
     DropPart(u32),
     /// The first arc takes the place of the second, and of any that only that one feeds.
     Shortcut([u32; 2]),
     Limit(u32, Breakpoint),
 }
 
-/// Arcs, each with the root of a price for its output.
+/// Arcs, each with the square root of a price for its output.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Path {
     arcs: [u32; LONGEST],
-    pub(super) roots: [f64; LONGEST],
+    pub(super) sqrt_prices: [f64; LONGEST],
     length: u8,
 }
 
@@ -45,7 +45,7 @@ pub(super) struct End {
     pub(super) token: u32,
     /// The value that the move takes from the token or brings to it.
     pub(super) volume: f64,
-    /// By what share that moves the root of its price.
+    /// By what share that moves the square root of its price.
     pub(super) shift: f64,
 }
 
@@ -107,15 +107,15 @@ impl Move {
     pub(super) fn make(&self, region: &Region, base: &Selection, copy: &mut Selection) {
         match self.action {
             Action::Add(path) => {
-                for (&arc, root) in path.arcs().iter().zip(path.roots) {
+                for (&arc, sqrt_price) in path.arcs().iter().zip(path.sqrt_prices) {
                     // A cycle that could have started the selection may meet it anywhere.
                     match copy.legs.iter_mut().find(|leg| leg.arc / 2 == arc / 2) {
                         Some(leg) if leg.arc == arc => {}
                         Some(leg) => *leg = Leg::new(arc),
                         None => copy.legs.push(Leg::new(arc)),
                     }
-                    let own = &mut copy.roots[region.arc(arc).to as usize];
-                    *own = if *own == 0.0 { root } else { *own };
+                    let own = &mut copy.sqrt_prices[region.arc(arc).to as usize];
+                    *own = if *own == 0.0 { sqrt_price } else { *own };
                 }
             }
             Action::Shortcut([new, old]) => {
@@ -146,7 +146,8 @@ impl Move {
 pub(super) struct Batch {
     pub(super) moves: Vec<Move>,
     markets: Vec<u32>,
-    /// How far the moves shift the root of each price; without limit for a token within a move.
+    /// How far the moves shift the square root of each price; without limit for a token within a
+    /// move.
     shifts: Vec<f64>,
 }
 

@@ -1,10 +1,10 @@
 //! Finds the paths that a selection could gain from.
 //!
-//! An *augmenting path* leads from one of the selection's tokens to another, through tokens that are
-//! new to it. Those of the empty selection are a cycle bot's cycles. A path can pay for its gas only if
-//! there are prices along it at which each of its swaps does. Those conditions are linear in the roots of
-//! the prices, so passes over the arcs, as in the method of Bellman and Ford, rule out nearly every arc.
-//! The rest are joined from both ends.
+//! An *augmenting path* leads from one of the selection's tokens to another, through tokens that
+//! are new to it. Those of the empty selection are a cycle bot's cycles. A path can pay for its gas
+//! only if there are prices along it at which each of its swaps does. Those conditions are linear
+//! in the square roots of the prices, so passes over the arcs, as in the method of Bellman and
+//! Ford, rule out nearly every arc. The rest are joined from both ends.
 
 use walras_core::market::Envelope;
 
@@ -29,7 +29,8 @@ pub(super) struct Finder<'a, 'r> {
 /// What a search leaves behind, and the next one overwrites.
 #[derive(Default)]
 pub(super) struct Scratch {
-    /// For each token, the highest root of a price at which it could be sold on into the selection.
+    /// For each token, the square root of the highest price at which it could be sold on into the
+    /// selection.
     pub(super) bids: Vec<f64>,
     /// The lowest at which it could be bought from there.
     asks: Vec<f64>,
@@ -74,7 +75,8 @@ impl Finder<'_, '_> {
         self.size(moves);
     }
 
-    /// The paths of at most so many swaps, without sizing them: they are left in the scratch, best first.
+    /// The paths of at most so many swaps, without sizing them: they are left in the scratch, best
+    /// first.
     pub(super) fn find(&mut self, length: usize) {
         self.label(length - 1);
         self.scratch.found.clear();
@@ -104,7 +106,7 @@ impl Finder<'_, '_> {
         let tokens = [region.arc(*arcs.first()?).from, region.arc(*arcs.last()?).to];
         let span = Span {
             tokens,
-            roots: tokens.map(|token| selection.root(token)),
+            sqrt_prices: tokens.map(|token| selection.sqrt_price(token)),
             port: selection.port(tokens),
         };
         estimate(region, selection, path, span, self.prices[0])
@@ -112,38 +114,41 @@ impl Finder<'_, '_> {
 
     /// Finds the bids of paths of so many swaps, or of more.
     fn label(&mut self, length: usize) {
-        let (roots, toll, bids) =
-            (&self.selection.roots, self.prices[0].sqrt(), &mut self.scratch.bids);
-        bids.clone_from(roots);
+        let (sqrt_prices, toll, bids) =
+            (&self.selection.sqrt_prices, self.prices[0].sqrt(), &mut self.scratch.bids);
+        bids.clone_from(sqrt_prices);
         for _ in 0..length {
-            // An arc to the root comes after the one that led to its token, so this order needs fewest passes.
+            // An arc to the profit token comes after the one that led to its token, so this order
+            // needs fewest passes.
             for arc in self.region.arcs.iter().rev() {
-                let bid = arc.envelope.root * bids[arc.to as usize] - toll * arc.toll;
-                if bid > bids[arc.from as usize] && roots[arc.from as usize] == 0.0 {
+                let bid = arc.envelope.sqrt_rate * bids[arc.to as usize] - toll * arc.toll;
+                if bid > bids[arc.from as usize] && sqrt_prices[arc.from as usize] == 0.0 {
                     bids[arc.from as usize] = bid;
                 }
             }
         }
     }
 
-    /// Finds the single arcs, the stubs of one arc and the middles that pass the test of the prices.
+    /// Finds the single arcs, the stubs of one arc and the middles that pass the test of the
+    /// prices.
     fn gather(&mut self, length: usize) {
-        let (region, roots, toll) = (self.region, &self.selection.roots[..], self.prices[0].sqrt());
+        let (region, sqrt_prices, toll) =
+            (self.region, &self.selection.sqrt_prices[..], self.prices[0].sqrt());
         let Scratch { asks, heads, stubs, middles, .. } = self.scratch;
         asks.clear();
-        asks.resize(roots.len(), f64::INFINITY);
+        asks.resize(sqrt_prices.len(), f64::INFINITY);
         heads.clear();
-        heads.resize(roots.len(), [NONE; 2]);
+        heads.resize(sqrt_prices.len(), [NONE; 2]);
         stubs.clear();
         middles.clear();
         for (number, arc) in (0..).zip(&region.arcs) {
-            let (from, to) = (roots[arc.from as usize], arc.to as usize);
+            let (from, to) = (sqrt_prices[arc.from as usize], arc.to as usize);
             let ask = from + toll * arc.toll;
-            if from > 0.0 && ask < arc.envelope.root * self.scratch.bids[to] {
-                if roots[to] > 0.0 {
+            if from > 0.0 && ask < arc.envelope.sqrt_rate * self.scratch.bids[to] {
+                if sqrt_prices[to] > 0.0 {
                     self.single(number, arc);
                 } else {
-                    self.scratch.asks[to] = self.scratch.asks[to].min(ask / arc.envelope.root);
+                    self.scratch.asks[to] = self.scratch.asks[to].min(ask / arc.envelope.sqrt_rate);
                     self.offer(arc.to, 0, self.stub(number, 0));
                 }
             }
@@ -152,12 +157,12 @@ impl Finder<'_, '_> {
             for (number, arc) in (0..).zip(&region.arcs) {
                 let (ask, to) =
                     (self.scratch.asks[arc.from as usize] + toll * arc.toll, arc.to as usize);
-                if ask >= arc.envelope.root * self.scratch.bids[to] {
+                if ask >= arc.envelope.sqrt_rate * self.scratch.bids[to] {
                     continue;
-                } else if roots[to] == 0.0 && length > 2 {
-                    self.scratch.asks[to] = self.scratch.asks[to].min(ask / arc.envelope.root);
+                } else if sqrt_prices[to] == 0.0 && length > 2 {
+                    self.scratch.asks[to] = self.scratch.asks[to].min(ask / arc.envelope.sqrt_rate);
                     self.scratch.middles.extend((pass + 1 == length).then_some(number));
-                } else if roots[to] > 0.0 && pass + 1 == length {
+                } else if sqrt_prices[to] > 0.0 && pass + 1 == length {
                     self.offer(arc.from, 1, self.stub(number, 1));
                 }
             }
@@ -199,13 +204,19 @@ impl Finder<'_, '_> {
     /// An arc that leaves the selection if `side` is 0, and else enters it.
     #[inline]
     fn stub(&self, number: u32, side: usize) -> Stub {
-        let Arc { from, to, envelope: Envelope { root, slope }, gas, is_product: is_exact, .. } =
-            *self.region.arc(number);
+        let Arc {
+            from,
+            to,
+            envelope: Envelope { sqrt_rate, slope },
+            gas,
+            is_product: is_exact,
+            ..
+        } = *self.region.arc(number);
         let end = [from, to][side];
-        let own = self.selection.root(end);
+        let own = self.selection.sqrt_price(end);
         let curve = match side {
-            0 => Envelope { root: root / own, slope: slope / (own * own) },
-            _ => Envelope { root: root * own, slope },
+            0 => Envelope { sqrt_rate: sqrt_rate / own, slope: slope / (own * own) },
+            _ => Envelope { sqrt_rate: sqrt_rate * own, slope },
         };
         Stub {
             arcs: [number, NONE],
@@ -222,8 +233,8 @@ impl Finder<'_, '_> {
     #[inline]
     fn offer(&mut self, token: u32, side: usize, stub: Stub) {
         let beats = |held: &Stub| {
-            let is_better =
-                held.curve.root >= stub.curve.root && held.curve.slope <= stub.curve.slope;
+            let is_better = held.curve.sqrt_rate >= stub.curve.sqrt_rate
+                && held.curve.slope <= stub.curve.slope;
             is_better
                 && held.is_exact
                 && held.end == stub.end
@@ -246,8 +257,8 @@ impl Finder<'_, '_> {
     }
 
     fn single(&mut self, number: u32, arc: &Arc) {
-        let excess =
-            arc.envelope.root * self.selection.root(arc.to) - self.selection.root(arc.from);
+        let excess = arc.envelope.sqrt_rate * self.selection.sqrt_price(arc.to)
+            - self.selection.sqrt_price(arc.from);
         if self.selection.legs.iter().all(|leg| leg.arc / 2 != number / 2) {
             let most = excess * excess / arc.envelope.slope - self.prices[1] * arc.gas;
             self.scratch.found.push((most, Path::default().then(number)));
@@ -257,7 +268,7 @@ impl Finder<'_, '_> {
     /// Joins stubs that bring one token to those that take another on, through an arc between them.
     fn join(&mut self, [from, to]: [u32; 2], middle: Option<u32>) {
         let (region, [low, price]) = (self.region, self.prices);
-        let same = (Envelope { root: 1.0, slope: 0.0 }, 0.0);
+        let same = (Envelope { sqrt_rate: 1.0, slope: 0.0 }, 0.0);
         let (through, own_gas) =
             middle.map_or(same, |arc| (region.arc(arc).envelope, region.arc(arc).gas));
         let has_seed = !region.needs_seed || middle.is_some_and(|arc| region.is_seed(arc));
@@ -267,7 +278,7 @@ impl Finder<'_, '_> {
             let onward = chain(first.curve, through);
             for last in self.stubs(to, 1) {
                 let (whole, gas) = (chain(onward, last.curve), first.gas + own_gas + last.gas);
-                let square = (whole.root - 1.0).max(0.0).powi(2);
+                let square = (whole.sqrt_rate - 1.0).max(0.0).powi(2);
                 let is_standing = !(has_seed || first.has_seed || last.has_seed)
                     && [first.end, last.end] == [ROOT; 2];
                 if square > low * gas * whole.slope && gas <= self.room && !is_standing {

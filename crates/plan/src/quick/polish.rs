@@ -12,15 +12,17 @@ const WORK_PER_EFFORT: usize = 100;
 /// A drop is forced if its gas covers this share of its loss.
 const PROMISING_DROP: f64 = 0.5;
 
-/// Behind a change, so many starts are forced that alone net this share of what the selection does.
+/// Behind a change, a starting cycle is forced if alone it nets this share of the selection's net.
+/// At most `MOST_RIVALS` of them are.
 const RIVAL: f64 = 0.5;
 const MOST_RIVALS: usize = 3;
-/// In a whole market, so many that pay for all but one swap, since they may make one needless.
+/// In a whole market, up to this many starting cycles are forced that pay the gas of all their
+/// swaps but one, since they may make another swap needless.
 const MOST_STARTS: usize = 24;
 
 impl Descent<'_> {
-    /// Forces moves, and keeps those after which a descent ends higher. It stops once the selection nets
-    /// `enough`. The moves in hand must be those of a look everywhere.
+    /// Forces moves, and keeps those after which a descent ends higher. It stops once the selection
+    /// nets `enough`. `self.moves` must come from `Look::Everywhere`.
     pub(super) fn polish(&mut self, terms: Terms, enough: f64) {
         self.is_polished = true;
         let end = self.work + WORK_PER_EFFORT * self.region.request.effort as usize;
@@ -93,7 +95,8 @@ impl Descent<'_> {
         }
         drops(region, selection, price / PROMISING_DROP, moves);
         detours(region, selection, moves);
-        // Swaps in a row can cross ticks at nearly the same size, so that a limit on one moves them all.
+        // Swaps in a row can cross ticks at nearly the same size, so that a limit on one moves them
+        // all.
         for price in [price / PROMISING_DROP, price * PROMISING_DROP] {
             limits(region, selection, price, moves);
         }

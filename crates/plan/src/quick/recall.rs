@@ -12,7 +12,7 @@ impl Descent<'_> {
         let Self { region, selection, .. } = self;
         let with_roots = |leg: &Leg| {
             let arc = region.arc(leg.arc);
-            (region.leg(leg.arc), [selection.root(arc.from), selection.root(arc.to)])
+            (region.leg(leg.arc), [selection.sqrt_price(arc.from), selection.sqrt_price(arc.to)])
         };
         let Request { gas_price, gas_cap, .. } = *region.request;
         let legs = selection.legs.iter().map(with_roots).collect();
@@ -33,13 +33,13 @@ impl Descent<'_> {
         selection.cover(region);
         let arcs: HashMap<_, _> =
             (0..region.arcs.len() as u32).map(|arc| (region.leg(arc), arc)).collect();
-        for (arc, roots) in
-            memory.legs.iter().filter_map(|(leg, roots)| Some((*arcs.get(leg)?, roots)))
+        for (arc, sqrt_prices) in
+            memory.legs.iter().filter_map(|(leg, sqrt_prices)| Some((*arcs.get(leg)?, sqrt_prices)))
         {
-            if region.arc(arc).envelope.root > 0.0 {
+            if region.arc(arc).envelope.sqrt_rate > 0.0 {
                 selection.legs.push(Leg::new(arc));
-                selection.roots[region.arc(arc).from as usize] = roots[0];
-                selection.roots[region.arc(arc).to as usize] = roots[1];
+                selection.sqrt_prices[region.arc(arc).from as usize] = sqrt_prices[0];
+                selection.sqrt_prices[region.arc(arc).to as usize] = sqrt_prices[1];
             }
         }
         match selection.solve(region, self.dust) {

@@ -11,7 +11,7 @@ use crate::links::{Link, Links};
 use crate::request::Request;
 use crate::venues::{self, Effort, Model};
 
-/// The root's number.
+/// The profit token's number.
 pub(super) const ROOT: u32 = 0;
 pub(super) const NONE: u32 = u32::MAX;
 
@@ -25,9 +25,10 @@ pub(super) struct Region<'a> {
     pub(super) edges: Vec<Edge<'a>>,
     /// The edges that came first, as the seeds of the search.
     pub(super) seeds: usize,
-    /// Whether a cycle through the root alone has to hold a seed.
+    /// Whether a cycle that meets the selection only at the profit token must use a seed. That
+    /// keeps out the gaps that stood before a change.
     pub(super) needs_seed: bool,
-    /// The seeds' edges on the other side of the change.
+    /// The seeds' edges as they were before the change, or after it once they have been turned.
     pub(super) other_seeds: SmallVec<[Edge<'a>; 2]>,
     numbers: HashMap<u32, u32>,
     has_link: HashSet<u32>,
@@ -39,9 +40,10 @@ pub(super) struct Token {
     pub(super) number: u32,
     /// The newest arc that leaves it.
     first_arc: u32,
-    /// How many of its links to the root have been looked at, and how many of its others.
+    /// For its links to the profit token, and for its others: 0 if none has been taken in, 1 if the
+    /// first few have, and `u32::MAX` if all have.
     pub(super) opened: [u32; 2],
-    /// The root of its price when its further links were last screened.
+    /// The square root of its price when its further links were last screened.
     pub(super) screened_at: f64,
 }
 
@@ -63,8 +65,8 @@ pub(super) struct Arc {
     pub(super) envelope: Envelope,
     /// The gas of the smallest swap.
     pub(super) gas: f64,
-    /// `√(slope · gas)`. With `s` for the root of a price, the arc can pay for its gas only
-    /// if `root · s_to − s_from` is more than this times the root of the price of gas.
+    /// `√(slope · gas)`. With `s` for the square root of a price, the arc can pay for its gas only
+    /// if `sqrt_rate · s_to − s_from` is more than this times the square root of the price of gas.
     pub(super) toll: f64,
 }
 
@@ -162,7 +164,7 @@ impl<'a> Region<'a> {
         Some((venues::of(pool)?.1, positions))
     }
 
-    /// An arc's best swap, when `ratio` is the root of the output's price in the input.
+    /// An arc's best swap, when `ratio` is the square root of the output's price in the input.
     #[inline]
     pub(super) fn respond(&self, arc: u32, ratio: f64) -> Response {
         match self.arc(arc) {
@@ -213,7 +215,8 @@ impl<'a> Region<'a> {
             let gas = model
                 .trade(link.protocol, link.least_efforts[given])
                 .saturating_add(surcharge) as f64;
-            // A drained pool's price can be further from its liquidity than one transaction can walk.
+            // A drained pool's price can be further from its liquidity than one transaction can
+            // walk.
             let fits = gas <= self.request.gas_cap as f64;
             let toll = if fits { (envelope.slope * gas).sqrt() } else { f64::INFINITY };
             let is_product = link.model.is_product();

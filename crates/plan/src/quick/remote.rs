@@ -18,8 +18,9 @@ struct Exit {
 }
 
 impl Finder<'_, '_> {
-    /// Those of these cycles through the root that cross the selection, and use none of its swaps. As two
-    /// paths, such a cycle can be worth nothing: one has to lift a price before the other pays.
+    /// Those of these cycles through the profit token that cross the selection, and use none of its
+    /// swaps. As two paths, such a cycle can be worth nothing: one has to lift a price before the
+    /// other pays.
     pub(super) fn hidden_cycles(
         &self,
         cycles: &[(f64, Path)],
@@ -33,8 +34,9 @@ impl Finder<'_, '_> {
         let mut is_taken = vec![false; region.edges.len()];
         selection.legs.iter().for_each(|leg| is_taken[leg.arc as usize / 2] = true);
         for (_, path) in cycles.iter().take_while(|(most, _)| *most > 0.0) {
-            let crosses =
-                path.arcs()[1..].iter().any(|&arc| selection.root(region.arc(arc).from) > 0.0);
+            let crosses = path.arcs()[1..]
+                .iter()
+                .any(|&arc| selection.sqrt_price(region.arc(arc).from) > 0.0);
             let is_free = path.arcs().iter().all(|&arc| !is_taken[arc as usize / 2]);
             let found = (crosses && is_free).then(|| self.sized(*path)).flatten();
             if let Some(found) =
@@ -47,11 +49,13 @@ impl Finder<'_, '_> {
         }
     }
 
-    /// For each seed that the selection does not touch, the best cycle of two or three swaps that avoids the
-    /// selection, with the swaps that bring its gain home.
+    /// For each seed that the selection does not touch, the best cycle of two or three swaps that
+    /// avoids the selection, with the swaps that bring its gain home.
     pub(super) fn remote_cycles(&self, moves: &mut Vec<Move>) {
         let (region, selection) = (self.region, self.selection);
-        let is_apart = |arc: &Arc| selection.root(arc.from) == 0.0 && selection.root(arc.to) == 0.0;
+        let is_apart = |arc: &Arc| {
+            selection.sqrt_price(arc.from) == 0.0 && selection.sqrt_price(arc.to) == 0.0
+        };
         let mut seeds =
             (0..).zip(&region.arcs[..2 * region.seeds]).filter(|it| is_apart(it.1)).peekable();
         if seeds.peek().is_none() {
@@ -65,7 +69,7 @@ impl Finder<'_, '_> {
             let is_other = |&(number, arc): &(u32, &Arc)| {
                 is_apart(arc) && region.link(number).market != market
             };
-            let (mut best, rate) = (None, |arc: u32| region.arc(arc).envelope.root);
+            let (mut best, rate) = (None, |arc: u32| region.arc(arc).envelope.sqrt_rate);
             for (back, arc) in region.leaving(seed.from).filter(is_other) {
                 let held = &mut closing[arc.to as usize];
                 *held =
@@ -86,19 +90,23 @@ impl Finder<'_, '_> {
     fn exits(&self) -> Vec<Option<Exit>> {
         let (region, selection) = (self.region, self.selection);
         // What an exit gets for an amount that just pays for its gas.
-        let merit =
-            |exit: &Exit| exit.curve.root - (exit.curve.slope * exit.gas * self.prices[1]).sqrt();
+        let merit = |exit: &Exit| {
+            exit.curve.sqrt_rate - (exit.curve.slope * exit.gas * self.prices[1]).sqrt()
+        };
         let offer = |exits: &mut [Option<Exit>], token: u32, exit: Exit| {
             let held = &mut exits[token as usize];
-            if exit.curve.root > 0.0 && held.is_none_or(|held| merit(&exit) > merit(&held)) {
+            if exit.curve.sqrt_rate > 0.0 && held.is_none_or(|held| merit(&exit) > merit(&held)) {
                 *held = Some(exit);
             }
         };
-        let outside = || (0..).zip(&region.arcs).filter(|(_, arc)| selection.root(arc.from) == 0.0);
+        let outside =
+            || (0..).zip(&region.arcs).filter(|(_, arc)| selection.sqrt_price(arc.from) == 0.0);
         let mut direct = vec![None; region.tokens.len()];
-        for (number, arc) in outside().filter(|(_, arc)| selection.root(arc.to) > 0.0) {
-            let curve =
-                Envelope { root: arc.envelope.root * selection.root(arc.to), ..arc.envelope };
+        for (number, arc) in outside().filter(|(_, arc)| selection.sqrt_price(arc.to) > 0.0) {
+            let curve = Envelope {
+                sqrt_rate: arc.envelope.sqrt_rate * selection.sqrt_price(arc.to),
+                ..arc.envelope
+            };
             offer(&mut direct, arc.from, Exit { arcs: [number, NONE], curve, gas: arc.gas });
         }
         let mut all = direct.clone();
@@ -118,7 +126,7 @@ impl Finder<'_, '_> {
     #[inline]
     fn consider(&self, cycle: &[u32], exits: &[Option<Exit>], best: &mut Option<Move>) {
         let (region, [low, price]) = (self.region, self.prices);
-        if cycle.iter().map(|&arc| region.arc(arc).envelope.root).product::<f64>() <= 1.0 {
+        if cycle.iter().map(|&arc| region.arc(arc).envelope.sqrt_rate).product::<f64>() <= 1.0 {
             return;
         }
         for start in 0..cycle.len() {
@@ -128,11 +136,12 @@ impl Finder<'_, '_> {
             let whole =
                 round().map(|arc| region.arc(arc).envelope).reduce(chain).unwrap_or_default();
             let gas = exit.gas + round().map(|arc| region.arc(arc).gas).sum::<f64>();
-            let sold =
-                |amount: f64| exit.curve.root.powi(2) * amount / (1.0 + exit.curve.slope * amount);
+            let sold = |amount: f64| {
+                exit.curve.sqrt_rate.powi(2) * amount / (1.0 + exit.curve.slope * amount)
+            };
             let least =
                 best.map_or(low * gas, |best| (low * gas).max(best.net(price) + price * gas));
-            if sold((whole.root - 1.0).powi(2) / whole.slope) > least {
+            if sold((whole.sqrt_rate - 1.0).powi(2) / whole.slope) > least {
                 let found = self.with_exit(round().fold(Path::default(), Path::then), token, exit);
                 *best = found
                     .filter(|it| {
@@ -146,12 +155,12 @@ impl Finder<'_, '_> {
     /// A cycle from a token, sized in that token, and its gain sold through the exit.
     fn with_exit(&self, cycle: Path, token: u32, exit: Exit) -> Option<Move> {
         let (region, length) = (self.region, cycle.arcs().len());
-        let span = Span { tokens: [token; 2], roots: [1.0; 2], port: Port::default() };
+        let span = Span { tokens: [token; 2], sqrt_prices: [1.0; 2], port: Port::default() };
         let sized = estimate(region, self.selection, cycle, span, 0.0)?;
         let Move { action: Action::Add(mut path), gain: mut amount, gas, .. } = sized else {
             return None;
         };
-        let (mut root, mut end) = (1.0, token);
+        let (mut sqrt_price, mut end) = (1.0, token);
         for (place, arc) in (length..).zip(exit.arcs).filter(|&(_, arc)| arc != NONE) {
             let Arc { envelope, to, .. } = *region.arc(arc);
             let meets = |&other: &u32| {
@@ -160,13 +169,13 @@ impl Finder<'_, '_> {
             if path.arcs().iter().any(meets) {
                 return None;
             }
-            let ratio = (1.0 + envelope.slope * amount) / envelope.root;
-            (path, amount, root, end) =
-                (path.then(arc), amount * envelope.root / ratio, root * ratio, to);
-            path.roots[place] = root;
+            let ratio = (1.0 + envelope.slope * amount) / envelope.sqrt_rate;
+            (path, amount, sqrt_price, end) =
+                (path.then(arc), amount * envelope.sqrt_rate / ratio, sqrt_price * ratio, to);
+            path.sqrt_prices[place] = sqrt_price;
         }
-        let last = self.selection.root(end);
-        path.roots.iter_mut().for_each(|own| *own *= last / root);
+        let last = self.selection.sqrt_price(end);
+        path.sqrt_prices.iter_mut().for_each(|own| *own *= last / sqrt_price);
         let ends = ends([end; 2], [0.0; 2], [0.0; 2]);
         Some(Move {
             action: Action::Add(path),

@@ -1,7 +1,8 @@
 //! A set of swaps at their best sizes.
 //!
-//! The unknowns are the roots of the tokens' prices. In those, a constant product's best trade is linear,
-//! and so is a v3 pool's between two ticks. One step of Newton's method therefore solves most sets exactly.
+//! The unknowns are the square roots of the tokens' prices. In those, a constant product's best
+//! trade is linear, and so is a v3 pool's between two ticks. One step of Newton's method therefore
+//! solves most sets exactly.
 
 use smallvec::SmallVec;
 use walras_core::market::Response;
@@ -17,7 +18,7 @@ const MAX_EVALUATIONS: u32 = 200;
 /// The share of its value that a solve may leave.
 const TOLERANCE: f64 = 1e-12;
 
-/// The most that one step may change the root of a price by, as a share of it.
+/// The most that one step may change the square root of a price by, as a share of it.
 const LONGEST_STEP: f64 = 0.6;
 /// A shorter step is rounding, and is not taken.
 const LEAST_STEP: f64 = 1e-14;
@@ -35,10 +36,10 @@ pub(super) struct Use {
 #[derive(Default)]
 pub(super) struct Selection {
     pub(super) legs: Vec<Leg>,
-    /// The root of each token's price; 0 for a token that no leg trades.
-    pub(super) roots: Vec<f64>,
+    /// The square root of each token's price; 0 for a token that no leg trades.
+    pub(super) sqrt_prices: Vec<f64>,
     pub(super) uses: Vec<Use>,
-    /// Each node's token, with the root of its price before the last step and that step.
+    /// Each node's token, with the square root of its price before the last step and that step.
     nodes: Vec<(u32, f64, f64)>,
     pub(super) joints: Vec<Joint>,
     circuit: Circuit,
@@ -48,12 +49,13 @@ pub(super) struct Selection {
     pub(super) gas: f64,
 }
 
-/// About how much of its gain a swap loses by being paid whole units, if the root of their price is `root`.
-/// The fraction that is cut off need not be paid for either, so it mostly hurts a swap that drains its pool.
+/// About how much of its gain a swap loses by being paid whole units, whose price is
+/// `sqrt_price²`. The fraction that is cut off need not be paid for either, so rounding mostly
+/// hurts a swap that drains its pool.
 #[inline]
-pub(super) fn rounding(taken: f64, gain: f64, root: f64) -> f64 {
+pub(super) fn rounding(taken: f64, gain: f64, sqrt_price: f64) -> f64 {
     match taken {
-        ..1.0 => taken * root * root,
+        ..1.0 => taken * sqrt_price * sqrt_price,
         ..1e6 => gain * taken.fract() / taken,
         _ => 0.0,
     }
@@ -69,22 +71,22 @@ impl Selection {
     #[inline]
     pub(super) fn start_from(&mut self, other: &Self) {
         self.legs.clone_from(&other.legs);
-        self.roots.clone_from(&other.roots);
+        self.sqrt_prices.clone_from(&other.sqrt_prices);
     }
 
     /// Makes room for the tokens that the region has gained.
     #[inline]
     pub(super) fn cover(&mut self, region: &Region) {
-        self.roots.resize(region.tokens.len(), 0.0);
-        self.roots[ROOT as usize] = 1.0;
+        self.sqrt_prices.resize(region.tokens.len(), 0.0);
+        self.sqrt_prices[ROOT as usize] = 1.0;
     }
 
     #[inline]
-    pub(super) fn root(&self, token: u32) -> f64 {
-        self.roots[token as usize]
+    pub(super) fn sqrt_price(&self, token: u32) -> f64 {
+        self.sqrt_prices[token as usize]
     }
 
-    /// The tokens that it trades, other than the root.
+    /// The tokens that it trades, other than the profit token.
     pub(super) fn tokens(&self) -> impl Iterator<Item = u32> {
         self.nodes.iter().map(|&(token, ..)| token)
     }
@@ -95,7 +97,8 @@ impl Selection {
         self.circuit.port(tokens.map(|token| self.node(token)))
     }
 
-    /// A number below that of its tokens, which two legs share if they are joined by more than the root.
+    /// The number of the leg's connected part, which is less than the count of tokens. Legs that
+    /// meet only at the profit token are in different parts.
     pub(super) fn part(&self, region: &Region, leg: &Leg) -> usize {
         let arc = region.arc(leg.arc);
         self.circuit.part(self.node(arc.from).min(self.node(arc.to))) as usize
@@ -105,7 +108,10 @@ impl Selection {
     #[inline]
     pub(super) fn values(&self, region: &Region, leg: &Leg) -> [f64; 2] {
         let arc = region.arc(leg.arc);
-        [leg.amounts[0] * self.root(arc.from).powi(2), leg.amounts[1] * self.root(arc.to).powi(2)]
+        [
+            leg.amounts[0] * self.sqrt_price(arc.from).powi(2),
+            leg.amounts[1] * self.sqrt_price(arc.to).powi(2),
+        ]
     }
 
     /// The value that passes through a token.
@@ -125,7 +131,7 @@ impl Selection {
             }
             self.joints
                 .iter()
-                .for_each(|joint| joint.share_out(region, &self.roots, &mut self.legs));
+                .for_each(|joint| joint.share_out(region, &self.sqrt_prices, &mut self.legs));
             if !self.drop_reversed() {
                 break;
             }
@@ -134,8 +140,8 @@ impl Selection {
         self.rounding = 0.0;
         for leg in &mut self.legs {
             let arc = region.arc(leg.arc);
-            self.rounding += rounding(leg.amounts[1], leg.gain, self.roots[arc.to as usize]);
-            let ratio = self.roots[arc.to as usize] / self.roots[arc.from as usize];
+            self.rounding += rounding(leg.amounts[1], leg.gain, self.sqrt_prices[arc.to as usize]);
+            let ratio = self.sqrt_prices[arc.to as usize] / self.sqrt_prices[arc.from as usize];
             leg.effort = match leg.limit.filter(|_| leg.is_at_limit) {
                 Some(limit) => limit.effort,
                 None if ratio == leg.ratios[1] => leg.effort,
@@ -150,8 +156,9 @@ impl Selection {
         true
     }
 
-    /// Goes from the last amounts that were all positive toward the new ones, and leaves out the legs that
-    /// reach zero first, as Lawson and Hanson do. The others may be negative only because of those.
+    /// Goes from the last amounts that were all positive toward the new ones, and leaves out the
+    /// legs that reach zero first, as Lawson and Hanson do. The others may be negative only because
+    /// of those.
     #[inline]
     fn drop_reversed(&mut self) -> bool {
         let reach = |leg: &Leg| {
@@ -176,12 +183,13 @@ impl Selection {
         if token == ROOT { GROUND } else { self.uses[token as usize].node }
     }
 
-    /// Leaves out legs whose input nothing brings or whose output nothing spends, and numbers the nodes.
+    /// Leaves out legs whose input nothing brings or whose output nothing spends, and numbers the
+    /// nodes.
     fn connect(&mut self, region: &Region) {
-        let Self { legs, uses, nodes, roots, .. } = self;
+        let Self { legs, uses, nodes, sqrt_prices, .. } = self;
         loop {
             uses.clear();
-            uses.resize(roots.len(), Use { legs: [0; 2], spender: NONE, node: GROUND });
+            uses.resize(sqrt_prices.len(), Use { legs: [0; 2], spender: NONE, node: GROUND });
             for (index, leg) in legs.iter().enumerate() {
                 let arc = region.arc(leg.arc);
                 let spent = &mut uses[arc.from as usize];
@@ -198,7 +206,7 @@ impl Selection {
         nodes.clear();
         for (token, used) in uses.iter().enumerate().skip(1) {
             match used.legs {
-                [0, 0] => roots[token] = 0.0,
+                [0, 0] => sqrt_prices[token] = 0.0,
                 _ => nodes.push((token as u32, 0.0, 0.0)),
             }
         }
@@ -222,7 +230,8 @@ impl Selection {
                 }
                 length = self.longest_step();
                 for (node, (token, start, step)) in (0..).zip(&mut self.nodes) {
-                    (*start, *step) = (self.roots[*token as usize], self.circuit.voltage(node));
+                    (*start, *step) =
+                        (self.sqrt_prices[*token as usize], self.circuit.voltage(node));
                     *step = if step.abs() < LEAST_STEP { 0.0 } else { *step };
                 }
             } else if let Some(rise) = rise.take() {
@@ -230,17 +239,18 @@ impl Selection {
                 let fall = 2.0 * promised * length;
                 length *= f64::max(0.5 * fall / (rise + fall), 0.1);
             } else {
-                // The step has run into deep liquidity, from where the next often lands where it should.
+                // The step has run into deep liquidity, from where the next often lands where it
+                // should.
                 rise = Some(dual - least);
                 self.circuit.solve();
                 let length = self.longest_step();
                 for (node, &(token, ..)) in (0..).zip(&self.nodes) {
-                    self.roots[token as usize] *= 1.0 + length * self.circuit.voltage(node);
+                    self.sqrt_prices[token as usize] *= 1.0 + length * self.circuit.voltage(node);
                 }
                 continue;
             }
             for &(token, start, step) in &self.nodes {
-                self.roots[token as usize] = start * (1.0 + length * step);
+                self.sqrt_prices[token as usize] = start * (1.0 + length * step);
             }
         }
         false
@@ -254,13 +264,13 @@ impl Selection {
 
     /// Finds each leg's best swap at the prices, and gives the sum of their gains.
     fn evaluate(&mut self, region: &Region) -> f64 {
-        let Self { legs, roots, uses, circuit, joints, .. } = self;
+        let Self { legs, sqrt_prices, uses, circuit, joints, .. } = self;
         circuit.reset(self.nodes.len());
         let node = |token: u32| uses[token as usize].node;
         let mut dual = 0.0;
         for leg in legs.iter_mut().filter(|leg| !leg.is_joint) {
             let arc = region.arc(leg.arc);
-            let [from, to] = [roots[arc.from as usize], roots[arc.to as usize]];
+            let [from, to] = [sqrt_prices[arc.from as usize], sqrt_prices[arc.to as usize]];
             if to / from != leg.ratios[0] {
                 let mut best = region.respond(leg.arc, to / from);
                 leg.is_at_limit = false;
@@ -284,7 +294,7 @@ impl Selection {
         }
         for joint in joints {
             let nodes: SmallVec<[u32; 8]> = joint.tokens.iter().map(|&token| node(token)).collect();
-            dual += joint.evaluate(roots, &nodes, circuit);
+            dual += joint.evaluate(sqrt_prices, &nodes, circuit);
         }
         dual
     }

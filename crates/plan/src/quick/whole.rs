@@ -16,20 +16,22 @@ const FEW_SWAPS: usize = 32;
 /// A selection fills its budget if it uses this share of it.
 const FILLED: f64 = 0.9;
 
-/// A plan that began as the last one is also made anew if it has fallen behind the bound by this share of it.
+/// A warm plan is one that started from the last plan. If its distance to the bound has grown by
+/// this share of the bound, a cold search runs too, and the better plan is kept.
 const SUSPECT: f64 = 5e-4;
 
 /// No more markets than this are seeds.
 const MOST_SEEDS: usize = 4096;
 
-/// By duality no set of markets earns more than they gain at the optimum's prices. So every set that
-/// pays holds a *hot* market, one that gains more than a swap costs, and those are the seeds.
+/// By duality no set of markets earns more than they gain at the optimum's prices. So every set
+/// that pays holds a *hot* market, one that gains more than a swap costs, and those are the seeds.
 pub(crate) fn best(task: Task, links: &Links, optimum: &mut Optimum) -> Found {
     let (terms, cost) = (terms(task), task.swap_cost());
     let most_swaps = (terms.budget / task.request.gas_model.least() as f64) as usize;
     let mut hot: Vec<_> = optimum.gaining(cost).collect();
     hot.sort_unstable_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
-    // A guess at what gas is worth, over what it costs. An opportunity is about one hot market and one other.
+    // A guess at what gas is worth, over what it costs. An opportunity is about one hot market and
+    // one other.
     let scarcity = hot.get(most_swaps / 2).map_or(1.0, |hot| (0.5 * hot.1 / cost).max(1.0));
     let start = |scarcity: f64| {
         let mut region = Region::new(task.graph, links, task.request, task.goal.root);
@@ -68,7 +70,7 @@ pub(crate) fn best(task: Task, links: &Links, optimum: &mut Optimum) -> Found {
     found
 }
 
-/// The exact plan, and what to start the next search from. That is nothing unless the cap binds.
+/// The exact plan, and the start for the next search, which is empty unless the gas cap binds.
 fn finish(task: Task, descent: &mut Descent, mut terms: Terms, bound: f64) -> (Found, Memory) {
     let Selection { legs, value, .. } = &descent.selection;
     let tolerance = if legs.len() > FEW_SWAPS { ROUNDING * value } else { 0.0 };

@@ -1,7 +1,8 @@
 //! What a selection could gain from.
 //!
-//! An *augmenting path* has up to three swaps. It leads from one of the selection's tokens to another, through
-//! tokens that are new to it. Those of the empty selection are a cycle bot's cycles.
+//! An *augmenting path* has up to three swaps. It leads from one of the selection's tokens to
+//! another, through tokens that are new to it. Those of the empty selection are a cycle bot's
+//! cycles.
 
 use smallvec::SmallVec;
 

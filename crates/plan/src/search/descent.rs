@@ -17,7 +17,8 @@ use crate::flow::Leg;
 /// A descent ends long before this, unless rounding makes it circle.
 const MAX_ROUNDS: usize = 64;
 
-/// An augmenting path that earns this share of its gas may still pay by making another swap needless.
+/// An augmenting path that earns this share of its gas may still pay by making another swap
+/// needless.
 const PROMISING: f64 = 0.1;
 
 /// The work that polishing may do for each unit of effort.
@@ -27,7 +28,7 @@ pub(super) struct LocalSearch<'a> {
     evaluator: Evaluator<'a>,
     region: &'a Region,
     clock: Solver,
-    /// They pay on their own, even where they pass through tokens of a selection.
+    /// Cycles through the profit token that pay on their own, even if they cross a selection.
     cycles: Vec<Move>,
     remote_cycles: Vec<Move>,
 }
@@ -65,7 +66,8 @@ impl<'a> LocalSearch<'a> {
         self.descend_without(selection, terms, Barred::default());
     }
 
-    /// Gives up what earns least for its gas until the budget holds, and then uses what is left of it.
+    /// Gives up what earns least for its gas until the budget holds, and then uses what is left of
+    /// it.
     pub(super) fn fit(&mut self, selection: &mut Selection, terms: Terms) {
         let mut barred = Barred::default();
         for round in 1.. {
@@ -219,7 +221,7 @@ impl<'a> LocalSearch<'a> {
     }
 }
 
-/// Its price or, where the budget keeps a move out, what the weakest swaps earn with it.
+/// The price of gas or, where the budget keeps a move out, what the weakest swaps earn with it.
 fn worth_of_gas(moves: &[Move], selection: &Selection, terms: Terms) -> f64 {
     let room = terms.budget.saturating_sub(selection.gas) as f64;
     let is_full = moves.iter().any(|change| change.gas > room && change.net(terms.price) > 0.0);

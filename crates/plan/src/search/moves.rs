@@ -5,6 +5,7 @@ use smallvec::SmallVec;
 
 use crate::flow::Leg;
 
+/// Gas saved beyond what is needed counts up to this much, since a few more swaps can use it.
 const REUSABLE_GAS: f64 = 500_000.0;
 
 /// Swaps to add, to drop or to limit.

@@ -172,7 +172,7 @@ fn grow(
         done = markets.len();
         let takes_all = level == 0 || done < SMALL;
         for token in tokens.into_iter().filter(|_| level < LEVELS) {
-            for market in optimum.links(graph, token, usize::MAX) {
+            for market in optimum.deepest(graph, token, usize::MAX) {
                 let closes = || {
                     graph
                         .tokens(market)

@@ -18,7 +18,8 @@ const MAX_PASSES: usize = 80;
 /// Each pass against waste reaches one swap further back.
 const MAX_TRIMS: usize = 12;
 
-/// An input is cut to what its output needs if one unit of that is this share of all that is gained.
+/// An input is cut to what its output needs if one unit of that is this share of all that is
+/// gained.
 const DEAR_UNIT: f64 = 1e-10;
 
 /// The flows as swaps after those of `start`. `None` if they leave a debt. Waste that is worth less

@@ -19,7 +19,7 @@ const WORK: [usize; 2] = [1500, 4000];
 /// The work of a solve beyond that of its legs.
 const OVERHEAD: usize = 10;
 
-/// How many swaps on from a trickle its value is looked for.
+/// A flow of less than one unit is valued by what it feeds, up to this many swaps further on.
 const FED_SWAPS: usize = 2;
 
 pub(crate) struct Grid<'a> {
@@ -149,8 +149,8 @@ pub(super) fn coarsest<'f>(wallet: &Wallet, flows: &'f [Flow]) -> Option<(&'f Fl
     Some((flow, usize::from(flow.amounts[1] < flow.amounts[0].min(COARSE as f64))))
 }
 
-/// The value that hangs on a flow. A trickle can drain a dust pool, which leaves the trickle's own
-/// output with no price.
+/// The value that depends on a flow. A tiny flow can drain a nearly empty pool further on, and its
+/// own output then has no price.
 fn value_fed(flows: &[Flow], flow: &Flow, swaps: usize) -> f64 {
     let side = |side: usize| flows.iter().filter(move |other| other.tokens[side] == flow.tokens[1]);
     let share = flow.amounts[1] / side(1).map(|other| other.amounts[1]).sum::<f64>();

@@ -17,7 +17,8 @@ use crate::wallet::{Settled, Wallet};
 /// Up to this many flows, a plan is small enough to search the integers for a small loss.
 const FEW_FLOWS: usize = 32;
 
-/// The share of a plan's value whose loss to rounding starts that search, if it is small and if not.
+/// The share of a plan's value whose loss to rounding starts that search, if it is small and if
+/// not.
 const NOTABLE: [f64; 2] = [1e-6, 2e-3];
 
 /// Exact swaps, and how far they fall below the flows.
@@ -36,7 +37,8 @@ pub(crate) fn settle(task: Task, flows: Vec<Flow>, spare: &[Leg]) -> Rounded {
     settle_after(task, &Wallet::new(task.graph, task.goal), flows, spare, 0.0)
 }
 
-/// The same on the pools as a wallet with no swaps has them. A loss of up to `tolerance` is accepted.
+/// The same on the pools as a wallet with no swaps has them. A loss of up to `tolerance` is
+/// accepted.
 pub(crate) fn settle_after<'a>(
     task: Task<'a>,
     start: &Wallet<'a>,

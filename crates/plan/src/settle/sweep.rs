@@ -13,8 +13,8 @@ use crate::wallet::{Settled, Wallet};
 /// A remainder that buys something moves one swap on in each pass.
 const MAX_PASSES: usize = 4;
 
-/// Adds each remainder to a swap that spends its token, where that takes no more gas. The swaps were
-/// made on the pools as `start` has them.
+/// Adds each remainder to a swap that spends its token, where that takes no more gas. The swaps
+/// were made on the pools as `start` has them.
 pub(super) fn sweep(task: Task, start: &Wallet, settled: &mut Settled) {
     let is_worthless =
         |token: u32| task.goal.value(token) == 0.0 && task.goal.holding(token).is_zero();

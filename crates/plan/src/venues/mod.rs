@@ -103,8 +103,8 @@ pub fn convex_model(pool: &Pool) -> Option<AnyMarket> {
     of(pool)?.1.convex()
 }
 
-/// The price of one raw unit of each of a pool's tokens before fees, in a unit that only they share.
-/// `None` for a pool that has no price.
+/// The price of one raw unit of each of a pool's tokens before fees, in a unit that only they
+/// share. `None` for a pool that has no price.
 pub fn spot_prices(pool: &Pool) -> Option<Vec<f64>> {
     of(pool)?.1.spot_prices().filter(|prices| prices.iter().all(|price| price.is_normal()))
 }

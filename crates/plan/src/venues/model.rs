@@ -26,7 +26,8 @@ pub(crate) trait Model {
         None
     }
 
-    /// Whether those two markets pay more than the pool does, so as to bound it.
+    /// Whether `convex` and `convex_over` pay more than the pool does, to keep the solver's bound
+    /// valid. Swaps are then sized on `closest_over`.
     fn is_generous(&self) -> bool {
         false
     }
@@ -66,13 +67,13 @@ pub(crate) trait Model {
         paid * share
     }
 
-    /// What it takes to pay in `paid` of a token, which leaves the pool giving `last_rate` for one
-    /// more unit.
+    /// The steps that cost gas when `paid` of a token comes in, after which the pool gives
+    /// `last_rate` for one more unit.
     fn effort(&self, _position: usize, _paid: f64, _last_rate: f64) -> Effort {
         Effort::default()
     }
 
-    /// What it takes to buy anything at all with a token.
+    /// The steps that cost gas in the smallest swap of a token that buys anything.
     fn least_effort(&self, _position: usize) -> Effort {
         Effort::default()
     }
@@ -83,8 +84,8 @@ pub(crate) trait Model {
         Vec::new()
     }
 
-    /// Very nearly the least input that buys `wanted`, given that `most` does, if there is a quicker
-    /// way to it than by trying quotes.
+    /// Very nearly the least input that buys `wanted`, given that `most` does, if there is a
+    /// quicker way to it than by trying quotes.
     fn least_input(&self, _positions: [usize; 2], _most: U256, _wanted: U256) -> Option<U256> {
         None
     }

@@ -44,7 +44,7 @@ pub(crate) struct Design {
 }
 
 impl Design {
-    /// No protocol has more.
+    /// No protocol has more generations than this.
     pub(crate) const GENERATIONS: u8 = 4;
 }
 
@@ -67,7 +67,7 @@ pub(crate) trait Tariff {
         Usage::default()
     }
 
-    /// What it adds that so many of those are ether.
+    /// What a batch uses in addition, if this many of its inputs and outputs are ether.
     fn ether(&self, _inputs: usize, _outputs: usize) -> Usage {
         Usage::default()
     }

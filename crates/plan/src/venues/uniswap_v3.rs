@@ -4,7 +4,6 @@ use std::any::Any;
 use std::sync::Arc;
 
 use alloy_primitives::U256;
-
 use walras_core::market::{AnyMarket, Concentrated, Range};
 use walras_pools::{MAX_TICK, MIN_TICK, PoolState, Tick, UniswapV3, V3Variant};
 

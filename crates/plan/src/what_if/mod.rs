@@ -27,8 +27,8 @@ impl Planner {
     ///
     /// The planner is left as it is, and several threads may ask at once. Only the pools that the
     /// change reaches are looked at, so the plan's bounds hold for those alone. A gap that stood
-    /// before is left to [`Planner::arbitrage`], unless the change widens it by more than the plan's
-    /// gas. What the last call of that excluded stays excluded here.
+    /// before is left to [`Planner::arbitrage`], unless the change widens it by more than the
+    /// plan's gas. What the last call of that excluded stays excluded here.
     ///
     /// ```
     /// # use std::sync::Arc;

@@ -1,8 +1,9 @@
 //! The pools that a change reaches, copied into a small graph.
 //!
-//! It starts from the changed pools and their neighbours, and is solved as it was and as it would be.
-//! That shows how far each token's price moves. A pool of depth `D` whose token moves by `δ` can gain
-//! about `D·δ²/4`, so the pools for which that comes near a swap's gas join, until none is left.
+//! It starts from the changed pools and their neighbours, and is solved as it was and as it would
+//! be. That shows how far each token's price moves. A pool of depth `D` whose token moves by `δ`
+//! can gain about `D·δ²/4`, so the pools for which that comes near a swap's gas join, until none is
+//! left.
 
 use std::sync::{Arc, PoisonError};
 
@@ -10,20 +11,21 @@ use alloy_primitives::Address;
 use alloy_primitives::map::HashSet;
 use walras_pools::Pool;
 
-use crate::depths::{self, Links, depth};
+use crate::depths::{self, Markets, depth};
 use crate::error::PlanError;
 use crate::goal::Goal;
 use crate::graph::Graph;
 use crate::planner::Planner;
 use crate::request::Request;
 
-/// How many of a further token's deepest pools, with the root and without it, may hold its price.
+/// How many of a new token's deepest pools may join to hold its price: so many that hold the profit
+/// token, and as many that do not.
 const ANCHORS: usize = 4;
 /// A pool that could gain this share of a swap's gas joins: it may have been near to paying before.
 const MARGIN: f64 = 1.0 / 16.0;
 /// Without gas, the same for this share of the whole gain.
 const NEGLIGIBLE: f64 = 1e-9;
-/// One transaction has room for far fewer swaps than either.
+/// The most pools of one token, and in all. A transaction has room for far fewer swaps than either.
 const MOST_OF_A_TOKEN: usize = 256;
 const MOST_POOLS: usize = 4096;
 const MOST_ROUNDS: usize = 8;
@@ -40,7 +42,8 @@ pub(super) struct Neighbourhood<'a> {
     /// That request, with only the exclusions that concern these pools.
     pub(super) request: Request,
     pub(super) pools: Vec<Address>,
-    /// By side, with the same numbers for the tokens. The profit token is first, then the native one.
+    /// By side, with the same numbers for the tokens. The profit token is first, then the native
+    /// one.
     graphs: [Graph; 2],
     prices: [Vec<f64>; 2],
     /// By the planner's numbers.
@@ -78,7 +81,7 @@ impl<'a> Neighbourhood<'a> {
             near.graphs[Side::After as usize].set(pool)?;
         }
         for token in std::mem::take(&mut near.frontier) {
-            near.links(token, usize::MAX).into_iter().try_for_each(|market| near.add(market))?;
+            near.deepest(token, usize::MAX).into_iter().try_for_each(|market| near.add(market))?;
         }
         for _ in 0..MOST_ROUNDS {
             near.anchor()?;
@@ -108,11 +111,11 @@ impl<'a> Neighbourhood<'a> {
         number.and_then(|at| self.prices[side as usize].get(at as usize).copied()).unwrap_or(0.0)
     }
 
-    /// Joins each new token to the root, through ever better connected ones.
+    /// Joins each new token to the profit token, through tokens that have more and more pools.
     fn anchor(&mut self) -> Result<(), PlanError> {
         let whole = &self.planner.graph;
         while let Some(token) = self.frontier.pop() {
-            for market in self.links(token, ANCHORS) {
+            for market in self.deepest(token, ANCHORS) {
                 let mut others = whole.tokens(market).iter().filter(|&&other| other != token);
                 let is_hub = |other| whole.touching(other).len() > whole.touching(token).len();
                 if others.any(|&other| self.has_token.contains(&other) || is_hub(other)) {
@@ -152,13 +155,13 @@ impl<'a> Neighbourhood<'a> {
                 [Side::Before, Side::After].map(|side| self.price_on(side, &whole.address(token)));
             if before.min(after) == 0.0 {
                 // It has no way to the root yet, or had none before.
-                moved.extend(self.links(token, usize::MAX));
+                moved.extend(self.deepest(token, usize::MAX));
                 continue;
             }
             let gain_per_unit = (after.sqrt() - before.sqrt()).powi(2);
             let pays = |&market: &u32| gain_per_unit * depth(whole, market, token) > least;
             let mut paying: Vec<_> =
-                self.links(token, usize::MAX).into_iter().filter(pays).collect();
+                self.deepest(token, usize::MAX).into_iter().filter(pays).collect();
             // Only a hub's deepest are listed, and more of them may pay.
             if paying.len() >= depths::MOST {
                 let all = whole.touching(token).iter().copied();
@@ -172,12 +175,12 @@ impl<'a> Neighbourhood<'a> {
         moved
     }
 
-    fn links(&self, token: u32, most: usize) -> Links {
+    fn deepest(&self, token: u32, most: usize) -> Markets {
         let Planner { graph, root, depths, .. } = self.planner;
         let mut depths = depths.lock().unwrap_or_else(PoisonError::into_inner);
         // A changed pool that is new can be the second pool of a token.
         let is_lone = graph.touching(token).len() == 1;
-        depths.links(graph, token, most, |market| is_lone || graph.leads_on(market, *root))
+        depths.deepest(graph, token, most, |market| is_lone || graph.leads_on(market, *root))
     }
 
     fn add(&mut self, market: u32) -> Result<(), PlanError> {

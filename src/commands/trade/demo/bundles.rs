@@ -61,8 +61,8 @@ impl Auction {
             let is_due = match event {
                 None => return Ok(()),
                 Some(Event::Block(_)) if session.blocks() >= blocks => return Ok(()),
-                // Given the time, the first block takes the gaps that the market starts with, and
-                // the last but one those that are left.
+                // In a long enough demo, two blocks have no trader. The first takes the gaps that
+                // the market starts with, and the last but one takes those that are left.
                 Some(Event::Block(_)) if blocks > 2 && session.blocks() == 1 => true,
                 Some(Event::Block(_)) if blocks > 3 && session.blocks() == blocks - 1 => true,
                 Some(Event::Block(_)) => {

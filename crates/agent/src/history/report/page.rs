@@ -107,7 +107,7 @@ impl Page<'_> {
             });
             [[block.to_string(), target.to_string()], ours, theirs].concat()
         };
-        let columns = if self.shards.pass.0.has_backruns() { 6 } else { 4 };
+        let columns = if self.shards.pass.has_backruns() { 6 } else { 4 };
         HtmlTable {
             headings: &HEADINGS[..columns],
             rows: self.findings.backruns.iter().map(row).collect(),

@@ -19,8 +19,10 @@ const MAX_NOTICES: usize = 50;
 /// may be more shards than a process may open files.
 pub(super) struct Shards<'a> {
     pub(super) run: StoredRun,
-    /// The pass that is shown of the first database, and how many that has.
-    pub(super) pass: (Pass, usize),
+    /// The pass that is shown of the first database.
+    pub(super) pass: Pass,
+    /// How many passes that database has.
+    pub(super) pass_count: usize,
     /// From the first block with a record to the last.
     pub(super) span: Span,
     pub(super) notices: Vec<String>,
@@ -63,7 +65,7 @@ impl<'a> Shards<'a> {
                     database.refuse(format!("holds another chain than {}", first.display()))
                 );
             }
-            if let Some(setting) = pass.differing_setting(&shards.pass.0.settings) {
+            if let Some(setting) = pass.differing_setting(&shards.pass.settings) {
                 let (path, first) = (path.display(), first.display());
                 shards
                     .notices
@@ -79,10 +81,11 @@ impl<'a> Shards<'a> {
         Ok(shards)
     }
 
-    fn new(run: StoredRun, pass: Pass, passes: usize) -> Self {
+    fn new(run: StoredRun, pass: Pass, pass_count: usize) -> Self {
         Self {
             run,
-            pass: (pass, passes),
+            pass,
+            pass_count,
             span: Span { first: 0, last: 0 },
             notices: Vec::new(),
             tokens: AddressMap::default(),
@@ -156,7 +159,8 @@ impl<'a> Shards<'a> {
             let mut foreign = None;
             database.visit(pass, span, |entry| {
                 if let Some((block, hash, other)) = previous
-                    && (block + 1, other != path) == (entry.record.block, true)
+                    && other != path
+                    && block.checked_add(1) == Some(entry.record.block)
                     && hash != entry.parent_hash
                 {
                     foreign = Some(another_fork(other, block));

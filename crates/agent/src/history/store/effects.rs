@@ -50,13 +50,14 @@ pub(super) fn insert(
 }
 
 impl Database {
-    /// Whether a release that stores them has recorded any of the blocks.
+    /// Whether any block was recorded by a release that stores effects. A block may have no effect,
+    /// but such a release writes a row of `slides` for each.
     pub(in crate::history) fn has_effects(&self) -> Result<bool, HistoryError> {
         let sql = "SELECT EXISTS (SELECT 1 FROM slides WHERE pass = 1)";
         self.query(|connection| Ok(connection.query_row(sql, [], |row| row.get(0))?))
     }
 
-    /// Those of a block that makes this update to `before`.
+    /// The effects of a block that makes this update to `before`.
     pub(super) fn effects(
         &self,
         block_id: i64,
@@ -80,7 +81,7 @@ impl Database {
     }
 }
 
-/// As far as totals need them, which takes no market.
+/// A block's effects as far as totals need them. Reading those takes no market.
 pub(super) fn digests(
     connection: &Connection,
     block_id: i64,

@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 use std::time::Instant;
 
 use alloy::primitives::B256;
-
 use walras_ingest::{Allow, ChainUpdate, Effect, Header, TokenSettings};
 use walras_pools::{Market, MarketUpdate, Pool};
 

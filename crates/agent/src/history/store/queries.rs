@@ -66,7 +66,7 @@ impl Pass {
                 .iter()
                 .find_map(|(key, ours)| Some(format!(".{key}{}", find(ours, &theirs[key])?)))
         }
-        // It is stored only where it is on.
+        // The key `backrun` is stored only when the flag is given.
         if self.has_backruns() != (settings["backrun"] == true) {
             return Some("--backrun".to_owned());
         }
@@ -95,7 +95,7 @@ pub(in crate::history) struct StoredBlock {
     pub(in crate::history) changed: Vec<Address>,
     pub(in crate::history) record: StoredRecord,
     pub(in crate::history) effects: Vec<StoredEffect>,
-    /// In a replay those within it, and otherwise those that were planned while it was the head.
+    /// In a replay, the back-runs within the block. Otherwise those planned while it was the head.
     pub(in crate::history) backruns: Vec<StoredRecord>,
 }
 

@@ -16,7 +16,6 @@ use super::{changes, effects, records};
 use crate::backrun::Backrun;
 use crate::history::error::{HistoryError, StoreError};
 use crate::history::executor;
-
 use crate::history::totals::profit_token;
 use crate::record::Record;
 

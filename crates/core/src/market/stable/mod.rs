@@ -7,9 +7,7 @@ pub(crate) use self::trade::StableTrade;
 use super::interface::{Market, PerAsset, Spot};
 use super::reserves::{ROUNDING, deposit};
 use super::scalar::newton;
-use crate::error::{
-    Error, check, check_amounts, check_assets, check_gamma, check_length, check_positive,
-};
+use crate::error::{Error, check_amounts, check_assets, check_gamma, check_length, check_positive};
 
 /// A stable pool: `An Σx + D = AnD + Dⁿ⁺¹ / (nⁿ ∏x)`.
 ///
@@ -28,8 +26,8 @@ pub struct StableSwap {
 }
 
 impl StableSwap {
-    /// A pool with these positive balances, which takes its fee from the output as Curve's do. `x` is
-    /// a balance times its rate, such as `10^(18 − decimals)`, and `amplification` is what the
+    /// A pool with these positive balances, which takes its fee from the output as Curve's do. `x`
+    /// is a balance times its rate, such as `10^(18 − decimals)`, and `amplification` is what the
     /// contract's `A()` returns.
     pub fn new(
         balances: &[f64],
@@ -51,8 +49,11 @@ impl StableSwap {
     pub fn over(&self, assets: &[usize]) -> Result<Self, Error> {
         check_assets(assets.len())?;
         for (place, &asset) in assets.iter().enumerate() {
-            let is_new = asset < self.assets() && !assets[..place].contains(&asset);
-            is_new.then_some(()).ok_or(Error::UnknownToken(asset))?;
+            if asset >= self.assets() {
+                return Err(Error::UnknownToken(asset));
+            } else if assets[..place].contains(&asset) {
+                return Err(Error::RepeatedToken(asset));
+            }
         }
         let kept = |all: &[f64]| assets.iter().map(|&asset| all[asset]).collect::<Vec<_>>();
         let others = (0..self.assets()).filter(|asset| !assets.contains(asset));
@@ -75,11 +76,14 @@ impl StableSwap {
     pub fn quote(&self, given: usize, taken: usize, amount: f64) -> Result<f64, Error> {
         let last = given.max(taken);
         self.rates.get(last).ok_or(Error::UnknownToken(last))?;
-        check(given != taken, "the asset taken", taken as f64, "other than the one given")?;
+        if given == taken {
+            return Err(Error::RepeatedToken(given));
+        }
         check_amounts("an input", &[amount])?;
         let Flatness { ref scaled, barrier, .. } = self.shape;
         let (paid, held) = (amount * self.gammas[0] * self.rates[given], scaled[taken]);
-        // The output `t` solves `paid − t = B (x_given / (x_given + paid) · held / (held − t) − 1)`.
+        // The output `t` solves
+        // `paid − t = B (x_given / (x_given + paid) · held / (held − t) − 1)`.
         let eased = barrier * scaled[given] / (scaled[given] + paid);
         let room = paid + barrier * paid / (scaled[given] + paid);
         let root = ((held - room).powi(2) + eased * (eased + 2.0 * (held + room))).sqrt();
@@ -111,15 +115,15 @@ impl StableSwap {
         self.shape.best_trade(levels, [0.0; 2], None)
     }
 
-    /// The weight in the Hessian of the edge between two assets after a trade, for a multiplier of 1.
-    /// Each asset counts with a share of its depth.
+    /// The weight in the Hessian of the edge between two assets after a trade, for a multiplier of
+    /// 1. Each asset counts with a share of its depth.
     pub(crate) fn stiffness(
         &self,
         trade: &StableTrade,
         shares: &[f64],
     ) -> impl Fn([usize; 2]) -> f64 + use<> {
-        // The inverse of the trading function's Hessian is a diagonal less one outer product. Holding
-        // the invariant takes off another.
+        // The inverse of the trading function's Hessian is a diagonal less one outer product.
+        // Holding the invariant takes off another.
         let barrier = trade.barrier;
         let count = 1.0 + shares.iter().sum::<f64>();
         let scaled = self.shape.scaled.iter().zip(&trade.factors);
@@ -166,7 +170,7 @@ impl StableSwap {
         gammas.into_iter().try_for_each(check_gamma)?;
         balances.iter().try_for_each(|&balance| check_positive("a balance", balance))?;
         rates.iter().try_for_each(|&rate| check_positive("a rate", rate))?;
-        check_positive("alpha", amplification)?;
+        check_positive("the amplification", amplification)?;
 
         let scaled: PerAsset =
             balances.iter().zip(&rates).map(|(held, rate)| held * rate).collect();

@@ -1,9 +1,9 @@
 //! A stable pool's best trade, as a search for one scalar.
 //!
-//! Each asset that moves ends where `λ (1 + B/x)` is its price, fee included. So `λ` fixes each `B/x`,
-//! and `B ∏x = const` is then piecewise linear in logs. What is left is to find the `λ` that keeps
-//! the invariant. All is worked in differences from the pool at rest, which a flat pool needs: there a
-//! basis point of price is a large share of its balances.
+//! Each asset that moves ends where `λ (1 + B/x)` is its price, fee included. So `λ` fixes each
+//! `B/x`, and `B ∏x = const` is then piecewise linear in logs. What is left is to find the `λ` that
+//! keeps the invariant. All is worked in differences from the pool at rest, which a flat pool
+//! needs: there a basis point of price is a large share of its balances.
 
 use smallvec::SmallVec;
 
@@ -45,7 +45,8 @@ pub(crate) struct StableTrade {
 /// How an asset's `B/x` would rise with the cheapest's, were it paid in or were it taken.
 #[derive(Clone, Copy)]
 struct Response {
-    /// With `r` for the cheapest's factor, this one's is `1 + lead + gain (r − 1)`, or `floor + gain r`.
+    /// With `r` for the cheapest's factor, this one's is `1 + lead + gain (r − 1)`, or
+    /// `floor + gain r`.
     lead: f64,
     gain: f64,
     floor: f64,
@@ -139,7 +140,8 @@ impl Flatness {
     fn evaluate(&self, responses: &[[Response; 2]], trade: &mut StableTrade) -> (f64, f64) {
         let rise = trade.rise.exp_m1();
         let factor = if rise > -0.5 { 1.0 + rise } else { trade.rise.exp() };
-        // An asset is paid in once the barrier's growth passes the first, and taken below the second.
+        // An asset is paid in once the barrier's growth passes the first, and taken below the
+        // second.
         let mut knots = SmallVec::<[[f64; 2]; 8]>::new();
         let mut rates = SmallVec::<[[f64; 2]; 8]>::new();
         for both in responses {

@@ -1,8 +1,8 @@
 //! A short cut for networks like the paper's: many pairs among few tokens, all of which have value.
 //!
-//! Where each token trades with many others at random, the Hessian is nearly a diagonal less one outer
-//! product. A Newton step on that model needs no matrix and no further pass, and gains about a digit. Any
-//! network on which it does not goes to the general solver.
+//! Where each token trades with many others at random, the Hessian is nearly a diagonal less one
+//! outer product. A Newton step on that model needs no matrix and no further pass, and gains about
+//! a digit. Any network on which it does not goes to the general solver.
 
 mod passes;
 
@@ -86,7 +86,8 @@ pub(super) fn solve(
             let traded: f64 = weighted.clone().map(|(sum, weight)| weight * sum[0]).sum();
             token.curvature = weighted.map(|(sum, weight)| weight * (1.0 - weight) * sum[1]).sum();
             token.flow = traded + price * token.holding;
-            // A surplus is still worth the lowest price. A shortfall also puts the gains that it feeds at risk.
+            // A surplus is still worth the lowest price. A shortfall also puts the gains that it
+            // feeds at risk.
             gap += if token.flow > 0.0 {
                 (1.0 - lowest[number] / price) * token.flow
             } else {
@@ -142,8 +143,8 @@ fn weights(network: &Network) -> Option<[f64; WEIGHTS]> {
     Some(weights)
 }
 
-/// Each token moves against the mean move of all, until it balances or meets its lowest price. That mean is
-/// the root of a piecewise linear equation.
+/// Each token moves against the mean move of all, until it balances or meets its lowest price. That
+/// mean is the root of a piecewise linear equation.
 fn step(tokens: &mut [Token]) {
     let total: f64 = tokens.iter().map(|token| token.curvature).sum();
     // For a constant product this is the exact move, and not only the first order of it.

@@ -1,8 +1,9 @@
 //! Passes over many pairs, with no logarithm or power for any of them.
 //!
-//! A pair's *level* in an asset is `νR/w`, and its best trade takes both levels to their weighted geometric
-//! mean, as far as the fee lets it. That mean is a constant times one power of each price. The pairs have
-//! few distinct weights, so each token's powers are taken once a pass, and a pair only multiplies.
+//! A pair's *level* in an asset is `νR/w`, and its best trade takes both levels to their weighted
+//! geometric mean, as far as the fee lets it. That mean is a constant times one power of each
+//! price. The pairs have few distinct weights, so each token's powers are taken once a pass, and a
+//! pair only multiplies.
 
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
@@ -16,8 +17,8 @@ pub(super) const WEIGHTS: usize = 4;
 
 const LANES: usize = 16;
 
-/// The work is split into at most so many shares, of at least so many pairs. The sums then have one order,
-/// whatever the number of threads.
+/// The work is split into at most so many shares, of at least so many pairs. The sums then have one
+/// order, whatever the number of threads.
 const SHARES: usize = 8;
 const LEAST_SHARE: usize = 320 * LANES;
 
@@ -45,8 +46,8 @@ struct Chunk {
 }
 
 impl Pairs {
-    /// `None` unless all are open pairs with these weights. Given a price for each token, it also sums what the
-    /// pairs hold against each slot's token, in value and in that token.
+    /// `None` unless all are open pairs with these weights. Given a price for each token, it also
+    /// sums what the pairs hold against each slot's token, in value and in that token.
     pub(super) fn new(
         entries: &[Entry],
         weights: &[f64; WEIGHTS],
@@ -58,7 +59,8 @@ impl Pairs {
         Some((Self(chunks), total(bids)))
     }
 
-    /// Given each slot's price and its power, sums the fall in its pairs' levels, and the means of those that trade.
+    /// Given each slot's price and its power, sums the fall in its pairs' levels, and the means of
+    /// those that trade.
     pub(super) fn sum(&self, prices: &[[f64; 2]]) -> Slots {
         let sum = |chunks: &Vec<Chunk>| Arch::new().dispatch(Sum { chunks, prices });
         total(self.0.par_iter().map(sum).collect())

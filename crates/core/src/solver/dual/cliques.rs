@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::flat::Ramp;
 use super::stable::StableTerm;
 use super::tokens::{LogPrice, Total};
-use crate::market::{AnyMarket, LastStep, Market, MarketKind, PerAsset, Weighted};
+use crate::market::{AnyMarket, LastStep, Market, MarketKind, PerAsset, Weighted, asset_pairs};
 
 pub(super) struct Clique<'a> {
     pub(super) ends: SmallVec<[u32; 8]>,
@@ -49,7 +49,7 @@ impl<'a> Clique<'a> {
 
     /// Its edges, as pairs of assets.
     pub(super) fn edges(&self) -> impl Iterator<Item = [usize; 2]> + use<> {
-        clique(self.ends.len())
+        asset_pairs(self.ends.len())
     }
 
     /// Adds the best trade to `totals` and writes the weights of its edges.
@@ -98,12 +98,12 @@ impl<'a> Clique<'a> {
                 let multiplier = first * pivot.exp();
                 penalty = multiplier * excess;
                 let depth = multiplier / shares.iter().sum::<f64>();
-                for ([a, b], weight) in clique(prices.len()).zip(&mut *weights) {
+                for ([a, b], weight) in asset_pairs(prices.len()).zip(&mut *weights) {
                     *weight = depth * shares[a] * shares[b];
                 }
             }
             Form::Stable(term) => {
-                let edges = clique(prices.len()).zip(&mut *weights);
+                let edges = asset_pairs(prices.len()).zip(&mut *weights);
                 penalty =
                     term.respond(&prices, width, &mut self.last_steps, &mut self.flows, edges);
             }
@@ -160,12 +160,8 @@ fn follow(last_steps: &mut [LastStep], prices: &[LogPrice], flows: &[f64], least
     last_steps.iter().map(|last_step| last_step.width).fold(least, f64::max)
 }
 
-fn clique(assets: usize) -> impl Iterator<Item = [usize; 2]> {
-    (1..assets).flat_map(|later| (0..later).map(move |earlier| [earlier, later]))
-}
-
-/// The weights of a market's edges by central differences. The step follows the smoothing width, so a
-/// market that is about to trade counts as the closed forms do.
+/// The weights of a market's edges by central differences. The step follows the smoothing width, so
+/// a market that is about to trade counts as the closed forms do.
 fn difference(market: &dyn Market, mut prices: PerAsset, width: f64, weights: &mut [f64]) {
     let step = width.clamp(1e-7, 0.5);
     let mut trades = [prices.clone(), prices.clone()];

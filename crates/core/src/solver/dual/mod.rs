@@ -7,7 +7,6 @@
 mod cliques;
 mod concentrated;
 mod flat;
-
 mod pairs;
 mod stable;
 mod tokens;

@@ -23,7 +23,8 @@ pub struct Schedule {
 
 impl Schedule {
     /// Schedules swaps in which only pools that [may repeat](super::Funding::may_repeat) appear
-    /// twice. Those of one pool keep their order. A token whose net is negative is taken to be at hand.
+    /// twice. Those of one pool keep their order. A token whose net is negative is taken to be at
+    /// hand.
     pub fn new(swaps: &[Swap], profit_token: Address) -> Self {
         Self::with_lender(swaps, profit_token, &|_, _| true)
     }
@@ -70,7 +71,8 @@ impl Schedule {
         flows::net(swaps, Swap::tokens)
     }
 
-    /// The same with ether kept apart from its wrapped token. Each token comes with whether it is ether.
+    /// The same with ether kept apart from its wrapped token. Each token comes with whether it is
+    /// ether.
     pub fn currency_flows<'a>(
         swaps: impl IntoIterator<Item = &'a Swap>,
     ) -> Vec<((Address, bool), U256, U256)> {

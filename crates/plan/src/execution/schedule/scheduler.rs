@@ -1,8 +1,8 @@
 //! Finds the order.
 //!
-//! Most pools pay first and collect in a callback, so an open swap is a loan of its output.
-//! Swaps run as soon as they can be paid for. When none can, one is opened as a loan. With every
-//! such swap open, all that can still be stuck is a cycle of pools that do not lend, and a flash loan
+//! Most pools pay first and collect in a callback, so an open swap is a loan of its output. Swaps
+//! run as soon as they can be paid for. When none can, one is opened as a loan. With every such
+//! swap open, all that can still be stuck is a cycle of pools that do not lend, and a flash loan
 //! starts that. Loans are kept few and short, because each call keeps back 1/64 of the gas from all
 //! that it encloses.
 
@@ -38,7 +38,8 @@ pub(super) struct Scheduler<'a> {
     /// The vault's swaps not yet made, and their net.
     batch: Vec<usize>,
     batch_flows: Vec<(Address, U256, U256)>,
-    /// The swaps not yet made with pools that take their input first, and whether to look at them again.
+    /// The swaps not yet made with pools that take their input first, and whether to look at them
+    /// again.
     upfront: Vec<usize>,
     is_upfront_due: bool,
     /// Paths whose last swap is open, innermost last.

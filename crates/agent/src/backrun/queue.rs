@@ -7,32 +7,39 @@ use alloy::primitives::map::{B256Map, HashMap};
 use alloy::primitives::{Address, B256};
 use walras_ingest::Pending;
 
-use super::promise::Promise;
+use super::odds::SwapOdds;
 use crate::monitor;
 
-/// With the largest transactions, the book then holds about 130 MB. Real ones take under a hundredth.
+/// A queue full of the largest transactions holds about 130 MB. Usual ones take under 1% of that.
 const MOST_TARGETS: usize = 512;
 /// A target that has waited through this many heads without its first run is stale.
 const MOST_HEADS_UNRUN: u64 = 2;
-/// One that nobody has shown to be pending for this many heads is given up. Feeds never say.
+/// A target is given up if nobody has shown it to be pending for this many heads. A feed never says
+/// that a transaction is gone.
 const MOST_HEADS_UNSEEN: u64 = 25;
+/// The rank of a target whose back-run has paid. Only new calls of a function that nearly always
+/// moves a pool come before it.
+const RANK_OF_PAYING: f32 = 0.7;
 
 #[derive(Debug, Default)]
-pub(super) struct Book {
+pub(super) struct Queue {
     entries: B256Map<Entry>,
-    /// The newest transaction with each nonce. A feed's word does not displace a signed one.
+    /// The newest transaction with each nonce.
     by_nonce: HashMap<Nonce, B256>,
-    promise: Promise,
+    odds: SwapOdds,
     /// How many heads there have been.
     heads: u64,
 }
 
+/// A sender, a nonce, and whether the transaction is signed: an unsigned one from a feed must not
+/// displace a signed one.
 type Nonce = (Address, u64, bool);
 
 #[derive(Debug)]
 struct Entry {
     job: Job,
     state: State,
+    /// From 0 to 1. The highest runs first, and the lowest makes room.
     rank: f32,
     /// The head at which it was last known to be pending.
     seen_at: u64,
@@ -54,6 +61,7 @@ pub(super) struct Job {
     pub(super) since: Instant,
     /// Whether it arrived before the head.
     pub(super) is_older: bool,
+    /// The count of heads when this run began.
     heads: u64,
     has_run: bool,
 }
@@ -64,6 +72,7 @@ pub(super) enum Verdict {
     Pays,
     /// It moves a pool, but nothing pays behind it on this head.
     Unpaid,
+    /// It cannot run on this head, or the node failed. It is tried again on the next.
     NotReady,
     /// It moves no pool, for this cause.
     Useless(&'static str),
@@ -73,19 +82,19 @@ pub(super) enum Verdict {
     Interrupted,
 }
 
-impl Book {
-    /// Says whether there is now one more to run.
+impl Queue {
+    /// Says whether the target was queued.
     pub(super) fn add(&mut self, target: Pending) -> bool {
         let (hash, nonce) = (target.hash, nonce(&target));
         if self.entries.contains_key(&hash) {
             monitor::targets_dropped("repeated", 1);
             return false;
         }
-        // What cancels a swap is a plain transfer, so this comes before the filter.
+        // A swap is usually cancelled by a plain transfer, so this comes before the filter.
         if let Some(&older) = self.by_nonce.get(&nonce) {
             self.remove(&older, "replaced");
         }
-        let Some(rank) = self.promise.of(&target) else {
+        let Some(rank) = self.odds.of(&target) else {
             monitor::targets_dropped("filtered", 1);
             return false;
         };
@@ -106,7 +115,7 @@ impl Book {
         self.entries.contains_key(hash)
     }
 
-    /// The most promising of those that wait and can pay this base fee, and of equals the newest.
+    /// The waiting target of the highest rank that can pay this base fee. Of equals, the newest.
     pub(super) fn take(&mut self, base_fee: u64) -> Option<Job> {
         let ready = self.entries.values_mut().filter(|entry| {
             let can_pay = entry.job.target.max_fee().is_none_or(|fee| fee >= base_fee.into());
@@ -120,24 +129,24 @@ impl Book {
     pub(super) fn finish(&mut self, job: &Job, verdict: Verdict) {
         let Job { target, has_run, .. } = job;
         if !has_run && let Verdict::Pays | Verdict::Unpaid | Verdict::Useless(_) = verdict {
-            self.promise.learn(target, !matches!(verdict, Verdict::Useless(_)));
+            self.odds.learn(target, !matches!(verdict, Verdict::Useless(_)));
         }
-        let promise = self.promise.of(target).unwrap_or_default();
+        let odds = self.odds.of(target).unwrap_or_default();
         let Some(entry) = self.entries.get_mut(&target.hash) else { return };
-        // One that has paid yields only to new calls of a proven router, and one that has not to its like.
+        // A target that did not pay ranks below new calls of the same function.
         entry.rank = match verdict {
             Verdict::Useless(cause) | Verdict::Over(cause) => {
                 return self.remove(&target.hash, cause);
             }
-            Verdict::Pays => 0.7,
-            Verdict::Unpaid => promise / 2.0,
-            Verdict::NotReady => promise / 4.0,
+            Verdict::Pays => RANK_OF_PAYING,
+            Verdict::Unpaid => odds / 2.0,
+            Verdict::NotReady => odds / 4.0,
             Verdict::Interrupted => entry.rank,
         };
         entry.state = if job.heads == self.heads { State::Parked } else { State::Waiting };
         if verdict != Verdict::Interrupted {
             entry.job.has_run = true;
-            // The node is asked about its own at every head.
+            // Before it runs a signed target again, the worker checks that the node still has it.
             entry.seen_at = if target.signed.is_some() { job.heads } else { entry.seen_at };
         }
     }
@@ -189,44 +198,44 @@ mod tests {
         Pending { hash, sender: Address::from_word(hash), nonce: 0, call, signed: None }
     }
 
-    fn run(book: &mut Book, verdict: Verdict) -> Option<usize> {
-        let job = book.take(10)?;
-        book.finish(&job, verdict);
+    fn run(queue: &mut Queue, verdict: Verdict) -> Option<usize> {
+        let job = queue.take(10)?;
+        queue.finish(&job, verdict);
         Some(U256::from_be_bytes(job.target.hash.0).to())
     }
 
     #[test]
     fn a_flood_of_what_moves_nothing_never_crowds_out_a_router() {
-        let mut book = Book::default();
+        let mut queue = Queue::default();
         for (number, verdict) in [(1, Verdict::Pays), (2, Verdict::Useless("no_swap"))] {
-            book.add(target(number, number as u8));
-            run(&mut book, verdict);
+            queue.add(target(number, number as u8));
+            run(&mut queue, verdict);
         }
-        book.add(target(3, 1));
-        (4..5000).for_each(|number| _ = book.add(target(number, 2 + (number % 200) as u8)));
-        assert_eq!((book.entries.len(), book.by_nonce.len()), (MOST_TARGETS, MOST_TARGETS));
-        assert_eq!(run(&mut book, Verdict::Unpaid), Some(3));
-        book.turn_to_head(std::iter::empty());
-        assert_eq!(run(&mut book, Verdict::Pays), Some(1));
-        (0..2).for_each(|_| book.turn_to_head(std::iter::empty()));
-        assert_eq!(book.entries.len(), 2, "those that never ran are stale");
+        queue.add(target(3, 1));
+        (4..5000).for_each(|number| _ = queue.add(target(number, 2 + (number % 200) as u8)));
+        assert_eq!((queue.entries.len(), queue.by_nonce.len()), (MOST_TARGETS, MOST_TARGETS));
+        assert_eq!(run(&mut queue, Verdict::Unpaid), Some(3));
+        queue.turn_to_head(std::iter::empty());
+        assert_eq!(run(&mut queue, Verdict::Pays), Some(1));
+        (0..2).for_each(|_| queue.turn_to_head(std::iter::empty()));
+        assert_eq!(queue.entries.len(), 2, "those that never ran are stale");
     }
 
     #[test]
     fn a_target_runs_once_a_head_until_it_is_mined_replaced_or_unheard_of() {
-        let mut book = Book::default();
-        (1..=3).for_each(|number| _ = book.add(target(number, 1)));
-        assert!(book.take(11).is_none(), "none can pay that base fee");
-        let run_all = |book: &mut Book| std::iter::from_fn(|| run(book, Verdict::Pays)).count();
-        assert_eq!(run_all(&mut book), 3);
+        let mut queue = Queue::default();
+        (1..=3).for_each(|number| _ = queue.add(target(number, 1)));
+        assert!(queue.take(11).is_none(), "none can pay that base fee");
+        let run_all = |queue: &mut Queue| std::iter::from_fn(|| run(queue, Verdict::Pays)).count();
+        assert_eq!(run_all(&mut queue), 3);
         let mut cancellation = Pending { sender: target(2, 1).sender, ..target(9, 1) };
         cancellation.call.gas = Some(21_000);
-        assert!(!book.add(cancellation) && !book.add(target(3, 1)));
-        book.turn_to_head([target(1, 1).hash].into_iter());
+        assert!(!queue.add(cancellation) && !queue.add(target(3, 1)));
+        queue.turn_to_head([target(1, 1).hash].into_iter());
         for _ in 0..MOST_HEADS_UNSEEN {
-            assert_eq!(run_all(&mut book), 1);
-            book.turn_to_head(std::iter::empty());
+            assert_eq!(run_all(&mut queue), 1);
+            queue.turn_to_head(std::iter::empty());
         }
-        assert!(book.entries.is_empty() && book.by_nonce.is_empty());
+        assert!(queue.entries.is_empty() && queue.by_nonce.is_empty());
     }
 }

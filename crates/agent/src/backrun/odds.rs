@@ -6,9 +6,9 @@ use alloy::sol_types::SolCall;
 use walras_executor::erc20;
 use walras_ingest::Pending;
 
-/// The cheapest swap, straight with a pair that has been paid already, takes more than this.
+/// Even the cheapest swap, with a pair that already holds the payment, takes more gas than this.
 const LEAST_GAS: u64 = 50_000;
-/// Only taxed tokens swap during these, and those cannot be traded.
+/// Only taxed tokens swap during these calls, and Walras does not trade taxed tokens.
 const TOKEN_CALLS: [[u8; 4]; 3] = [
     erc20::transferCall::SELECTOR,
     erc20::transferFromCall::SELECTOR,
@@ -20,11 +20,11 @@ const LEARNING_RATE: f32 = 0.25;
 
 /// For each function of each contract, about what share of its recent calls moved a pool.
 #[derive(Debug, Default)]
-pub(super) struct Promise(HashMap<Function, f32>);
+pub(super) struct SwapOdds(HashMap<Function, f32>);
 
 type Function = (Address, [u8; 4]);
 
-impl Promise {
+impl SwapOdds {
     /// From 0 to 1, or nothing for a transaction that is not worth running at all.
     pub(super) fn of(&self, target: &Pending) -> Option<f32> {
         let function = function(target).filter(|(_, selector)| !TOKEN_CALLS.contains(selector))?;
