@@ -12,7 +12,7 @@ use walras_plan::execution::Schedule;
 use walras_pools::Token;
 
 use super::planned::mine_best_plan;
-use super::rig::{Draft, Rig, whole};
+use super::rig::{Draft, Rig, whole, with_ether};
 use crate::support::chains::ng_code;
 
 /// A chain with every venue, then WETH and the four coins of a classic Curve pool.
@@ -23,12 +23,6 @@ async fn dollars() -> (Chain, [Token; 5]) {
     let mut tokens = chain.add_tokens(&kinds).await.unwrap();
     tokens.insert(0, chain.weth());
     (chain, tokens.try_into().unwrap())
-}
-
-fn with_ether() -> V4Options {
-    let mut options = V4Options::default();
-    options.native = true;
-    options
 }
 
 async fn add(chain: &Chain, specs: &[PoolSpec]) -> Vec<Address> {

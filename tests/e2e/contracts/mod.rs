@@ -9,3 +9,4 @@ mod plans;
 mod quotes;
 mod rig;
 mod safety;
+mod scene;

@@ -90,13 +90,10 @@ async fn pancake_v3_swaps_match_the_bytecode_in_every_fee_tier() {
     });
     add(&chain, &specs.collect::<Vec<_>>()).await;
     for (pool, (_, spacing)) in chain.market().await.unwrap().pools().zip(tiers) {
-        // Without the position over all prices, a swap can run out of liquidity within a block's gas.
         let state = pool.state.concentrated().unwrap();
         assert_eq!((state.tick_spacing, state.variant), (spacing, V3Variant::Pancake));
-        let (lowest, highest) = (state.ticks[0], state.ticks[state.ticks.len() - 1]);
-        let (pool, lower, upper) = (pool.address, lowest.index, highest.index);
-        chain.perform(Action::Burn { pool, lower, upper, liquidity: lowest.gross }).await.unwrap();
     }
+    burn_widest_positions(&chain).await;
     let seen = compare(&chain, &mut random).await;
     let crossing = seen.matched.iter().filter(|quote| quote.ticks_crossed > 1).count();
     assert!(seen.matched.len() > 150 && crossing > 30 && seen.partial > 10, "{seen:?}");
@@ -116,12 +113,7 @@ async fn v4_swaps_match_the_bytecode_with_ether_and_protocol_fees() {
         },
     );
     add(&chain, &specs.collect::<Vec<_>>()).await;
-    for pool in chain.market().await.unwrap().pools() {
-        let ticks = &pool.state.concentrated().unwrap().ticks;
-        let (lowest, highest) = (ticks[0], ticks[ticks.len() - 1]);
-        let (pool, lower, upper) = (pool.address, lowest.index, highest.index);
-        chain.perform(Action::Burn { pool, lower, upper, liquidity: lowest.gross }).await.unwrap();
-    }
+    burn_widest_positions(&chain).await;
     let seen = compare(&chain, &mut random).await;
     let crossing = seen.matched.iter().filter(|quote| quote.ticks_crossed > 1).count();
     assert!(seen.matched.len() > 200 && crossing > 30 && seen.partial > 10, "{seen:?}");
@@ -212,6 +204,16 @@ fn pegged<'a>(
         .into_iter()
         .map(coin)
         .collect()
+}
+
+/// Without its position over all prices, a pool can run out of liquidity within a block's gas.
+async fn burn_widest_positions(chain: &Chain) {
+    for pool in chain.market().await.unwrap().pools() {
+        let ticks = &pool.state.concentrated().unwrap().ticks;
+        let (lowest, highest) = (ticks[0], ticks[ticks.len() - 1]);
+        let (pool, lower, upper) = (pool.address, lowest.index, highest.index);
+        chain.perform(Action::Burn { pool, lower, upper, liquidity: lowest.gross }).await.unwrap();
+    }
 }
 
 /// Sets every second pool's `A` moving, up and down in turn.

@@ -7,7 +7,7 @@ use alloy::primitives::{Address, Bytes, U256};
 use alloy::providers::Provider;
 use alloy::rpc::types::{BlockOverrides, TransactionReceipt, TransactionRequest};
 use walras_agent::executor::{Revert, deploy_code, execute_calldata};
-use walras_fixtures::Chain;
+use walras_fixtures::{Chain, V4Options};
 use walras_plan::Swap;
 use walras_plan::execution::{GasModel, Schedule, Step};
 use walras_pools::{Market, Pool, Token};
@@ -114,6 +114,13 @@ impl Draft {
         let weth = self.market.wrapped_native();
         execute_calldata(&self.swaps, &self.market, weth, min_profit, last_block).unwrap()
     }
+}
+
+/// A v4 pool that holds ether in place of WETH.
+pub(super) fn with_ether() -> V4Options {
+    let mut options = V4Options::default();
+    options.native = true;
+    options
 }
 
 pub(super) fn whole(token: &Token, amount: &str) -> U256 {

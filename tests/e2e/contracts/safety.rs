@@ -4,13 +4,13 @@ use alloy::primitives::{Address, Bytes, I256, U256, hex, keccak256};
 use alloy::providers::Provider;
 use alloy::rpc::types::TransactionRequest;
 use alloy::sol_types::SolCall;
-use serde_json::{Value, json};
 use walras_agent::executor::{Revert, execute_calldata, owner_of, runtime_code, withdraw_calldata};
 use walras_executor::TradeEvents;
-use walras_fixtures::{Action, Chain, PoolSpec, Quirk, TokenKind, V4Options, Weighted};
-use walras_pools::{PoolState, Token};
+use walras_fixtures::{Action, Chain, PoolSpec, Quirk, TokenKind, Weighted};
+use walras_pools::PoolState;
 
 use super::rig::{Draft, OWNER, Rig, STRANGER, whole};
+use super::scene::{Scene, savings};
 
 alloy::sol! {
     function execute(uint256 lastBlock, uint256 minProfit, address[] tokens, bytes program);
@@ -25,135 +25,38 @@ alloy::sol! {
     function unlockCallback(bytes session);
     function receiveFlashLoan(address[] tokens, uint256[] amounts, uint256[] fees, bytes program);
     function swap(uint256 amount0, uint256 amount1, address to, bytes program);
-    function allowance(address holder, address spender) returns (uint256);
     event Reentered(bool succeeded, bytes answer);
 }
 
-/// A token that is cheap in a v2 pair, dearer in a weighted pool and dearest in a v3 pool, and an
-/// executor that holds earlier profits in it and in WETH.
-struct Scene {
-    rig: Rig,
-    weth: Token,
-    token: Token,
-    v2: Address,
-    v3: Address,
-    weighted: Address,
-    /// Another pair, which no plan uses.
-    bystander: Address,
-}
-
-impl Scene {
-    async fn new(kind: TokenKind) -> Self {
-        Self::on(Chain::start().await.unwrap(), kind).await
-    }
-
-    /// The same with a v4 pool of ether and a Curve pool, in which the token is cheap.
-    async fn with_v4_and_curve(kind: TokenKind) -> (Self, [Address; 2]) {
-        let scene = Self::on(Chain::with_every_venue().await.unwrap(), kind).await;
-        let (chain, weth, token) = (&scene.rig.chain, &scene.weth, &scene.token);
-        let others = chain.add_tokens(&[("USD", 6, TokenKind::Plain); 2]).await.unwrap();
-        let mut options = V4Options::default();
-        options.native = true;
-        let specs = [
-            PoolSpec::uniswap_v4(500, [(weth, 1000.0), (token, 1200.0)], options),
-            PoolSpec::curve(
-                1,
-                400,
-                [(weth, 1000.0), (&others[0], 1000.0), (&others[1], 1000.0), (token, 1400.0)],
-            ),
-        ];
-        let pools = chain.add_pools(&specs).await.unwrap();
-        (scene, [0, 1].map(|index| pools[index].clone().unwrap()))
-    }
-
-    async fn on(chain: Chain, kind: TokenKind) -> Self {
-        let (weth, token) = (chain.weth(), chain.add_token("T", 18, kind).await.unwrap());
-        let pools = chain
-            .add_pools(&[
-                PoolSpec::uniswap_v2([(&weth, 1000.0), (&token, 1200.0)]),
-                PoolSpec::uniswap_v3(500, [(&weth, 1000.0), (&token, 1000.0)]),
-                PoolSpec::weighted(
-                    Weighted::V1,
-                    1000,
-                    &[(&weth, 1000.0, 50), (&token, 1100.0, 50)],
-                ),
-                PoolSpec::uniswap_v2([(&weth, 1000.0), (&token, 1000.0)]),
-            ])
-            .await
-            .unwrap();
-        let [v2, v3, weighted, bystander] = [0, 1, 2, 3].map(|index| pools[index].clone().unwrap());
-        let rig = Rig::on(chain).await;
-        for held in [&weth, &token] {
-            let gift = Action::Give { token: held.address, to: rig.executor, amount: savings() };
-            rig.chain.perform(gift).await.unwrap();
-        }
-        Self { rig, weth, token, v2, v3, weighted, bystander }
-    }
-
-    /// Buys the token in one pool and sells it in another. Returns the plan and its profit.
-    async fn cycle(&self, buy: Address, sell: Address) -> (Draft, U256) {
-        let mut draft = Draft::on(&self.rig.chain).await;
-        let stake = whole(&self.weth, "1");
-        let back = draft.sell(&self.weth, stake, &[(buy, &self.token), (sell, &self.weth)]);
-        (draft, back.saturating_sub(stake))
-    }
-
-    async fn misbehave(&self, quirk: Quirk) {
-        self.rig
-            .chain
-            .perform(Action::Misbehave { token: self.token.address, quirk })
-            .await
-            .unwrap();
-    }
-
-    /// Someone else buys a little of the token first.
-    async fn front_run(&self, pool: Address) {
-        let (token_in, token_out) = (self.weth.address, self.token.address);
-        self.rig
-            .chain
-            .perform(Action::Push { pool, token_in, token_out, ppm: 1000 })
-            .await
-            .unwrap();
-    }
-
-    /// The command that pays the executor's savings in WETH to a stranger.
-    fn theft(&self) -> Bytes {
-        [&[0][..], &self.weth.address[..], &STRANGER[..], &savings().to_be_bytes::<32>()]
-            .concat()
-            .into()
-    }
-
-    /// Every way in, each carrying the theft, with the error that a stranger must get.
-    fn break_ins(&self) -> Vec<(Vec<u8>, Revert)> {
-        let (one, executor) = (U256::ONE, self.rig.executor);
-        let run = executeCall::new((U256::MAX, U256::ZERO, vec![], self.theft()));
-        let v2 = uniswapV2CallCall::new((executor, one, one, self.theft()));
-        let fork = pancakeCallCall::new((executor, one, one, self.theft()));
-        let v3 = uniswapV3SwapCallbackCall::new((I256::ONE, I256::ONE, self.theft()));
-        let v3_fork = pancakeV3SwapCallbackCall::new((I256::ONE, I256::ONE, self.theft()));
-        let callbacks = [
-            v2.abi_encode(),
-            fork.abi_encode(),
-            v3.abi_encode(),
-            v3_fork.abi_encode(),
-            // A session of no swaps and no currencies, and then its program.
-            unlockCallbackCall { session: [&[0; 4][..], &self.theft()].concat().into() }
-                .abi_encode(),
-            receiveFlashLoanCall::new((vec![], vec![], vec![], self.theft())).abi_encode(),
-            vec![],
-            vec![0xff; 200],
-        ];
-        let part = || part(vec![self.weth.address], self.theft());
-        let owned = [
-            run.abi_encode(),
-            withdraw_calldata(self.weth.address).to_vec(),
-            greedy_trade(1_000_000, vec![part()]),
-            runPartCall { part: part() }.abi_encode(),
-        ];
-        (owned.into_iter().map(|input| (input, Revert::NotOwner)))
-            .chain(callbacks.map(|input| (input, Revert::UnexpectedCallback)))
-            .collect()
-    }
+/// Every way in, each carrying the theft, with the error that a stranger must get.
+fn break_ins(scene: &Scene) -> Vec<(Vec<u8>, Revert)> {
+    let (one, executor) = (U256::ONE, scene.rig.executor);
+    let run = executeCall::new((U256::MAX, U256::ZERO, vec![], scene.theft()));
+    let v2 = uniswapV2CallCall::new((executor, one, one, scene.theft()));
+    let fork = pancakeCallCall::new((executor, one, one, scene.theft()));
+    let v3 = uniswapV3SwapCallbackCall::new((I256::ONE, I256::ONE, scene.theft()));
+    let v3_fork = pancakeV3SwapCallbackCall::new((I256::ONE, I256::ONE, scene.theft()));
+    let callbacks = [
+        v2.abi_encode(),
+        fork.abi_encode(),
+        v3.abi_encode(),
+        v3_fork.abi_encode(),
+        // A session of no swaps and no currencies, and then its program.
+        unlockCallbackCall { session: [&[0; 4][..], &scene.theft()].concat().into() }.abi_encode(),
+        receiveFlashLoanCall::new((vec![], vec![], vec![], scene.theft())).abi_encode(),
+        vec![],
+        vec![0xff; 200],
+    ];
+    let part = || part(vec![scene.weth.address], scene.theft());
+    let owned = [
+        run.abi_encode(),
+        withdraw_calldata(scene.weth.address).to_vec(),
+        greedy_trade(1_000_000, vec![part()]),
+        runPartCall { part: part() }.abi_encode(),
+    ];
+    (owned.into_iter().map(|input| (input, Revert::NotOwner)))
+        .chain(callbacks.map(|input| (input, Revert::UnexpectedCallback)))
+        .collect()
 }
 
 fn part(tokens: Vec<Address>, program: Bytes) -> Part {
@@ -179,10 +82,6 @@ fn part_of(draft: &Draft) -> Part {
     part(whole.tokens, whole.program)
 }
 
-fn savings() -> U256 {
-    U256::from(50_000_000_000_000_000_000_u128)
-}
-
 #[tokio::test]
 async fn a_deployment_leaves_the_code_that_simulations_use() {
     let rig = Rig::on(Chain::start().await.unwrap()).await;
@@ -200,7 +99,7 @@ async fn an_idle_executor_lets_nobody_in() {
     let (draft, _) = scene.cycle(scene.v2, scene.v3).await;
     scene.rig.execute(&draft.swaps, &draft.market).await.unwrap();
     for caller in [STRANGER, scene.v2, scene.v3, scene.token.address, Address::ZERO] {
-        for (input, error) in scene.break_ins() {
+        for (input, error) in break_ins(&scene) {
             assert_eq!(scene.rig.call(caller, input).await, Err(error), "{caller}");
         }
     }
@@ -210,7 +109,7 @@ async fn an_idle_executor_lets_nobody_in() {
 async fn a_hostile_token_cannot_get_in_mid_plan() {
     let scene = Scene::new(TokenKind::Hostile).await;
     let executor = scene.rig.executor;
-    let direct = scene.break_ins().into_iter().map(|(input, error)| (executor, input, Some(error)));
+    let direct = break_ins(&scene).into_iter().map(|(input, error)| (executor, input, Some(error)));
     // A real pair can be made to call back: one outside the plan, or one of the plan's own.
     let through = |pair, error| {
         (pair, swapCall::new((U256::ONE, U256::ZERO, executor, scene.theft())).abi_encode(), error)
@@ -226,9 +125,9 @@ async fn a_hostile_token_cannot_get_in_mid_plan() {
 }
 
 #[tokio::test]
-async fn nor_can_it_during_an_unlock_a_curve_swap_or_a_flash_loan() {
+async fn no_token_gets_in_during_an_unlock_a_curve_swap_or_a_flash_loan() {
     let (scene, [v4, curve]) = Scene::with_v4_and_curve(TokenKind::Hostile).await;
-    for (data, error) in scene.break_ins() {
+    for (data, error) in break_ins(&scene) {
         scene.misbehave(Quirk::Reenter { target: scene.rig.executor, data: data.into() }).await;
         assert_kept_out(
             &scene,
@@ -278,7 +177,7 @@ async fn ether_is_refused_from_everyone_even_the_pool_manager_and_weth() {
         let reason = refusal.as_error_resp().unwrap().as_revert_data().unwrap();
         assert_eq!(Revert::decode(&reason), Revert::UnexpectedCallback);
     }
-    for (input, error) in scene.break_ins() {
+    for (input, error) in break_ins(&scene) {
         assert_eq!(scene.rig.call(manager, input).await, Err(error));
     }
 }
@@ -287,15 +186,11 @@ async fn ether_is_refused_from_everyone_even_the_pool_manager_and_weth() {
 async fn a_false_curve_pool_or_pool_manager_gets_no_savings_and_keeps_no_allowance() {
     let (scene, [v4, curve]) = Scene::with_v4_and_curve(TokenKind::Plain).await;
     let (rig, weth) = (&scene.rig, scene.weth.address);
-    let plant = async |at: Address, code: &[u8]| {
-        let replace = (at, Bytes::copy_from_slice(code));
-        rig.chain.provider().raw_request::<_, ()>("anvil_setCode".into(), replace).await.unwrap();
-    };
     let (through_curve, _) = scene.cycle(curve, scene.v3).await;
     let (through_v4, _) = scene.cycle(v4, scene.v3).await;
 
     // This pool neither pays nor takes its allowance.
-    plant(curve, &[0]).await;
+    scene.plant(curve, &[0]).await;
     let alone = execute_calldata(
         &through_curve.swaps[..1],
         &through_curve.market,
@@ -304,9 +199,7 @@ async fn a_false_curve_pool_or_pool_manager_gets_no_savings_and_keeps_no_allowan
         u64::MAX,
     );
     assert!(rig.chain.transact(OWNER, Some(rig.executor), alone.unwrap()).await.unwrap().status());
-    let ask = allowanceCall { holder: rig.executor, spender: curve }.abi_encode();
-    let ask = TransactionRequest::default().to(weth).input(ask.into());
-    assert_eq!(rig.chain.provider().call(ask).latest().await.unwrap(), Bytes::from([0; 32]));
+    assert_eq!(scene.allowance(weth, curve).await, U256::ZERO);
 
     // This manager calls back with the session that it was given, and says that the swap owes it an
     // ether of each currency.
@@ -325,7 +218,7 @@ async fn a_false_curve_pool_or_pool_manager_gets_no_savings_and_keeps_no_allowan
         let at = code.windows(2).position(|push| push == [0x60, placeholder]).unwrap();
         code[at + 1] = target as u8;
     }
-    plant(state.manager.unwrap(), &code).await;
+    scene.plant(state.manager.unwrap(), &code).await;
     let alone =
         execute_calldata(&through_v4.swaps[..1], &through_v4.market, weth, U256::ZERO, u64::MAX);
     assert_eq!(rig.call(OWNER, alone.unwrap()).await, Err(Revert::BadProgram));
@@ -344,8 +237,7 @@ async fn the_pool_being_called_cannot_bring_another_program() {
     let copy_and_call = hex!("610100 6019 5f 39 5f 5f 610100 5f 5f 33 5a f1 3d 5f 5f 3e 3d 5f fd");
     let mut code = [&copy_and_call[..], &forged].concat();
     code[4] = copy_and_call.len() as u8;
-    let replace = (scene.v3, Bytes::from(code));
-    scene.rig.chain.provider().raw_request::<_, ()>("anvil_setCode".into(), replace).await.unwrap();
+    scene.plant(scene.v3, &code).await;
 
     let refusal = hex::encode_prefixed(&keccak256("UnexpectedCallback()")[..4]);
     let error = scene.rig.execute(&draft.swaps, &draft.market).await.unwrap_err();
@@ -469,9 +361,7 @@ async fn no_allowance_outlives_a_plan_that_pays_the_vault_less_than_planned() {
     let PoolState::BalancerWeighted(state) = &draft.market.pool(&cheap).unwrap().state else {
         panic!("not a weighted pool")
     };
-    let ask = allowanceCall { holder: rig.executor, spender: state.vault.unwrap() }.abi_encode();
-    let ask = TransactionRequest::default().to(token.address).input(ask.into());
-    assert_eq!(rig.chain.provider().call(ask).latest().await.unwrap(), Bytes::from([0; 32]));
+    assert_eq!(scene.allowance(token.address, state.vault.unwrap()).await, U256::ZERO);
 }
 
 #[tokio::test]
@@ -503,16 +393,13 @@ async fn neither_the_bid_nor_the_refill_can_come_out_of_earlier_profits() {
 async fn a_builder_cannot_get_in_while_it_is_paid() {
     let scene = Scene::new(TokenKind::Plain).await;
     let (rig, (draft, _)) = (&scene.rig, scene.cycle(scene.v2, scene.v3).await);
-    let order = async |method: &'static str, params| {
-        rig.chain.provider().raw_request::<_, Value>(method.into(), params).await.unwrap()
-    };
     let builder = Address::repeat_byte(0xb1);
-    order("anvil_setCoinbase", json!([builder])).await;
-    for (input, _) in scene.break_ins() {
+    rig.chain.provider().raw_request::<_, ()>("anvil_setCoinbase".into(), [builder]).await.unwrap();
+    for (input, _) in break_ins(&scene) {
         // It calls its payer with the bytes that follow this code, and fails if that succeeds.
         let code =
             hex!("601a 38 03 80 601a 5f 39 5f 5f 82 5f 5f 33 5a f1 6016 57 00 00 5b 5f 5f fd");
-        order("anvil_setCode", json!([builder, Bytes::from([&code[..], &input].concat())])).await;
+        scene.plant(builder, &[&code[..], &input[..]].concat()).await;
         let trade = greedy_trade(500_000, vec![part_of(&draft)]);
         assert!(rig.chain.transact(OWNER, Some(rig.executor), trade).await.unwrap().status());
         assert_eq!(rig.holding(scene.weth.address).await, savings());

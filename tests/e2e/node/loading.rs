@@ -5,13 +5,10 @@ use walras_fixtures::{Action, Chain, Metadata, PoolSpec, TokenKind, Traffic};
 use walras_ingest::{Allow, Discovery, Node, NodeSettings, TickWindow};
 use walras_pools::{Market, PoolState};
 
-use super::rig::{Watch, addresses, assert_exact, assert_part_of, load, mine, pool_of, settings};
+use super::rig::{
+    Watch, addresses, assert_exact, assert_part_of, load, mine, pool_of, pools_of, settings,
+};
 use crate::support::proxy::Proxy;
-
-fn weighted(market: &Market) -> Vec<Address> {
-    let pools = market.pools().filter(|pool| pool.venue().starts_with("Balancer"));
-    pools.map(|pool| pool.address).collect()
-}
 
 #[tokio::test]
 async fn pools_are_found_without_old_logs() {
@@ -30,7 +27,7 @@ async fn pools_are_found_without_old_logs() {
         (settings.ingest.discovery, settings.tokens.allow) = (discovery, Some(allow));
         // No factory vouches for a token, or for an address with no code.
         let strangers = vec![chain.weth().address, Address::repeat_byte(9)];
-        settings.ingest.pools = [weighted(&truth), strangers].concat();
+        settings.ingest.pools = [pools_of(&truth, "Balancer"), strangers].concat();
         assert_exact(&load(settings).await, &truth);
         let asked_for_logs = proxy.take_requests().contains(&"eth_getLogs".to_owned());
         assert_eq!(asked_for_logs, discovery == Discovery::Auto);

@@ -15,17 +15,9 @@ use walras_fixtures::{Chain, PoolSpec, TokenKind, Traffic};
 use walras_ingest::{Allow, Discovery, Node};
 use walras_pools::Market;
 
-use super::rig::{Desk, addresses, assert_exact, load, mine, settings};
+use super::rig::{Desk, addresses, assert_exact, load, log_of, mine, settings};
 use crate::support::Finish;
 use crate::support::proxy::{Proxy, refusal};
-
-/// The standard error of a command that must succeed.
-fn log_of(command: &mut std::process::Command) -> String {
-    let output = command.output().unwrap();
-    let log = String::from_utf8(output.stderr).unwrap();
-    assert!(output.status.success(), "{log}");
-    log
-}
 
 #[tokio::test(flavor = "multi_thread")]
 async fn of_a_batch_that_is_cut_short_only_the_refused_items_are_sent_again() {

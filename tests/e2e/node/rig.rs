@@ -64,6 +64,11 @@ pub(super) fn pool_of(market: &Market, venue: &str) -> Pool {
     Pool::clone(pools.min_by_key(|pool| pool.address).unwrap())
 }
 
+/// All pools of which the venue's name starts so.
+pub(super) fn pools_of(market: &Market, venue: &str) -> Vec<Address> {
+    market.pools().filter(|pool| pool.venue().starts_with(venue)).map(|pool| pool.address).collect()
+}
+
 pub(super) fn addresses(market: &Market) -> Vec<Address> {
     let mut addresses: Vec<_> = market.pools().map(|pool| pool.address).collect();
     addresses.sort_unstable();
@@ -148,6 +153,14 @@ impl Watch {
         assert_exact(&self.market, &chain.market().await.unwrap());
         links
     }
+}
+
+/// The standard error of a command that must succeed.
+pub(super) fn log_of(command: &mut Command) -> String {
+    let output = command.output().unwrap();
+    let log = String::from_utf8(output.stderr).unwrap();
+    assert!(output.status.success(), "{log}");
+    log
 }
 
 /// A folder with a settings file, in which to run the binary.

@@ -8,15 +8,12 @@ use walras_ingest::{Allow, Discovery, Node, Venue};
 use walras_pools::{CurveVariant, Market, PoolState};
 
 use super::rig::{
-    Desk, Watch, addresses, assert_exact, assert_part_of, load, mine, pool_of, settings,
+    Desk, Watch, addresses, assert_exact, assert_part_of, load, log_of, mine, pool_of, pools_of,
+    settings,
 };
 use crate::support::Finish;
 use crate::support::chains::{ng_code, whole_sample, whole_sample_with_ng};
 use crate::support::proxy::Proxy;
-
-fn pools_of(market: &Market, venue: &str) -> Vec<Address> {
-    market.pools().filter(|pool| pool.venue().starts_with(venue)).map(|pool| pool.address).collect()
-}
 
 #[tokio::test]
 async fn pools_are_found_by_logs_and_by_calls_and_survive_a_snapshot() {
@@ -87,8 +84,7 @@ async fn a_classic_pool_whose_quotes_differ_is_left_out_with_a_log_line() {
         .await
         .unwrap();
     let desk = Desk::new(&chain.settings());
-    let output = desk.walras(&chain.ws_url(), "snapshot --out m.json").output().unwrap();
-    let log = String::from_utf8(output.stderr).unwrap();
+    let log = log_of(&mut desk.walras(&chain.ws_url(), "snapshot --out m.json"));
     assert!(
         log.contains(&format!(
             "leaving out a Curve pool whose own quotes differ from ours pool={pool}"

@@ -6,7 +6,7 @@ use walras_fixtures::{Action, Chain, PoolSpec, TokenKind, V4Options};
 use walras_ingest::{Allow, Discovery, NodeSettings};
 use walras_pools::{Market, PoolState};
 
-use super::rig::{Desk, Watch, addresses, assert_exact, assert_part_of, load, settings};
+use super::rig::{Desk, Watch, addresses, assert_exact, assert_part_of, load, log_of, settings};
 use crate::support::Finish;
 use crate::support::proxy::Proxy;
 
@@ -68,10 +68,10 @@ async fn logs_find_every_pool_and_those_that_are_left_out_are_counted_with_their
     assert_eq!(addresses(&truth), sorted(&pools[..3]));
     let desk = Desk::new(&chain.settings());
     // The second run resumes from the checkpoint of the first.
-    for _ in 0..2 {
-        let output =
-            desk.walras(&chain.ws_url(), "run --state m.json --until-block 0").output().unwrap();
-        let log = String::from_utf8(output.stderr).unwrap();
+    let run = "run --state m.json --until-block 0";
+    let past = format!("snapshot --out m.json --block {}", truth.block().unwrap());
+    for arguments in [run, run, "snapshot --out m.json", &past] {
+        let log = log_of(&mut desk.walras(&chain.ws_url(), arguments));
         assert!(log.contains("left out 2 Uniswap v4 pools whose hooks run in swaps"), "{log}");
         assert!(log.contains("left out 1 Uniswap v4 pools whose hooks set the fee"), "{log}");
         assert_exact(&Market::read(desk.path("m.json")).unwrap(), &truth);

@@ -5,15 +5,23 @@ pub(crate) mod proxy;
 
 use std::env;
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use serde_json::Value;
 use tempfile::TempDir;
 
+/// The binary that cargo built for these tests.
+pub(crate) const PROGRAM: &str = env!("CARGO_BIN_EXE_walras");
+
 /// The binary, with none of the caller's own settings or keys in its environment.
 pub(crate) fn walras() -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_walras"));
+    isolated(PROGRAM.as_ref())
+}
+
+/// [`walras`] for the binary of any release.
+pub(crate) fn isolated(program: &Path) -> Command {
+    let mut command = Command::new(program);
     let is_setting =
         |name: &str| name.starts_with("WALRAS_") && (name.contains("__") || name.ends_with("_KEY"));
     for (name, _) in env::vars_os().filter(|(name, _)| is_setting(&name.to_string_lossy())) {

@@ -20,13 +20,15 @@ use walras_ingest::{Node, NodeSettings};
 use walras_pools::{Token, parse_units};
 
 use crate::support::proxy::Proxy;
-use crate::support::{Finish, client, shipped, walras};
+use crate::support::{Finish, PROGRAM, client, isolated, shipped};
 
 /// Reached only when something is wrong.
 const PATIENCE: Duration = Duration::from_secs(180);
 
 pub(super) struct Stage {
     pub(super) chain: Chain,
+    /// The binary to run.
+    pub(super) program: PathBuf,
     url: String,
     proxy: Option<Proxy>,
     folder: TempDir,
@@ -61,6 +63,7 @@ impl Stage {
         let stage = Self {
             url: chain.ws_url(),
             chain,
+            program: PROGRAM.into(),
             proxy: None,
             folder: TempDir::new().unwrap(),
             trader: None,
@@ -73,10 +76,16 @@ impl Stage {
         self.folder.path().join(name)
     }
 
-    /// The binary, set up for this chain, with arguments that are separated by spaces.
-    pub(super) fn walras(&self, arguments: &str) -> Command {
-        let mut command = walras();
+    /// The binary in the stage's folder, with these arguments alone, which are separated by spaces.
+    pub(super) fn bare(&self, arguments: &str) -> Command {
+        let mut command = isolated(&self.program);
         command.current_dir(&self.folder).args(arguments.split(' '));
+        command
+    }
+
+    /// [`Stage::bare`], set up for this chain.
+    pub(super) fn walras(&self, arguments: &str) -> Command {
+        let mut command = self.bare(arguments);
         command.args(["--config", "walras.toml", "--rpc", &self.url]);
         // A loaded machine must not change what is planned.
         command.env("WALRAS_STRATEGY__DEADLINE_MS", "600000");
@@ -125,10 +134,16 @@ impl Stage {
 
     pub(super) async fn deploy(&mut self) {
         let key = self.chain.funded_key().await.unwrap();
+        self.deploy_with(key).await;
+    }
+
+    /// Deploys with a key that has ether, and gives what the command printed.
+    pub(super) async fn deploy_with(&mut self, key: PrivateKeySigner) -> Value {
         let mut command = self.walras("deploy --json");
         let printed =
             self.mined(command.env("WALRAS_PRIVATE_KEY", key.to_bytes().to_string())).await;
         self.trader = Some((key, address(&printed["executor"])));
+        printed
     }
 
     async fn deploy_code(&mut self, code: Bytes) {
@@ -242,11 +257,20 @@ impl Running {
         fs::read_to_string(self.log.path()).unwrap()
     }
 
-    pub(super) async fn record(&mut self) -> Value {
+    async fn line(&mut self) -> String {
         match timeout(PATIENCE, self.output.next_line()).await {
-            Ok(Ok(Some(line))) => serde_json::from_str(&line).unwrap(),
+            Ok(Ok(Some(line))) => line,
             _ => panic!("no record came:\n{}", self.log()),
         }
+    }
+
+    pub(super) async fn record(&mut self) -> Value {
+        serde_json::from_str(&self.line().await).unwrap()
+    }
+
+    /// Reads the output of a process without `--json`, up to a line that holds this text.
+    pub(super) async fn prints(&mut self, text: &str) {
+        while !self.line().await.contains(text) {}
     }
 
     /// Mines a block, and gives its record.
