@@ -1,7 +1,8 @@
 //! Roots and integrals of monotone functions of one positive number.
 
-use argmin::core::{CostFunction, Executor, State};
-use argmin::solver::brent::BrentRoot;
+use std::convert::Infallible;
+
+use basin::root::BrentRoot;
 
 /// Two numbers a factor of at most 16 apart, or from 0, between which a rising function passes
 /// zero. `None` if it has not by `limit`.
@@ -51,21 +52,14 @@ pub(super) fn newton(
 
 /// The root of a function without a derivative, or NaN if the function gives NaN.
 pub(super) fn brent(function: impl Fn(f64) -> f64, [low, high]: [f64; 2]) -> f64 {
-    struct Equation<F>(F);
-
-    impl<F: Fn(f64) -> f64> CostFunction for Equation<F> {
-        type Param = f64;
-        type Output = f64;
-
-        fn cost(&self, at: &f64) -> Result<f64, argmin::core::Error> {
-            Ok(self.0(*at))
-        }
+    if !high.is_finite() {
+        return f64::NAN;
     }
-
-    let solver = BrentRoot::new(low, high, 1e-15 * high);
-    let run = Executor::new(Equation(function), solver).configure(|state| state.max_iters(200));
-    let root = run.timer(false).run().ok().and_then(|done| done.state().get_param().copied());
-    root.unwrap_or(f64::NAN)
+    // The solver insists on a finite, positive tolerance, and on finite values.
+    let tolerance = (1e-15 * high).max(f64::MIN_POSITIVE);
+    let solver = BrentRoot::new(low, high).with_absolute_position_tolerance(tolerance);
+    let finite = |at| Ok::<_, Infallible>(function(at).clamp(-1e300, 1e300));
+    solver.with_max_iter(200).solve(finite).map_or(f64::NAN, |found| found.root())
 }
 
 /// `∫₀^end f` for a positive falling function, by adaptive Gauss–Legendre quadrature.

@@ -1,9 +1,8 @@
-//! The paper's optimiser: basin's port of L-BFGS-B, driven by argmin's executor.
+//! The paper's optimiser: basin's port of L-BFGS-B.
 
 use std::cell::RefCell;
 use std::convert::Infallible;
 
-use argmin::core::{Error, IterState, KV, Problem, TerminationReason, TerminationStatus};
 use basin::{
     BoxBounds, ConstraintDescription, ConstraintSet, FirstOrderState, Lbfgsb, StepOutcome,
 };
@@ -51,10 +50,9 @@ fn run(
     iterations: &mut u32,
     last: u32,
 ) -> (Option<Status>, bool) {
-    let mut verdict = settings.verdict(&dual.borrow(), *iterations, settings.iteration_limit());
-    let mut recentred = false;
+    let verdict = settings.verdict(&dual.borrow(), *iterations, settings.iteration_limit());
     if verdict.is_some() {
-        return (verdict, recentred);
+        return (verdict, false);
     }
     let function = Scaled::new(dual);
     let start = FirstOrderState::new(function.origin.clone());
@@ -64,7 +62,7 @@ fn run(
         .with_absolute_projected_gradient_tolerance(0.0);
     let executor = basin::Executor::new(function, method, start).max_iter(u64::MAX);
     let Ok(mut stepper) = executor.into_stepper() else { return (None, false) };
-    let step = || {
+    loop {
         let before = stepper.state().current().map(|point| point.1);
         let outcome = stepper.step();
         // Once rounding hides every decrease, the line search passes steps that go nowhere.
@@ -72,53 +70,19 @@ fn run(
         let mut dual = dual.borrow_mut();
         visit(&mut dual, basin::State::param(stepper.state()));
         *iterations += 1;
-        verdict = settings.verdict(&dual, *iterations, settings.iteration_limit());
-        recentred = verdict.is_none() && dual.recentre();
+        let verdict = settings.verdict(&dual, *iterations, settings.iteration_limit());
+        let recentred = verdict.is_none() && dual.recentre();
         let may_go_on =
             has_fallen && *iterations < last && matches!(outcome, Ok(StepOutcome::Continue));
-        (may_go_on && verdict.is_none() && !recentred).then(|| dual.value())
-    };
-    // The adapter returns no error, and the outcome is in `verdict`.
-    _ = argmin::core::Executor::new((), Steps { step, is_done: false }).timer(false).run();
-    (verdict, recentred)
+        if !may_go_on || verdict.is_some() || recentred {
+            return (verdict, recentred);
+        }
+    }
 }
 
 fn visit(dual: &mut Dual, offsets: &[f64]) {
     if dual.prices.iter().zip(offsets).any(|(price, &offset)| price.offset != offset) {
         dual.move_to(offsets.iter().copied(), SMOOTHING_WIDTH);
-    }
-}
-
-/// An optimiser that is a function giving the cost after each step, as an argmin solver.
-struct Steps<F> {
-    step: F,
-    is_done: bool,
-}
-
-type ArgminState = IterState<(), (), (), (), (), f64>;
-
-impl<F: FnMut() -> Option<f64>> argmin::core::Solver<(), ArgminState> for Steps<F> {
-    fn name(&self) -> &str {
-        "L-BFGS-B"
-    }
-
-    fn next_iter(
-        &mut self,
-        _: &mut Problem<()>,
-        state: ArgminState,
-    ) -> Result<(ArgminState, Option<KV>), Error> {
-        let cost = (self.step)();
-        self.is_done = cost.is_none();
-        let last = state.cost;
-        Ok((state.cost(cost.unwrap_or(last)), None))
-    }
-
-    fn terminate(&mut self, _: &ArgminState) -> TerminationStatus {
-        if self.is_done {
-            TerminationStatus::Terminated(TerminationReason::SolverConverged)
-        } else {
-            TerminationStatus::NotTerminated
-        }
     }
 }
 
