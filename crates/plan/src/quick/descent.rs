@@ -1,5 +1,6 @@
 //! The local search: estimates propose moves, and a solve decides on them.
 
+use alloy_primitives::map::HashSet;
 use walras_core::Solver;
 
 use super::drops::{drops, limits, shortcuts};
@@ -41,7 +42,7 @@ pub(super) struct Descent<'a> {
     /// A move that is not to be undone.
     pub(super) forced: Option<Move>,
     /// Moves that a solve has turned down.
-    pub(super) barred: Vec<Key>,
+    pub(super) barred: HashSet<Key>,
     /// The moves that the last look found.
     pub(super) moves: Vec<Move>,
     /// The cycles that could have started the selection, best first, each with the most that it
@@ -92,7 +93,7 @@ impl<'a> Descent<'a> {
             work: 0,
             is_polished: false,
             forced: None,
-            barred: Vec::new(),
+            barred: HashSet::default(),
             moves: Vec::with_capacity(8),
             starts: Vec::new(),
             trial: Selection::default(),

@@ -1,5 +1,6 @@
 //! Cycles that are no augmenting paths: those that cross the selection, and those that avoid it.
 
+use alloy_primitives::map::HashSet;
 use walras_core::market::Envelope;
 
 use super::circuit::Port;
@@ -24,7 +25,7 @@ impl Finder<'_, '_> {
     pub(super) fn hidden_cycles(
         &self,
         cycles: &[(f64, Path)],
-        barred: &[Key],
+        barred: &HashSet<Key>,
         moves: &mut Vec<Move>,
     ) {
         let (region, selection) = (self.region, self.selection);
