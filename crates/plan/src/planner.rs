@@ -37,6 +37,8 @@ pub struct Planner {
     pub(crate) depths: Mutex<Depths>,
     /// Made when a plan under gas first needs them.
     links: OnceLock<Links>,
+    /// The tokens' numbers in the order of their addresses, as of the last certificate.
+    sorted_tokens: Vec<u32>,
     /// The last optimum, and its goal.
     solved: Option<(Goal, Optimum)>,
     /// What has changed since.
@@ -78,6 +80,7 @@ impl Planner {
             native,
             depths: Mutex::new(Depths::new(root)),
             links: OnceLock::new(),
+            sorted_tokens: Vec::new(),
             solved: None,
             changes: Vec::new(),
             pause: 0,
@@ -255,6 +258,7 @@ impl Planner {
         let Candidate { settled, gas } = decision.plan;
         let gross_profit = settled.gain(self.root);
         let cost = self.gas_cost(gas, request.gas_price).ok_or_else(|| self.unpriced_gas())?;
+        let prices = all_prices.filter(|_| request.certificate).map(|all| self.certificate(&all));
         let unsold = goal.holdings.keys().map(|&token| (token, settled.unsold(goal, token)));
         let is_other = |&token: &u32| token != self.root && !goal.holdings.contains_key(&token);
         let others = settled.changes.keys().copied().filter(is_other);
@@ -264,7 +268,7 @@ impl Planner {
             gas,
             net_profit: I256::from_raw(gross_profit) - I256::from_raw(cost),
             net_bound,
-            prices: all_prices.filter(|_| request.certificate).map(|all| self.certificate(all)),
+            prices,
             unsold: self.by_address(unsold),
             surplus: self.by_address(others.map(|token| (token, settled.gain(token)))),
             arbitrage,
@@ -289,6 +293,7 @@ impl Planner {
             .take()
             .filter(|(solved, _)| solved == goal && goal.holdings.is_empty())
             .map(|(_, optimum)| optimum);
+        earlier.iter_mut().for_each(|earlier| earlier.memory.note(&changes));
         self.pause = self.pause.saturating_sub(1);
         let is_due = self.pause == 0 || !request.certificate;
         let may_mend = goal.is_plain() && request.method == Method::Newton && is_due;
@@ -332,15 +337,15 @@ impl Planner {
         held.map(|(token, amount)| (self.graph.address(token), amount)).collect()
     }
 
-    fn certificate(&self, prices: Vec<f64>) -> BTreeMap<Address, f64> {
-        let priced = (0..).zip(prices).filter(|&(_, price)| price > 0.0);
-        let mut priced: Vec<_> =
-            priced.map(|(token, price)| (self.graph.address(token), price)).collect();
-        // The map sorts them too, but takes far longer over whole addresses that are in no order.
-        priced.sort_unstable_by_key(|(address, _)| {
-            address.first_chunk().copied().map(u64::from_be_bytes)
-        });
-        priced.into_iter().collect()
+    fn certificate(&mut self, prices: &[f64]) -> BTreeMap<Address, f64> {
+        let Self { graph, sorted_tokens, .. } = self;
+        // The map is built far sooner from addresses that are in order already.
+        if sorted_tokens.len() < prices.len() {
+            sorted_tokens.extend(sorted_tokens.len() as u32..prices.len() as u32);
+            sorted_tokens.sort_by_key(|&token| graph.address(token));
+        }
+        let price = |&token: &u32| Some((graph.address(token), *prices.get(token as usize)?));
+        sorted_tokens.iter().filter_map(price).filter(|&(_, price)| price > 0.0).collect()
     }
 }
 

@@ -31,6 +31,19 @@ pub(crate) struct Candidate {
     pub(crate) gas: u64,
 }
 
+/// The best plan that a search found.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Found {
+    pub(crate) plan: Candidate,
+    /// What its swaps would gain if amounts were real numbers.
+    pub(crate) value: f64,
+    /// How much of that was lost to whole amounts.
+    pub(crate) loss: f64,
+    /// What the holdings are worth at its marginal prices.
+    pub(crate) holdings_value: f64,
+    pub(crate) is_capped: bool,
+}
+
 impl Task<'_> {
     pub(crate) fn counts_gas(&self) -> bool {
         self.request.gas_price > 0

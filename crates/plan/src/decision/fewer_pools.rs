@@ -9,8 +9,7 @@ use crate::error::PlanError;
 use crate::explanation::Fallback;
 use crate::flow::{Flow, Leg};
 use crate::optimum::Optimum;
-use crate::search::Found;
-use crate::task::Task;
+use crate::task::{Found, Task};
 
 /// Up to this many live markets, each is taken out in turn.
 const TINY: usize = 12;

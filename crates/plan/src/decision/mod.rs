@@ -17,8 +17,7 @@ use crate::explanation::Fallback;
 use crate::goal::Goal;
 use crate::obvious::{self, Scope};
 use crate::optimum::Optimum;
-use crate::search::Found;
-use crate::task::Task;
+use crate::task::{Found, Task};
 
 /// An order that adds less than this share to a plan is minor.
 const MINOR: f64 = 2e-3;

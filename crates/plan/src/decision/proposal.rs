@@ -7,9 +7,9 @@ use crate::links::Links;
 use crate::obvious::{self, Scope};
 use crate::optimum::Optimum;
 use crate::quick;
-use crate::search::{self, Found};
+use crate::search;
 use crate::settle::{Rounded, settle};
-use crate::task::{Candidate, Task};
+use crate::task::{Candidate, Found, Task};
 
 /// A plan within this share of the bound leaves nothing to look for.
 pub(super) const PROVEN: f64 = 1e-9;

@@ -4,8 +4,7 @@ use walras_core::Status;
 
 use crate::explanation::Shortfall;
 use crate::optimum::Optimum;
-use crate::search::Found;
-use crate::task::{Candidate, Task};
+use crate::task::{Candidate, Found, Task};
 
 /// A plan that keeps less than this share of what the solver found says why.
 const MOST: f64 = 0.99;

@@ -52,6 +52,7 @@ impl Optimum {
         self.net.resize(graph.network.tokens(), (0.0, 0));
         self.places.resize(graph.network.markets(), NOT_LIVE);
         (self.report.iterations, self.report.mended) = (0, true);
+        self.dead_ends = self.dead_ends.take().and_then(|known| known.after(graph, changes));
         let mut awake = Awake::default();
         for change in changes {
             // A market on the way to a dead end stays so, whatever it holds.

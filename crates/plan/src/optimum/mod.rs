@@ -1,5 +1,6 @@
 //! The gas-free optimum of the whole market, kept from block to block.
 
+mod dead_ends;
 mod incremental;
 mod waking;
 mod watches;
@@ -7,6 +8,7 @@ mod watches;
 use smallvec::SmallVec;
 use walras_core::Solver;
 
+use self::dead_ends::DeadEnds;
 use self::watches::Watches;
 use crate::depths::{Depths, Markets};
 use crate::error::PlanError;
@@ -42,6 +44,8 @@ pub(crate) struct Optimum {
     depths: Depths,
     /// Made when a block first changes the market.
     watches: Option<Watches>,
+    /// Found when a mended optimum first gives the prices of all tokens.
+    dead_ends: Option<DeadEnds>,
     /// For each token, the sum of the trades and how many of them move it.
     net: Vec<(f64, u32)>,
     /// The value of what the trades leave over or short.
@@ -116,6 +120,7 @@ impl Optimum {
             gains: Vec::with_capacity(trades.len()),
             depths: Depths::new(goal.root),
             watches: None,
+            dead_ends: None,
             net: vec![(0.0, 0); tokens],
             imbalance: 0.0,
         };
@@ -134,26 +139,14 @@ impl Optimum {
         self.prices.get(token as usize).copied().unwrap_or(0.0)
     }
 
-    /// The prices of all tokens. A token on the way to a dead end gets the price at which its
-    /// market does not trade.
-    pub(crate) fn all_prices(&self, graph: &Graph) -> Vec<f64> {
+    /// The prices of all tokens, live or not.
+    pub(crate) fn all_prices(&mut self, graph: &Graph) -> Vec<f64> {
         let mut prices = self.prices.clone();
         prices.resize(graph.network.tokens(), 0.0);
-        let mut priced: Vec<_> =
-            (0..prices.len() as u32).filter(|&token| self.price(token) > 0.0).collect();
-        while let Some(token) = priced.pop() {
-            for &market in graph.touching(token).iter().filter(|&&market| !self.is_live(market)) {
-                let (tokens, model) = (graph.tokens(market), graph.model(market));
-                let Some(known) = tokens.iter().position(|&own| own == token) else { continue };
-                for (asset, &other) in tokens.iter().enumerate() {
-                    if prices[other as usize] == 0.0 && model.is_open() {
-                        prices[other as usize] =
-                            model.implied_price(known, prices[token as usize], asset);
-                        priced.push(other);
-                    }
-                }
-            }
-        }
+        let known = self.dead_ends.take();
+        let dead_ends =
+            known.unwrap_or_else(|| DeadEnds::find(graph, &prices, |it| self.is_live(it)));
+        self.dead_ends.insert(dead_ends).price(&mut prices);
         prices
     }
 
@@ -254,6 +247,7 @@ impl Optimum {
         let place = &mut self.places[market as usize];
         if *place == NOT_LIVE {
             *place = self.live.len() as u32;
+            self.dead_ends = None;
             self.live.push(live);
             self.gains.push(gain);
         } else {

@@ -13,8 +13,7 @@ use super::region::{Edge, Region};
 use crate::flow;
 use crate::graph::Graph;
 use crate::links::{Link, Links};
-use crate::search::Found;
-use crate::task::Task;
+use crate::task::{Found, Task};
 use crate::venues;
 
 /// How often pools with a standing gap are taken out, since others may then take their place.

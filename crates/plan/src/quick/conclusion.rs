@@ -1,9 +1,11 @@
 //! From a selection to the best exact plan under the gas cap.
 
 use super::descent::{Descent, Terms};
+use super::drops::drops;
 use super::exact::exact;
-use crate::search::Found;
-use crate::task::{Candidate, Task};
+use super::selection::Selection;
+use crate::settle::Rounded;
+use crate::task::{Candidate, Found, Task};
 
 /// How often a selection that fits is made exact, with more budget or without a market that
 /// rounding spoils.
@@ -22,12 +24,18 @@ const NEAR: f64 = 0.03;
 /// Where speed matters, a plan may lose this share of its value to rounding.
 pub(super) const ROUNDING: f64 = 2e-5;
 
+/// Up to this many swaps, a selection is quick to make exact with every care.
+pub(super) const FEW_SWAPS: usize = 32;
+
 /// A selection within this share of the bound is not polished.
 const PROVEN: f64 = 1e-5;
 
 /// A selection that loses this share of its net to rounding is tried again without the market at
 /// fault.
 const MUCH: f64 = 2e-2;
+
+/// A swap seldom takes more than its typical gas and this share of it.
+const MOST_EXCESS: f64 = 0.4;
 
 /// The gas that the swaps of one transaction may use, and its price.
 pub(super) fn terms(task: Task) -> Terms {
@@ -54,23 +62,20 @@ pub(super) fn conclude(
     terms: &mut Terms,
     tolerance: f64,
 ) -> Found {
-    let mut found = Found::default();
-    let (model, token) = (&task.request.gas_model, task.graph.address(task.goal.root));
-    let mut caution = CAUTION;
+    let (mut found, mut caution) = (Found::default(), CAUTION);
     for tries in 1.. {
-        let (value, used) = (descent.selection.value, descent.selection.gas);
-        let rounded = exact(task, &descent.region, &descent.selection, tolerance);
-        let [gas, limit] = model.estimate_and_limit(&rounded.settled.swaps, token);
-        // The cap is on the gas limit, which is known only of a finished plan.
-        let load = limit as f64 / task.request.gas_cap as f64;
-        found.is_capped |= load > 0.9;
-        if load <= 1.0
-            && task.keep_better(&mut found.plan, Candidate { settled: rounded.settled, gas })
-        {
-            (found.value, found.loss) = (value, rounded.loss);
+        let Selection { ref legs, value, rounding, gas: used, .. } = descent.selection;
+        // To search the integers for many swaps takes long, and does not tell the budget better.
+        let is_rough = legs.len() > FEW_SWAPS;
+        let mut outcome = offer(task, descent, tolerance, is_rough, &mut found);
+        let load = outcome.load;
+        let is_final = load <= 1.0 && (descent.is_polished || tries >= MAX_TRIES);
+        let most = value + rounding - terms.price * outcome.gas as f64;
+        if is_rough && is_final && most > task.net(&found.plan) + tolerance {
+            outcome = offer(task, descent, tolerance, false, &mut found);
         }
-        let is_spoilt = rounded.loss > MUCH * descent.selection.net(terms.price);
-        if load > 1.0 || (!descent.is_polished && tries < MAX_TRIES) {
+        let is_spoilt = outcome.loss > MUCH * descent.selection.net(terms.price);
+        if !is_final {
             terms.budget = used / load * (1.0 - caution).max(0.0);
             caution *= if load > 1.0 { 3.0 } else { 1.0 };
             descent.refit(*terms);
@@ -78,7 +83,7 @@ pub(super) fn conclude(
                 descent.polish(*terms, f64::INFINITY);
             }
             descent.is_polished |= descent.selection.gas == used && load <= 1.0;
-        } else if let Some((market, _)) = rounded
+        } else if let Some((market, _)) = outcome
             .worst
             .filter(|_| is_spoilt && tries < MAX_TRIES && !descent.clock.is_out_of_time())
         {
@@ -87,10 +92,63 @@ pub(super) fn conclude(
                 arcs.filter(|&arc| descent.region.link(arc).market == market).collect();
             descent.close(&arcs, *terms);
         } else {
+            if !is_rough {
+                prune(task, descent, outcome.gas, tolerance, &mut found);
+            }
             // The next search may use the room that this plan has left.
             terms.budget = terms.budget.max(used / load.max(FULL) * (1.0 - caution));
             break;
         }
     }
     found
+}
+
+/// The search counts each swap's typical gas. Where the plan takes more, its weakest swaps may not
+/// pay after all, so the exact plan without each of them is tried.
+fn prune(task: Task, descent: &mut Descent, gas: u64, tolerance: f64, found: &mut Found) {
+    let (model, price) = (&task.request.gas_model, task.gas_price());
+    let excess = gas as f64 - descent.selection.gas - model.transaction() as f64;
+    if excess <= 0.0 {
+        return;
+    }
+    let mut weak = Vec::new();
+    let worth = price * (1.0 + (excess / model.least() as f64).min(MOST_EXCESS));
+    drops(&descent.region, &descent.selection, worth, &mut weak);
+    for drop in weak {
+        if descent.try_moves(&[drop]) {
+            std::mem::swap(&mut descent.selection, &mut descent.trial);
+            offer(task, descent, tolerance, false, found);
+            std::mem::swap(&mut descent.selection, &mut descent.trial);
+        }
+    }
+}
+
+/// What came of making a selection exact.
+struct Outcome {
+    gas: u64,
+    /// The plan's gas limit as a share of the cap. It is known only of a finished plan.
+    load: f64,
+    /// The value lost to rounding, and the market and token at which most of it was.
+    loss: f64,
+    worst: Option<(u32, u32)>,
+}
+
+/// Makes the selection exact, and keeps the plan in `found` if it fits and nets more.
+fn offer(
+    task: Task,
+    descent: &Descent,
+    tolerance: f64,
+    is_rough: bool,
+    found: &mut Found,
+) -> Outcome {
+    let Rounded { settled, loss, worst } =
+        exact(task, &descent.region, &descent.selection, tolerance, is_rough);
+    let token = task.graph.address(task.goal.root);
+    let [gas, limit] = task.request.gas_model.estimate_and_limit(&settled.swaps, token);
+    let load = limit as f64 / task.request.gas_cap as f64;
+    found.is_capped |= load > 0.9;
+    if load <= 1.0 && task.keep_better(&mut found.plan, Candidate { settled, gas }) {
+        (found.value, found.loss) = (descent.selection.value, loss);
+    }
+    Outcome { gas, load, loss, worst }
 }

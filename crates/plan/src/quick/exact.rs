@@ -14,8 +14,14 @@ use crate::task::Task;
 use crate::wallet::{Settled, Wallet};
 
 /// Quotes the swaps in one pass. If that loses more than `tolerance` to rounding, settles them in
-/// full.
-pub(super) fn exact(task: Task, region: &Region, selection: &Selection, tolerance: f64) -> Rounded {
+/// full, unless a rough answer will do.
+pub(super) fn exact(
+    task: Task,
+    region: &Region,
+    selection: &Selection,
+    tolerance: f64,
+    is_rough: bool,
+) -> Rounded {
     let value = selection.value + selection.rounding;
     let quick = (tolerance > 0.0).then(|| in_one_pass(region, selection, tolerance)).flatten();
     let quick = quick.map(|settled| Rounded {
@@ -23,6 +29,7 @@ pub(super) fn exact(task: Task, region: &Region, selection: &Selection, toleranc
         settled,
         worst: None,
     });
+    let tolerance = if is_rough { value } else { tolerance };
     quick.filter(|quick| quick.loss <= tolerance).unwrap_or_else(|| {
         let seeds = region.edges[..region.seeds].iter();
         let changed = seeds.filter_map(|edge| Some((edge.link.market, edge.changed?.clone())));

@@ -1,17 +1,19 @@
 //! The best plan for the whole market.
+//!
+//! By duality no set of markets earns more than they gain at the optimum's prices. So every set
+//! that pays holds a *hot* market, one that gains more than a swap costs, and those are the seeds.
 
-use super::conclusion::{ROUNDING, conclude, improve, terms};
+use alloy_primitives::map::HashSet;
+
+use super::conclusion::{FEW_SWAPS, ROUNDING, conclude, improve, terms};
 use super::descent::{Descent, Terms};
 use super::region::Region;
 use super::selection::Selection;
+use crate::flow::Leg;
 use crate::links::Links;
-use crate::memory::Memory;
+use crate::memory::{Memory, Searched};
 use crate::optimum::Optimum;
-use crate::search::Found;
-use crate::task::Task;
-
-/// Up to this many swaps, even the least loss to rounding is looked into.
-const FEW_SWAPS: usize = 32;
+use crate::task::{Candidate, Found, Task};
 
 /// A selection fills its budget if it uses this share of it.
 const FILLED: f64 = 0.9;
@@ -20,62 +22,118 @@ const FILLED: f64 = 0.9;
 /// this share of the bound, a cold search runs too, and the better plan is kept.
 const SUSPECT: f64 = 5e-4;
 
+/// A hot market is *stirred* if it has changed since a search last started from it, or if its gain
+/// has risen by this share of a swap's cost.
+const STIRRED: f64 = 0.1;
+
 /// No more markets than this are seeds.
 const MOST_SEEDS: usize = 4096;
 
-/// By duality no set of markets earns more than they gain at the optimum's prices. So every set
-/// that pays holds a *hot* market, one that gains more than a swap costs, and those are the seeds.
+/// A market and its gain.
+type Hot = (u32, f64);
+
 pub(crate) fn best(task: Task, links: &Links, optimum: &mut Optimum) -> Found {
-    let (terms, cost) = (terms(task), task.swap_cost());
-    let most_swaps = (terms.budget / task.request.gas_model.least() as f64) as usize;
+    let (cost, bound) = (task.swap_cost(), optimum.net_bound);
     let mut hot: Vec<_> = optimum.gaining(cost).collect();
-    hot.sort_unstable_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
-    // A guess at what gas is worth, over what it costs. An opportunity is about one hot market and
-    // one other.
-    let scarcity = hot.get(most_swaps / 2).map_or(1.0, |hot| (0.5 * hot.1 / cost).max(1.0));
-    let start = |scarcity: f64| {
-        let mut region = Region::new(task.graph, links, task.request, task.goal.root);
-        let seeds = hot.iter().take(MOST_SEEDS).take_while(|&&(_, gain)| gain >= scarcity * cost);
-        region.seed_markets(seeds.map(|&(market, _)| market));
-        Descent::new(region, task.gas_price())
+    // A positive float's bits sort as it does.
+    hot.sort_unstable_by_key(|&(market, gain)| (!gain.to_bits(), market));
+    hot.truncate(MOST_SEEDS);
+    let last = std::mem::take(&mut optimum.memory);
+    let searched = last.searched_for(task.request);
+    let known = |&(market, gain): &Hot| {
+        let searched = searched.filter(|searched| !searched.changed.contains(&market))?;
+        searched.gains.get(&market).copied().filter(|known| gain <= known + STIRRED * cost)
     };
 
-    let (mut descent, last) = (start(scarcity), std::mem::take(&mut optimum.memory));
-    if last.suits(task.request) {
-        descent.find_starts(scarcity * terms.price);
-        descent.recall(&last, terms);
+    let least = scarcity(task, &hot) * cost;
+    let is_calm = hot.iter().take_while(|hot| hot.1 >= least).all(|hot| known(hot).is_some());
+    if let Some(found) = searched.filter(|_| is_calm).and_then(|it| still_best(task, it, bound)) {
+        optimum.memory = last;
+        return found;
     }
-    let mut warm = None;
-    if descent.selection.gas > FILLED * last.budget {
-        let terms = Terms { budget: last.budget, ..terms };
-        descent.exchange(terms);
-        let (found, memory) = finish(task, &mut descent, terms, optimum.net_bound);
-        // Single moves can miss what several swaps earn only together. The bound shows that.
-        if memory.gap <= last.gap + SUSPECT * optimum.net_bound {
-            optimum.memory = Memory { gap: memory.gap.min(last.gap), ..memory };
-            return found;
-        }
-        (warm, descent) = (Some((found, memory)), start(scarcity));
-    }
-    descent.clear();
-    improve(task, &mut descent, scarcity * terms.price, optimum.net_bound);
-    // The guess is wrong where the optimum counts on trades that no transaction can make.
-    if scarcity > 1.0 && descent.selection.gas < FILLED * terms.budget {
-        descent = start(1.0);
-        improve(task, &mut descent, terms.price, optimum.net_bound);
-    }
-    let cold = finish(task, &mut descent, terms, optimum.net_bound);
-    let (found, memory) = warm.filter(|warm| warm.1.gap < cold.1.gap).unwrap_or(cold);
+    // What the last search left alone does not pay now either, unless it has been stirred or the
+    // gas cap kept it out.
+    let used: HashSet<_> = last.legs.iter().map(|(leg, _)| leg.market).collect();
+    let rests = |hot: &Hot| known(hot).filter(|_| last.budget.is_none() && !used.contains(&hot.0));
+    let seeds: Vec<_> = hot.iter().copied().filter(|hot| rests(hot).is_none()).collect();
+    let (found, mut memory) = search(task, links, &seeds, &last, bound);
+    memory.searched = (!task.request.solver().is_out_of_time()).then(|| Searched {
+        found: found.clone(),
+        gap: bound - task.net(&found.plan),
+        gains: hot.iter().map(|hot| (hot.0, rests(hot).unwrap_or(hot.1))).collect(),
+        changed: HashSet::default(),
+        effort: task.request.effort,
+    });
     optimum.memory = memory;
     found
 }
 
-/// The exact plan, and the start for the next search, which is empty unless the gas cap binds.
+/// The last plan, if its pools are as they were and the bound leaves no more room than it did.
+fn still_best(task: Task, searched: &Searched, bound: f64) -> Option<Found> {
+    let Candidate { settled, gas } = &searched.found.plan;
+    let is_intact =
+        |swap| Leg::of(task.graph, swap).is_some_and(|leg| !searched.changed.contains(&leg.market));
+    let is_near =
+        bound - task.net(&searched.found.plan) <= searched.gap + STIRRED * task.swap_cost();
+    // The model of gas may have learnt of a dear token since.
+    let costs_the_same = || {
+        let token = task.graph.address(task.goal.root);
+        let [now, limit] = task.request.gas_model.estimate_and_limit(&settled.swaps, token);
+        now == *gas && limit <= task.request.gas_cap
+    };
+    (is_near && settled.swaps.iter().all(is_intact) && costs_the_same())
+        .then(|| searched.found.clone())
+}
+
+/// A guess at what gas is worth, over what it costs. An opportunity is about one hot market and one
+/// other.
+fn scarcity(task: Task, hot: &[Hot]) -> f64 {
+    let most_swaps = (terms(task).budget / task.request.gas_model.least() as f64) as usize;
+    hot.get(most_swaps / 2).map_or(1.0, |hot| (0.5 * hot.1 / task.swap_cost()).max(1.0))
+}
+
+/// Searches from these hot markets, the hottest first. No plan nets more than `bound`.
+fn search(task: Task, links: &Links, hot: &[Hot], last: &Memory, bound: f64) -> (Found, Memory) {
+    let (terms, cost, scarcity) = (terms(task), task.swap_cost(), scarcity(task, hot));
+    let start = |scarcity: f64| {
+        let mut region = Region::new(task.graph, links, task.request, task.goal.root);
+        let seeds = hot.iter().take_while(|&&(_, gain)| gain >= scarcity * cost);
+        region.seed_markets(seeds.map(|&(market, _)| market));
+        Descent::new(region, task.gas_price())
+    };
+
+    let (mut descent, mut warm) = (start(scarcity), None);
+    if let Some(budget) = last.budget_for(task.request) {
+        descent.find_starts(scarcity * terms.price);
+        descent.recall(last, terms);
+        if descent.selection.gas > FILLED * budget {
+            let terms = Terms { budget, ..terms };
+            descent.exchange(terms);
+            let (found, memory) = finish(task, &mut descent, terms, bound);
+            // Single moves can miss what several swaps earn only together. The bound shows that.
+            if memory.gap <= last.gap + SUSPECT * bound {
+                return (found, Memory { gap: memory.gap.min(last.gap), ..memory });
+            }
+            (warm, descent) = (Some((found, memory)), start(scarcity));
+        }
+        descent.clear();
+    }
+    improve(task, &mut descent, scarcity * terms.price, bound);
+    // The guess is wrong where the optimum counts on trades that no transaction can make.
+    if scarcity > 1.0 && descent.selection.gas < FILLED * terms.budget {
+        descent = start(1.0);
+        improve(task, &mut descent, terms.price, bound);
+    }
+    let cold = finish(task, &mut descent, terms, bound);
+    warm.filter(|warm| warm.1.gap < cold.1.gap).unwrap_or(cold)
+}
+
+/// The exact plan, and the start for the next search.
 fn finish(task: Task, descent: &mut Descent, mut terms: Terms, bound: f64) -> (Found, Memory) {
     let Selection { legs, value, .. } = &descent.selection;
     let tolerance = if legs.len() > FEW_SWAPS { ROUNDING * value } else { 0.0 };
     let found = conclude(task, descent, &mut terms, tolerance);
-    let memory = if found.is_capped { descent.remember(terms.budget) } else { Memory::default() };
+    let memory = descent.remember(found.is_capped.then_some(terms.budget));
     let gap = bound - task.net(&found.plan);
     (found, Memory { gap, ..memory })
 }

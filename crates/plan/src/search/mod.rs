@@ -24,7 +24,7 @@ use crate::flow::{Leg, holding_values};
 use crate::obvious::best_paths;
 use crate::optimum::Optimum;
 use crate::settle::{Rounded, settle};
-use crate::task::{Candidate, Task};
+use crate::task::{Candidate, Found, Task};
 use crate::wallet::Wallet;
 
 /// The most pools in a path that starts the search, with arbitrage and without.
@@ -40,19 +40,6 @@ const NOMINAL_COST: f64 = 1e-7;
 /// fault, up to so many times. The first share is for a small market.
 const MUCH: [f64; 2] = [1e-3, 2e-2];
 const MAX_RETRIES: usize = 4;
-
-/// The best plan that the search found.
-#[derive(Default)]
-pub(crate) struct Found {
-    pub(crate) plan: Candidate,
-    /// What its swaps would gain if amounts were real numbers.
-    pub(crate) value: f64,
-    /// How much of that was lost to whole amounts.
-    pub(crate) loss: f64,
-    /// What the holdings are worth at its marginal prices.
-    pub(crate) holdings_value: f64,
-    pub(crate) is_capped: bool,
-}
 
 pub(crate) fn best(task: Task, optimum: &mut Optimum) -> Found {
     let Task { goal, request, .. } = task;
