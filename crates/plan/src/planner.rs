@@ -22,9 +22,9 @@ use crate::swap::Swap;
 use crate::task::{Candidate, Task, gas_cost};
 
 /// For a certificate, the optimum is mended only while under this share of its markets is awake.
-const MENDED_SHARE: f64 = 0.05;
-/// After mending has failed, this many plans with a certificate solve the whole market instead.
-const PAUSE: u8 = 8;
+const MENDED_SHARE: f64 = 0.15;
+/// After mending has failed, up to this many plans with a certificate solve the whole market instead.
+const LONGEST_PAUSE: u8 = 16;
 
 /// Makes plans for one market. Keep it from block to block: its work then follows what changed.
 #[derive(Debug)]
@@ -45,6 +45,8 @@ pub struct Planner {
     changes: Vec<Change>,
     /// The plans until one with a certificate tries to mend the optimum again.
     pause: u8,
+    /// How long the next such pause is. It doubles with each failure in a row.
+    next_pause: u8,
     /// A wei in raw units of the profit token, at the last optimum.
     wei_price: Option<f64>,
     /// Time spent on the graph since the last plan. It counts in the next plan's `seconds`.
@@ -84,6 +86,7 @@ impl Planner {
             solved: None,
             changes: Vec::new(),
             pause: 0,
+            next_pause: 1,
             wei_price: None,
             spent: Duration::ZERO,
             failure: None,
@@ -312,9 +315,11 @@ impl Planner {
                 if request.certificate { (0.0, MENDED_SHARE) } else { (slack, 1.0) };
             if optimum.update(&self.graph, goal, &changes, &solver, slack, most)? {
                 let prices = request.certificate.then(|| optimum.all_prices(&self.graph));
+                self.next_pause = 1;
                 return Ok((optimum, prices));
             }
-            (earlier, self.pause) = (Some(optimum), PAUSE);
+            (earlier, self.pause) = (Some(optimum), self.next_pause);
+            self.next_pause = (2 * self.next_pause).min(LONGEST_PAUSE);
         }
         let (mut optimum, prices) = Optimum::solve(&self.graph, goal, &solver, earlier.as_ref())?;
         optimum.memory = earlier.map(|earlier| earlier.memory).unwrap_or_default();

@@ -29,6 +29,10 @@ const MARKETS_PER_CHANGE: usize = 50;
 /// and as many that do not.
 const ANCHORS: usize = 4;
 
+/// If a solve wakes less than one market for this many that it held, those are mended by themselves
+/// while the others sleep again.
+const STRAGGLERS: usize = 20;
+
 const MAX_ROUNDS: usize = 12;
 const MAX_FAILURES: usize = 2;
 
@@ -106,7 +110,14 @@ impl Optimum {
                 if awake.markets.len() == awake.opened {
                     return Ok(false);
                 }
-                awake.markets[..awake.opened].iter().for_each(|&market| self.withdraw(market));
+                let (solved, woken) = awake.markets.split_at(awake.opened);
+                if slack > 0.0 && woken.len() * STRAGGLERS < solved.len() {
+                    self.imbalance = imbalance;
+                    self.watch(graph, solved, allowance, &mut watches);
+                    awake = woken.iter().copied().collect();
+                } else {
+                    solved.iter().for_each(|&market| self.withdraw(market));
+                }
                 continue;
             };
             self.imbalance = imbalance;

@@ -31,6 +31,14 @@ impl Awake {
     }
 }
 
+impl FromIterator<u32> for Awake {
+    fn from_iter<I: IntoIterator<Item = u32>>(markets: I) -> Self {
+        let mut awake = Self::default();
+        markets.into_iter().for_each(|market| awake.wake(market));
+        awake
+    }
+}
+
 impl Optimum {
     pub(super) fn watch_all(&self, graph: &Graph, awake: &Awake, allowance: f64) -> Watches {
         let mut watches = Watches::default();
