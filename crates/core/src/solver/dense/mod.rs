@@ -41,6 +41,15 @@ struct Token {
     curvature: f64,
 }
 
+/// A linear objective as plain numbers, which another thread may read.
+struct Utility {
+    /// Each token's lowest price, and what is held of it.
+    lowest: Vec<f64>,
+    holdings: Vec<f64>,
+    /// The conjugate at those prices.
+    conjugate: f64,
+}
+
 /// `None` if the network is of another kind, or the steps do not converge fast.
 pub(super) fn solve(
     settings: &Solver,
@@ -58,9 +67,24 @@ pub(super) fn solve(
     let lowest = (0..count)
         .map(|token| Some(objective.bounds(token)).filter(is_valued).map(|bounds| bounds[0]));
     let (lowest, weights) = (lowest.collect::<Option<Vec<_>>>()?, weights(network)?);
-    let (pairs, bids) = Pairs::new(&network.entries, &weights, &lowest)?;
     let mut holdings = vec![0.0; count];
     objective.gradient(&lowest, &mut holdings);
+    let utility = Utility { conjugate: objective.conjugate(&lowest), lowest, holdings };
+    let iterate = || iterate(settings, network, &utility, warm, weights);
+    // A call from outside the thread pool sleeps until each pass is done, and waking takes about as
+    // long as a pass. So the whole solve moves into the pool.
+    if passes::is_shared(network.markets()) { rayon::scope(|_| iterate()) } else { iterate() }
+}
+
+/// Takes Newton's steps until the gap is narrow, or stops falling.
+fn iterate(
+    settings: &Solver,
+    network: &Network,
+    Utility { lowest, holdings, conjugate }: &Utility,
+    warm: &[f64],
+    weights: [f64; WEIGHTS],
+) -> Option<Solution> {
+    let (pairs, bids) = Pairs::new(&network.entries, &weights, lowest)?;
     let start = |(token, bids): (usize, &[[f64; 2]])| {
         let [value, amount] = [0, 1].map(|side| bids.iter().map(|bid| bid[side]).sum::<f64>());
         let guess = warm.get(token).copied().filter(|price| price.is_normal() && *price > 0.0);
@@ -73,7 +97,7 @@ pub(super) fn solve(
     let (mut slots, mut last) = (Slots::new(), f64::INFINITY);
     for iterations in 0..settings.iteration_limit() {
         slots.clear();
-        for (token, &lowest) in tokens.iter().zip(&lowest) {
+        for (token, &lowest) in tokens.iter().zip(lowest) {
             let price = if token.log > token.floor { token.log.exp().max(lowest) } else { lowest };
             slots.extend(weights.map(|weight| {
                 [price, if weight > 0.0 { (weight * token.log).exp() } else { 0.0 }]
@@ -96,8 +120,10 @@ pub(super) fn solve(
             (gain, noise) =
                 (gain + traded, noise + NOISE * token.curvature * (1.0 + token.log.abs()));
         }
-        let prices = || slots.iter().step_by(WEIGHTS).map(|slot| slot[0]).collect::<Vec<_>>();
-        let upper_bound = gain + noise + objective.conjugate(&prices());
+        let prices = || slots.iter().step_by(WEIGHTS).map(|slot| slot[0]);
+        let rises = prices().zip(lowest).map(|(price, lowest)| price - lowest);
+        let held: f64 = rises.zip(holdings).map(|(rise, holding)| rise * holding).sum();
+        let upper_bound = gain + noise + conjugate + held;
         if gap + 2.0 * noise <= settings.allowed_gap(upper_bound) {
             let objective = (upper_bound - gap - 2.0 * noise).max(0.0);
             let summary = Summary {
@@ -107,7 +133,7 @@ pub(super) fn solve(
                 iterations,
                 seconds: 0.0,
             };
-            let mut solution = Solution::of_pairs(network, summary, prices());
+            let mut solution = Solution::of_pairs(network, summary, prices().collect());
             let units: Vec<_> = slots
                 .iter()
                 .zip(weights.iter().cycle())

@@ -76,6 +76,11 @@ impl Pairs {
     }
 }
 
+/// Whether the passes over so many pairs use several threads.
+pub(super) fn is_shared(pairs: usize) -> bool {
+    pairs > LEAST_SHARE
+}
+
 fn share(pairs: usize) -> usize {
     pairs.div_ceil(SHARES).next_multiple_of(LANES).max(LEAST_SHARE)
 }
