@@ -15,6 +15,7 @@ RUN apt-get update \
     && rm -rf /var/lib/apt/lists/* \
     && install -d -o node -g node /data
 COPY --from=build /source/target/release/walras /usr/local/bin/
-USER node
+# The image's own user, `node`.
+USER 1000
 WORKDIR /data
 ENTRYPOINT ["walras"]

@@ -11,6 +11,12 @@ use std::{env, fs};
 
 use crate::support::{PROGRAM, shipped};
 
+/// The tests do not compile if a public item of the release is gone, or has another type.
+#[allow(warnings, clippy::all, reason = "generated code, which names each item and never runs")]
+mod api {
+    include!("../../../fixtures/release-0.1/api.rs");
+}
+
 #[tokio::test(flavor = "multi_thread")]
 async fn every_flag_setting_metric_and_json_field_of_release_0_1_is_there_with_its_type() {
     let folder = shipped("tests/fixtures/release-0.1");
