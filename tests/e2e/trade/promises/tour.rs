@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use alloy::primitives::B256;
+use alloy::primitives::{B256, U256};
 use alloy::signers::local::PrivateKeySigner;
 use axum::Router;
 use axum::http::StatusCode;
@@ -63,7 +63,7 @@ impl Tour {
         stage.chain.perform(Action::Misbehave { token, quirk }).await.unwrap();
         let gap = stage.gap("GAP", TokenKind::Plain, 5.0).await;
         let key = PrivateKeySigner::from_bytes(&B256::repeat_byte(1)).unwrap();
-        stage.order("anvil_setBalance", json!([key.address(), "0xffffffffffffffff"])).await;
+        stage.order("anvil_setBalance", json!([key.address(), U256::from(u128::MAX)])).await;
         let mut surface = Surface::default();
         surface.add_json("deploy", &stage.deploy_with(key).await);
         Self { stage, gap, surface }
