@@ -19,7 +19,10 @@ impl From<ConfigError> for Complaint {
         match error {
             ConfigError::At { error, key, .. } => {
                 let inner = Self::from(*error);
-                Self { key: join(&key.unwrap_or_default(), &inner.key), cause: inner.cause }
+                Self {
+                    key: join(&dotted(&key.unwrap_or_default()), &inner.key),
+                    cause: inner.cause,
+                }
             }
             ConfigError::Type { unexpected, expected, key, .. } => {
                 let found = unexpected.to_string();
@@ -27,12 +30,10 @@ impl From<ConfigError> for Complaint {
                     Some((text, Err(comma @ AmountError::Comma))) => format!("\"{text}\" {comma}"),
                     _ => format!("expected {expected}, found {found}"),
                 };
-                Self { key: key.unwrap_or_default(), cause }
+                Self { key: dotted(&key.unwrap_or_default()), cause }
             }
-            // The library leaves out the dot after an index.
             ConfigError::NotFound(key) => {
-                let key = key.replace("].", "]").replace(']', "].");
-                Self { key: key.trim_end_matches('.').to_owned(), cause: "is missing".to_owned() }
+                Self { key: dotted(&key), cause: "is missing".to_owned() }
             }
             other => Self::from_serde(&other.to_string()),
         }
@@ -82,6 +83,12 @@ impl Display for Complaint {
         let separator = if self.key.is_empty() { "" } else { ": " };
         f.write_str(&hide_urls(&format!("{}{separator}{}", self.key, self.cause)))
     }
+}
+
+/// The library leaves out the dot between an index and a name.
+fn dotted(key: &str) -> String {
+    let key = key.replace("].", "]").replace(']', "].").replace("].[", "][");
+    key.trim_end_matches('.').to_owned()
 }
 
 fn join(outer: &str, inner: &str) -> String {
