@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use alloy::eips::Encodable2718;
+use alloy::eips::eip1559::Eip1559Estimation;
 use alloy::network::{EthereumWallet, NetworkTransactionBuilder, TransactionBuilder};
 use alloy::primitives::{Address, B256, Bytes, U256};
 use alloy::providers::Provider;
@@ -20,6 +21,9 @@ use crate::monitor::ether;
 use crate::record::signed;
 
 const MINING_TIMEOUT: Duration = Duration::from_secs(600);
+
+/// The highest priority fee of a deployment or a withdrawal, in wei. Neither is in a hurry.
+const MOST_TIP: u128 = 3_000_000_000;
 
 /// A key, on a chain.
 #[derive(Debug)]
@@ -116,7 +120,8 @@ impl Owner {
                 None => error.into(),
             }
         })?;
-        let (gas, fees) = (gas.saturating_add(gas / 5), node.estimate_eip1559_fees().await?);
+        let (gas, fees) =
+            (gas.saturating_add(gas / 5), capped(node.estimate_eip1559_fees().await?));
         let cost = U256::from(gas) * U256::from(fees.max_fee_per_gas);
         let balance = node.get_balance(from).latest().await?;
         if balance < cost {
@@ -146,5 +151,14 @@ impl Owner {
         let receipt = timeout(MINING_TIMEOUT, mining).await;
         let receipt = receipt.map_err(|_| failed("is not mined yet, but still may be"))?;
         if receipt.status() { Ok(receipt) } else { Err(failed("reverted")) }
+    }
+}
+
+/// The estimate follows the last blocks' priority fees, which can be searchers' bids.
+fn capped(fees: Eip1559Estimation) -> Eip1559Estimation {
+    let excess = fees.max_priority_fee_per_gas.saturating_sub(MOST_TIP);
+    Eip1559Estimation {
+        max_fee_per_gas: fees.max_fee_per_gas.saturating_sub(excess),
+        max_priority_fee_per_gas: fees.max_priority_fee_per_gas - excess,
     }
 }
