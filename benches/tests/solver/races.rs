@@ -8,7 +8,7 @@ use walras_bench::instances::{
 };
 use walras_bench::judge::{self, net_profit};
 use walras_bench::races::Races;
-use walras_plan::{Planner, Request};
+use walras_plan::{Plan, Planner, Request, convex_model};
 use walras_pools::{Market, MarketUpdate, Pool};
 
 use crate::plan;
@@ -17,8 +17,8 @@ fn change(pools: &[Arc<Pool>]) -> MarketUpdate {
     MarketUpdate { pools: pools.to_vec(), ..MarketUpdate::default() }
 }
 
-/// The search counts each swap's typical gas, and a net that of the whole plan. They differ by up to this.
-const GAS_ERROR: f64 = 20_000.0;
+/// A net that is lower by less than this much gas is rounding.
+const ROUNDING_GAS: f64 = 1000.0;
 
 fn beats_the_bot(market: &Market, swaps: usize) {
     let races = Races::new(market, swaps).unwrap();
@@ -36,7 +36,7 @@ fn beats_the_bot(market: &Market, swaps: usize) {
         after.apply(&change(&[market.pool(&changed[0].address).unwrap().clone()]));
 
         let nets = [net_profit(&ours), races.net(&theirs)];
-        assert!(nets[0] >= nets[1] - GAS_ERROR * 1e9, "{}: {nets:?}", changed[0].address);
+        assert!(nets[0] >= nets[1] - ROUNDING_GAS * 1e9, "{}: {nets:?}", changed[0].address);
         assert!(ours.net_bound.unwrap() >= nets[1], "{}: {nets:?}", changed[0].address);
         assert_eq!(planner.what_if(changed, &hasty).unwrap().swaps, ours.swaps);
         totals = [totals[0] + nets[0], totals[1] + nets[1]];
@@ -56,6 +56,59 @@ fn real_data_behind_a_large_swap_it_nets_as_much_as_a_cycle_bot() {
         beats_the_bot(&real.read().unwrap(), 300);
     }
     beats_the_bot(&with_stable_pools().unwrap(), 300);
+}
+
+/// The dual function at a plan's prices, from the pools alone.
+fn dual(market: &Market, plan: &Plan) -> f64 {
+    let prices = plan.prices.as_ref().unwrap();
+    let gain = |pool: &Arc<Pool>| {
+        let prices: Option<Vec<_>> = pool.tokens.iter().map(|it| prices.get(it).copied()).collect();
+        let (prices, mut trade) = (prices?, vec![0.0; pool.tokens.len()]);
+        convex_model(pool)?.get().arbitrage(&prices, &mut trade);
+        Some(prices.iter().zip(trade).map(|(price, amount)| price * amount).sum::<f64>())
+    };
+    market.pools().filter_map(gain).sum()
+}
+
+/// A planner that searches only what each swap has stirred, against a new one each time.
+fn keeps_up_from_rest(market: &Market, swaps: usize) {
+    let Races { market, mut request, .. } = Races::resting(market).unwrap();
+    request.certificate = true;
+    let mut planner = Planner::new(market.clone(), market.wrapped_native()).unwrap();
+    let (mut last, mut totals, mut repeats) = (planner.arbitrage(&request).unwrap(), [0.0; 2], 0);
+    let mut moved = Vec::<Arc<Pool>>::new();
+    for (number, pool) in large_swaps(&market, 3).unwrap().take(swaps).enumerate() {
+        // Every fourth swap first undoes those before it.
+        let undone = moved.drain(..if number % 4 == 0 { moved.len() } else { 0 });
+        let undone: Vec<_> = undone.map(|it| market.pool(&it.address).unwrap().clone()).collect();
+        moved.push(pool.clone());
+        planner.apply(&change(&undone));
+        planner.apply(&change(&[pool]));
+        let (kept, cold) = (planner.arbitrage(&request).unwrap(), plan(planner.market(), &request));
+        judge::check(planner.market(), &kept, &[]).unwrap();
+        let (bound, proven) = (kept.solver.upper_bound, dual(planner.market(), &kept));
+        assert!(proven <= (1.0 + 1e-6) * bound, "swap {number}: {proven} against {bound}");
+        assert!(kept.prices.as_ref().unwrap().keys().eq(cold.prices.as_ref().unwrap().keys()));
+
+        let nets = [&kept, &cold].map(net_profit);
+        assert!(nets[0] >= 0.995 * nets[1] - 100_000.0 * 1e9, "swap {number}: {nets:?}");
+        totals = [totals[0] + nets[0], totals[1] + nets[1]];
+        repeats += usize::from(kept.swaps == last.swaps);
+        last = kept;
+    }
+    assert!(totals[0] >= 0.9995 * totals[1], "{totals:?}");
+    assert!((1..swaps).contains(&repeats), "{repeats} plans were the last one again");
+}
+
+#[test]
+fn after_each_swap_a_kept_planner_nets_what_a_new_one_does_and_proves_its_bound() {
+    keeps_up_from_rest(&mainnet_shaped(1000, 2), 120);
+}
+
+#[test]
+#[ignore = "needs WALRAS_DATA"]
+fn real_data_after_each_swap_a_kept_planner_nets_what_a_new_one_does() {
+    REAL_MARKETS.iter().for_each(|real| keeps_up_from_rest(&real.read().unwrap(), 120));
 }
 
 /// A planner that starts from its last plan, against a new one each time.

@@ -22,9 +22,8 @@ async fn every_flag_setting_metric_and_json_field_of_release_0_1_is_there_with_i
     let folder = shipped("tests/fixtures/release-0.1");
     let (_, today) = tour::take(PROGRAM.into(), &folder.join("settings.toml")).await;
     let released = fs::read_to_string(folder.join("surface.txt")).unwrap();
-    for kind in ["flag ", "setting ", "metric ", "json "] {
-        assert!(released.lines().filter(|line| line.starts_with(kind)).count() > 20, "{kind}");
-    }
+    let count = |kind| released.lines().filter(|line| line.starts_with(kind)).count();
+    assert_eq!(["flag ", "setting ", "metric ", "json "].map(count), [97, 9, 67, 187]);
     let lost: Vec<_> = released.lines().filter(|line| !today.has(line)).collect();
     assert!(lost.is_empty(), "no longer offered: {lost:#?}");
 }

@@ -160,7 +160,8 @@ impl Tour {
         }
     }
 
-    /// An offline replay refuses a key that it does not know, and stores what it made of the rest.
+    /// An offline replay refuses an unknown key or a wrong type, and stores what it made of the
+    /// keys that change a plan.
     fn read_settings(&mut self, settings: &Path) {
         fs::copy(self.stage.path("run.db"), self.stage.path("copy.db")).unwrap();
         self.stage.bare("replay --offline --db copy.db --config").arg(settings).succeeds();
