@@ -108,3 +108,28 @@ fn the_recipe_of_the_paper() {
         assert!((Published::new(&problem).unwrap().solve().0 / optimum - 1.0).abs() < 1e-6);
     }
 }
+
+/// With few pools a token and no hubs, the factor of Newton's system is dense though the graph is not.
+#[test]
+fn sparse_networks_with_no_hubs() {
+    let network = |orders: f64| {
+        let (tokens, mut rng) = (300, StdRng::seed_from_u64(1));
+        let market = |_| {
+            let pair = rand::seq::index::sample(&mut rng, tokens, 2);
+            let depth = 10_f64.powf(orders * rng.random::<f64>());
+            let reserves = vec![depth, depth * rng.random_range(0.9..1.1)];
+            (pair.iter().map(|token| token as u32).collect(), reserves, 0.997, Shape::Product)
+        };
+        let values = (0..tokens).map(|token| f64::from(token == 0)).collect();
+        Problem { values, holdings: vec![0.0; tokens], markets: (0..1500).map(market).collect() }
+    };
+    for orders in [0.0, 2.0, 10.0] {
+        let problem = network(orders);
+        let (network, objective) = (problem.network().unwrap(), problem.objective().unwrap());
+        let summary = Solver::default().solve(&network, &objective).unwrap().summary;
+        assert_eq!(summary.status, Status::Optimal, "depths over {orders} orders");
+        assert!(summary.iterations <= 20, "{} steps at {orders} orders", summary.iterations);
+        let optimum = conic::solve(&problem).unwrap();
+        assert!((summary.objective / optimum - 1.0).abs() < 1e-6, "{summary:?}, not {optimum}");
+    }
+}

@@ -4,8 +4,6 @@
 //! asset that is taken and `νᵢ/γ` for one that is tendered. At the optimum `λ∇ᵢφ = cᵢ` for those,
 //! and `νᵢ ≤ λ∇ᵢφ ≤ νᵢ/γ` for the assets that are left alone.
 
-use faer::linalg::solvers::Solve;
-use faer::{Col, Mat, Side};
 use smallvec::SmallVec;
 
 use super::cfmm::{Cfmm, TradingFunction};
@@ -167,15 +165,15 @@ impl<'a, F: TradingFunction> Descent<'a, F> {
         let cost = |asset: usize| self.unit_cost(asset, self.roles[asset]);
         let rate = |asset: usize| gradient[asset] / gradient[pivot];
         let at = |row: usize, column: usize| hessian[row * assets + column];
-        let reduced = Mat::from_fn(free.len(), free.len(), |row, column| {
-            let (i, j) = (free[row], free[column]);
+        let reduced = |i: usize, j: usize| {
             let bend = at(i, j) - rate(j) * at(i, pivot) - rate(i) * at(pivot, j)
                 + rate(i) * rate(j) * at(pivot, pivot);
             let damping = if i == j { 1e-13 * cost(i) / self.market.reserves[i] } else { 0.0 };
             damping - cost(pivot) / gradient[pivot] * bend
-        });
-        let gain = Col::from_fn(free.len(), |row| cost(pivot) * rate(free[row]) - cost(free[row]));
-        let step = reduced.llt(Side::Lower).ok()?.solve(&gain);
+        };
+        let rows = free.iter().map(|&i| free.iter().map(|&j| reduced(i, j)).collect()).collect();
+        let gains = free.iter().map(|&asset| cost(pivot) * rate(asset) - cost(asset)).collect();
+        let step = solve_definite(rows, gains)?;
         let mut direction = PerAsset::from_elem(0.0, assets);
         for (row, &asset) in free.iter().enumerate() {
             direction[asset] = step[row];
@@ -183,4 +181,23 @@ impl<'a, F: TradingFunction> Descent<'a, F> {
         }
         Some(direction)
     }
+}
+
+/// Solves a small symmetric system by elimination, unless its matrix is not positive definite.
+fn solve_definite(mut rows: Vec<PerAsset>, mut right: PerAsset) -> Option<PerAsset> {
+    let size = rows.len();
+    for k in 0..size {
+        let (done, rest) = rows.split_at_mut(k + 1);
+        let pivot = Some(done[k][k]).filter(|pivot| pivot.is_finite() && *pivot > 0.0)?;
+        for (i, row) in (k + 1..).zip(rest) {
+            let share = row[k] / pivot;
+            row.iter_mut().zip(&done[k]).for_each(|(entry, above)| *entry -= share * above);
+            right[i] -= share * right[k];
+        }
+    }
+    for k in (0..size).rev() {
+        let known: f64 = (k + 1..size).map(|j| rows[k][j] * right[j]).sum();
+        right[k] = (right[k] - known) / rows[k][k];
+    }
+    Some(right)
 }

@@ -2,13 +2,10 @@
 
 use crate::solver::dual::Dual;
 
-/// Newton's method converges fast enough on steps that are right to this share.
-const ACCURACY: f64 = 0.02;
-
-/// A graph that takes more steps than this is better factored.
-const MAX_STEPS: usize = 40;
-
 pub(super) struct Gradients {
+    /// The share of the residual that may be left.
+    accuracy: f64,
+    most_steps: usize,
     inverse: Vec<f64>,
     solution: Vec<f64>,
     residual: Vec<f64>,
@@ -17,25 +14,25 @@ pub(super) struct Gradients {
 }
 
 impl Gradients {
-    pub(super) fn new(tokens: usize) -> Self {
+    pub(super) fn new(tokens: usize, accuracy: f64, most_steps: usize) -> Self {
         let [inverse, solution, residual, direction, image] =
             std::array::from_fn(|_| vec![0.0; tokens]);
-        Self { inverse, solution, residual, direction, image }
+        Self { accuracy, most_steps, inverse, solution, residual, direction, image }
     }
 
     /// Turns the right-hand side in `step` into the solution, or leaves it and returns false.
     pub(super) fn solve(&mut self, dual: &Dual, diagonal: &[f64], step: &mut [f64]) -> bool {
-        let Self { inverse, solution, residual, direction, image } = self;
+        let Self { inverse, solution, residual, direction, image, .. } = self;
         for (inverse, &diagonal) in inverse.iter_mut().zip(diagonal) {
             *inverse = if diagonal > 0.0 { 1.0 / diagonal } else { 0.0 };
         }
         solution.fill(0.0);
         residual.copy_from_slice(step);
         let (mut first, mut last) = (None, f64::INFINITY);
-        for _ in 0..MAX_STEPS {
+        for _ in 0..self.most_steps {
             let size: f64 =
                 residual.iter().zip(&*inverse).map(|(r, inverse)| r * inverse * r).sum();
-            if size <= ACCURACY * ACCURACY * *first.get_or_insert(size) {
+            if size <= self.accuracy.powi(2) * *first.get_or_insert(size) {
                 step.copy_from_slice(solution);
                 return true;
             }

@@ -13,6 +13,15 @@ use super::dual::Dual;
 /// steps.
 const DENSE_EDGES: usize = 8;
 
+/// On a dense graph, Newton's method converges fast enough on steps that are right to this share.
+const ROUGH: f64 = 0.02;
+
+/// A dense graph that takes more steps of conjugate gradients than this is better factored.
+const FEW_STEPS: usize = 40;
+
+/// Steps that are right to this share serve Newton's method as well as exact ones, on any graph.
+const FINE: f64 = 1e-6;
+
 pub(super) struct System {
     /// 0 for a token that is held at its bound.
     diagonal: Vec<f64>,
@@ -28,7 +37,7 @@ impl System {
         Self {
             diagonal: vec![0.0; tokens],
             radii: vec![TrustRadius::FIRST; tokens],
-            gradients: is_dense.then(|| Gradients::new(tokens)),
+            gradients: is_dense.then(|| Gradients::new(tokens, ROUGH, FEW_STEPS)),
             cholesky: None,
         }
     }
@@ -46,14 +55,19 @@ impl System {
             (self.diagonal[token], step[token]) =
                 if is_free { (diagonal, -total.flow) } else { (0.0, 0.0) };
         }
-        if let Some(gradients) = &mut self.gradients {
-            if gradients.solve(dual, &self.diagonal, step) {
-                return;
-            }
-            self.gradients = None;
+        if self.iterate(dual, step) {
+            return;
         }
         if self.cholesky.is_none() {
             self.cholesky = Cholesky::new(dual);
+            // A sparse graph with no hubs fills in too. Conjugate gradients get as long as its
+            // factor would take, at about four multiplications' time an edge.
+            let work = self.cholesky.as_ref().map_or(0, Cholesky::work);
+            let steps = work / (4 * (dual.edges.len() + step.len())).max(1);
+            self.gradients = (steps > FEW_STEPS).then(|| Gradients::new(step.len(), FINE, steps));
+            if self.iterate(dual, step) {
+                return;
+            }
         }
         if self.cholesky.as_mut().is_none_or(|factor| !factor.solve(dual, &self.diagonal, step)) {
             // The diagonal alone still gives a direction of descent.
@@ -61,5 +75,11 @@ impl System {
                 *step /= diagonal;
             }
         }
+    }
+
+    /// Solves by conjugate gradients, if they are in use. One failure ends their use.
+    fn iterate(&mut self, dual: &Dual, step: &mut [f64]) -> bool {
+        self.gradients.take_if(|gradients| !gradients.solve(dual, &self.diagonal, step));
+        self.gradients.is_some()
     }
 }
