@@ -73,7 +73,7 @@ impl Complaint {
             let cause = format!("`{written}` is not known; {}", suggest(written, &known));
             Self { key: String::new(), cause }
         } else {
-            Self { key: String::new(), cause: message.to_owned() }
+            Self { key: String::new(), cause: about_hex(message).unwrap_or(message).to_owned() }
         }
     }
 }
@@ -82,6 +82,19 @@ impl Display for Complaint {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let separator = if self.key.is_empty() { "" } else { ": " };
         f.write_str(&hide_urls(&format!("{}{separator}{}", self.key, self.cause)))
+    }
+}
+
+/// What a complaint of the hex decoder means. It never quotes the text, which may be a misplaced key.
+fn about_hex(message: &str) -> Option<&'static str> {
+    if message == "invalid string length" || message == "odd number of digits" {
+        Some("has the wrong length: an address has 40 hexadecimal digits, and a pool id 64")
+    } else if message.starts_with("invalid character") {
+        Some("has a character that is no hexadecimal digit")
+    } else if message.contains("represented as a hex string") {
+        Some("expected hexadecimal digits in quotes, such as \"0x…\"")
+    } else {
+        None
     }
 }
 
