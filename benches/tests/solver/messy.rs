@@ -210,6 +210,11 @@ fn markets_that_mislead_the_solver_keep_the_promises() {
 }
 
 #[test]
+fn the_bound_holds_where_gas_costs_less_than_a_floats_rounding() {
+    assert_promises(vec![1562, 1752]);
+}
+
+#[test]
 #[ignore = "slow; WALRAS_SEEDS says how many markets"]
 fn soak_many_more_seeds() {
     let count = std::env::var("WALRAS_SEEDS").map_or(1000, |count| count.parse().unwrap());

@@ -101,8 +101,9 @@ pub(super) fn of_region(task: Task, region: &Region, known: &[f64]) -> Bounds {
             gains.extend(model.map(|model| (link.market, gain(&model, prices), floor)));
         }
     }
-    let gross = (1.0 + ROUNDING) * gains.iter().map(|&(_, gain, _)| gain).sum::<f64>();
-    Bounds { gross, net: finish(task, gross, charge(task, &mut gains).1) }
+    let gross = gains.iter().map(|&(_, gain, _)| gain).sum();
+    let net = finish(task, gross, charge(task, &mut gains).1);
+    Bounds { gross: (1.0 + ROUNDING) * gross, net }
 }
 
 /// What a market's best trade gains. If only some of its tokens have a price, all that it holds of
@@ -154,7 +155,9 @@ fn charge(task: Task, markets: &mut Vec<(u32, f64, f64)>) -> (f64, f64) {
 fn finish(task: Task, gross: f64, net: f64) -> f64 {
     let transaction = task.request.gas_model.least_transaction(task.goal.values.is_none());
     let net = net + ROUNDING * gross - task.gas_price() * transaction as f64;
-    if net.is_nan() { gross } else { net.clamp(0.0, gross.max(0.0)) }
+    // Gas may cost less than the rounding, so the ceiling allows for it too.
+    let most = (1.0 + ROUNDING) * gross;
+    if net.is_nan() { most } else { net.clamp(0.0, most.max(0.0)) }
 }
 
 /// Moves each of these tokens' prices to where its markets net least, if they are constant
