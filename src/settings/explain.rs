@@ -87,12 +87,12 @@ impl Display for Complaint {
 
 /// What a complaint of the hex decoder means. It never quotes the text, which may be a misplaced key.
 fn about_hex(message: &str) -> Option<&'static str> {
-    if message == "invalid string length" || message == "odd number of digits" {
-        Some("has the wrong length: an address has 40 hexadecimal digits, and a pool id 64")
+    // A few digits are read as an integer, in quotes or not.
+    let is_integer = message.contains("represented as a hex string");
+    if is_integer || message == "invalid string length" || message == "odd number of digits" {
+        Some("has the wrong length: an address has 40 hexadecimal digits in quotes, a pool id 64")
     } else if message.starts_with("invalid character") {
         Some("has a character that is no hexadecimal digit")
-    } else if message.contains("represented as a hex string") {
-        Some("expected hexadecimal digits in quotes, such as \"0x…\"")
     } else {
         None
     }
