@@ -74,7 +74,7 @@ pub(crate) fn of_market(task: Task, links: &Links, optimum: &Optimum) -> f64 {
         let after = gain(model, tokens.iter().map(|&token| moved_price(token)));
         change += (after - cost).max(0.0) - (optimum.current_gain(market) - cost).max(0.0);
     }
-    finish(task, optimum.report.upper_bound, rest + charged + change.min(0.0))
+    finish(task, optimum.report.upper_bound, rest + charged + change.min(0.0)).net
 }
 
 /// The bounds for the pools and tokens of a region, from the square roots of the prices of some of
@@ -102,8 +102,7 @@ pub(super) fn of_region(task: Task, region: &Region, known: &[f64]) -> Bounds {
         }
     }
     let gross = gains.iter().map(|&(_, gain, _)| gain).sum();
-    let net = finish(task, gross, charge(task, &mut gains).1);
-    Bounds { gross: (1.0 + ROUNDING) * gross, net }
+    finish(task, gross, charge(task, &mut gains).1)
 }
 
 /// What a market's best trade gains. If only some of its tokens have a price, all that it holds of
@@ -152,12 +151,12 @@ fn charge(task: Task, markets: &mut Vec<(u32, f64, f64)>) -> (f64, f64) {
 }
 
 /// The empty plan nets nothing, and any other pays for a transaction.
-fn finish(task: Task, gross: f64, net: f64) -> f64 {
+fn finish(task: Task, gross: f64, net: f64) -> Bounds {
     let transaction = task.request.gas_model.least_transaction(task.goal.values.is_none());
     let net = net + ROUNDING * gross - task.gas_price() * transaction as f64;
     // Gas may cost less than the rounding, so the ceiling allows for it too.
-    let most = (1.0 + ROUNDING) * gross;
-    if net.is_nan() { most } else { net.clamp(0.0, most.max(0.0)) }
+    let gross = (1.0 + ROUNDING) * gross;
+    Bounds { gross, net: if net.is_nan() { gross } else { net.clamp(0.0, gross.max(0.0)) } }
 }
 
 /// Moves each of these tokens' prices to where its markets net least, if they are constant
