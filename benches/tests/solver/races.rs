@@ -128,6 +128,7 @@ fn keeps_up_under_the_cap(market: &Market, request: &Request, share: f64) {
         let (kept, cold) = (planner.arbitrage(request).unwrap(), plan(planner.market(), request));
         judge::check(planner.market(), &kept, &[]).unwrap();
         assert!(request.gas_model.limit(&kept.swaps, kept.profit_token) <= request.gas_cap);
+        assert!(kept.net_bound.unwrap() >= net_profit(&cold), "swap {number}");
         let [kept, cold] = [&kept, &cold].map(net_profit);
         assert!(kept >= share * cold, "swap {number}: {kept} against {cold}");
     }
@@ -138,6 +139,24 @@ fn under_a_cap_that_binds_a_plan_from_the_last_nets_what_a_new_one_does() {
     let mut request = Request::default();
     (request.gas_price, request.gas_cap) = (10_000_000, 4_000_000);
     keeps_up_under_the_cap(&shaken(&mainnet_shaped(2000, 1), 1), &request, 0.99);
+}
+
+#[test]
+fn the_last_plan_is_not_given_again_once_one_of_its_tokens_costs_more_gas() {
+    let market = shaken(&mainnet_shaped(2000, 1), 1);
+    for cap in [4_000_000, 1 << 24] {
+        let mut request = Request::default();
+        (request.gas_price, request.gas_cap) = (10_000_000, cap);
+        let mut planner = Planner::new(market.clone(), market.wrapped_native()).unwrap();
+        let first = planner.arbitrage(&request).unwrap();
+        assert_eq!(planner.arbitrage(&request).unwrap().swaps, first.swaps);
+
+        request.gas_model.set_token_gas(market.wrapped_native(), 20_000);
+        let Plan { swaps, profit_token, gas, .. } = planner.arbitrage(&request).unwrap();
+        assert!(!swaps.is_empty());
+        assert_eq!(gas, request.gas_model.estimate(&swaps, profit_token));
+        assert!(request.gas_model.limit(&swaps, profit_token) <= cap);
+    }
 }
 
 #[test]

@@ -44,6 +44,7 @@
 // - A token is *coarse* if one raw unit of it is worth enough for rounding to matter.
 
 mod acyclic;
+mod certificate;
 mod decimal;
 mod decision;
 mod depths;

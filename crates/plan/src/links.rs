@@ -45,6 +45,8 @@ pub(crate) struct Links {
     /// Numbers in `links` that are not in use.
     free: Vec<u32>,
     of_market: Vec<SmallVec<[u32; 4]>>,
+    /// The protocol of each market that has a link. Kept apart, so that a scan reads little.
+    protocols: Vec<Option<Protocol>>,
     /// Each token's links: first those to the profit token, then the others, each deepest first.
     /// The profit token's own list is empty.
     of_token: Vec<SmallVec<[u32; 4]>>,
@@ -113,6 +115,7 @@ impl Links {
             links: Vec::new(),
             free: Vec::new(),
             of_market: vec![SmallVec::new(); graph.network.markets()],
+            protocols: vec![None; graph.network.markets()],
             of_token: vec![SmallVec::new(); graph.network.tokens()],
             homes: vec![0; graph.network.tokens()],
         };
@@ -120,6 +123,7 @@ impl Links {
             for link in legs(graph, market, root).filter_map(|leg| Link::measured(graph, leg)) {
                 let number = all.links.len() as u32;
                 all.of_market[market as usize].push(number);
+                all.protocols[market as usize] = Some(link.protocol);
                 for token in link.tokens.into_iter().filter(|&token| token != root) {
                     all.of_token[token as usize].push(number);
                     all.homes[token as usize] += u32::from(link.tokens.contains(&root));
@@ -143,6 +147,11 @@ impl Links {
         self.of_market.get(market as usize).map_or(&[], |list| list)
     }
 
+    #[inline]
+    pub(crate) fn protocol(&self, market: u32) -> Option<Protocol> {
+        *self.protocols.get(market as usize)?
+    }
+
     /// A token's links to the profit token (*home*), and its other links (*away*), each deepest
     /// first.
     #[inline]
@@ -154,6 +163,7 @@ impl Links {
     /// Takes note of a market that has changed.
     pub(crate) fn update(&mut self, graph: &Graph, market: u32) {
         self.of_market.resize(graph.network.markets(), SmallVec::new());
+        self.protocols.resize(graph.network.markets(), None);
         self.of_token.resize(graph.network.tokens(), SmallVec::new());
         self.homes.resize(graph.network.tokens(), 0);
         let mut old = std::mem::take(&mut self.of_market[market as usize]);
@@ -178,6 +188,8 @@ impl Links {
             self.of_market[market as usize].push(number);
         }
         old.into_iter().for_each(|number| self.remove(number));
+        self.protocols[market as usize] =
+            self.of_market(market).first().map(|&number| self.get(number).protocol);
     }
 
     fn insert(&mut self, link: Link) -> u32 {

@@ -2,6 +2,7 @@
 
 use alloy_primitives::map::{HashMap, HashSet};
 
+use crate::execution::GasModel;
 use crate::flow::Leg;
 use crate::graph::Change;
 use crate::request::Request;
@@ -11,6 +12,8 @@ use crate::task::Found;
 pub(crate) struct Memory {
     /// The chosen swaps, each with the square roots of its tokens' prices.
     pub(crate) legs: Vec<(Leg, [f64; 2])>,
+    /// What they net before they are made exact.
+    pub(crate) net: f64,
     /// The gas that the swaps were allowed to use, if they filled a transaction.
     pub(crate) budget: Option<f64>,
     /// The smallest distance between a plan's net and its bound since the last cold search.
@@ -32,6 +35,7 @@ pub(crate) struct Searched {
     /// The markets that have changed since.
     pub(crate) changed: HashSet<u32>,
     pub(crate) effort: u32,
+    pub(crate) gas_model: GasModel,
 }
 
 impl Memory {
@@ -45,7 +49,9 @@ impl Memory {
     /// What the last search ruled out, if it had the same terms.
     pub(crate) fn searched_for(&self, request: &Request) -> Option<&Searched> {
         let is_same = (self.gas_price, self.gas_cap) == (request.gas_price, request.gas_cap);
-        self.searched.as_ref().filter(|searched| is_same && searched.effort == request.effort)
+        self.searched.as_ref().filter(|searched| {
+            is_same && searched.effort == request.effort && searched.gas_model == request.gas_model
+        })
     }
 
     pub(crate) fn note(&mut self, changes: &[Change]) {

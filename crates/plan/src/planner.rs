@@ -1,6 +1,5 @@
 //! The planner, which holds a market between blocks.
 
-use std::collections::BTreeMap;
 use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -8,6 +7,7 @@ use alloy_primitives::{Address, I256, U256};
 use walras_core::{Method, Status};
 use walras_pools::{Market, MarketUpdate};
 
+use crate::certificate::Certificate;
 use crate::decision::{Decider, arbitrage_within};
 use crate::depths::Depths;
 use crate::error::PlanError;
@@ -37,8 +37,7 @@ pub struct Planner {
     pub(crate) depths: Mutex<Depths>,
     /// Made when a plan under gas first needs them.
     links: OnceLock<Links>,
-    /// The tokens' numbers in the order of their addresses, as of the last certificate.
-    sorted_tokens: Vec<u32>,
+    certificate: Certificate,
     /// The last optimum, and its goal.
     solved: Option<(Goal, Optimum)>,
     /// What has changed since.
@@ -82,7 +81,7 @@ impl Planner {
             native,
             depths: Mutex::new(Depths::new(root)),
             links: OnceLock::new(),
-            sorted_tokens: Vec::new(),
+            certificate: Certificate::default(),
             solved: None,
             changes: Vec::new(),
             pause: 0,
@@ -261,7 +260,8 @@ impl Planner {
         let Candidate { settled, gas } = decision.plan;
         let gross_profit = settled.gain(self.root);
         let cost = self.gas_cost(gas, request.gas_price).ok_or_else(|| self.unpriced_gas())?;
-        let prices = all_prices.filter(|_| request.certificate).map(|all| self.certificate(&all));
+        let prices = all_prices.filter(|_| request.certificate);
+        let prices = prices.map(|all| self.certificate.of(&self.graph, &all));
         let unsold = goal.holdings.keys().map(|&token| (token, settled.unsold(goal, token)));
         let is_other = |&token: &u32| token != self.root && !goal.holdings.contains_key(&token);
         let others = settled.changes.keys().copied().filter(is_other);
@@ -340,17 +340,6 @@ impl Planner {
     ) -> Vec<(Address, U256)> {
         let held = amounts.filter(|(_, amount)| !amount.is_zero());
         held.map(|(token, amount)| (self.graph.address(token), amount)).collect()
-    }
-
-    fn certificate(&mut self, prices: &[f64]) -> BTreeMap<Address, f64> {
-        let Self { graph, sorted_tokens, .. } = self;
-        // The map is built far sooner from addresses that are in order already.
-        if sorted_tokens.len() < prices.len() {
-            sorted_tokens.extend(sorted_tokens.len() as u32..prices.len() as u32);
-            sorted_tokens.sort_by_key(|&token| graph.address(token));
-        }
-        let price = |&token: &u32| Some((graph.address(token), *prices.get(token as usize)?));
-        sorted_tokens.iter().filter_map(price).filter(|&(_, price)| price > 0.0).collect()
     }
 }
 

@@ -206,10 +206,6 @@ impl Optimum {
         places.map(|(place, _)| (self.live[place].market, self.value_of(&self.live[place])))
     }
 
-    pub(crate) fn current_gain(&self, market: u32) -> f64 {
-        self.live(market).map_or(0.0, |live| self.value_of(live))
-    }
-
     /// As [`Depths::deepest`], among the markets that are live in this optimum.
     pub(crate) fn deepest(&mut self, graph: &Graph, token: u32, most: usize) -> Markets {
         let places = &self.places;

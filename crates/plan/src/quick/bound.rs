@@ -9,18 +9,13 @@ use alloy_primitives::map::HashSet;
 use smallvec::SmallVec;
 use walras_core::market::AnyMarket;
 
-use super::region::{ROOT, Region};
+use super::region::Region;
+use super::repricing;
 use crate::graph::Tokens;
 use crate::links::Links;
 use crate::optimum::Optimum;
 use crate::task::Task;
 
-/// How often each token's price is moved.
-const SWEEPS: usize = 2;
-/// How often the range of one price is halved.
-const HALVINGS: usize = 10;
-/// A token with more links keeps its price, which many markets hold in place.
-const MOST_LINKS: usize = 48;
 /// The share of the gross bound that is added for the rounding of floats.
 const ROUNDING: f64 = 1e-9;
 
@@ -33,11 +28,9 @@ pub(crate) struct Bounds {
 
 /// The bound for the whole market, from the prices of its gas-free optimum.
 pub(crate) fn of_market(task: Task, links: &Links, optimum: &Optimum) -> f64 {
-    let Task { graph, goal, request, .. } = task;
+    let Task { graph, request, .. } = task;
     let least = task.gas_price() * request.gas_model.least_floor() as f64;
-    let protocol = |market| links.of_market(market).first().map(|&link| links.get(link).protocol);
-    let floor =
-        |market| protocol(market).map_or(0.0, |protocol| request.gas_model.floor(protocol) as f64);
+    let floor = |market| links.protocol(market).map_or(0, |it| request.gas_model.floor(it)) as f64;
     // What the solver's bound holds beyond the gains of its trades stays in this one.
     let (mut rest, mut hot) = (optimum.report.upper_bound, Vec::new());
     for (market, gain) in optimum.current_gains().filter(|&(_, gain)| gain > 0.0) {
@@ -46,45 +39,31 @@ pub(crate) fn of_market(task: Task, links: &Links, optimum: &Optimum) -> f64 {
     }
     let (price, charged) = charge(task, &mut hot);
 
-    let mut region = Region::new(graph, links, request, goal.root);
-    let is_free = |&token: &u32| {
-        let (home, away) = links.of_token(token);
-        let is_plain =
-            token != goal.root && goal.value(token) == 0.0 && goal.holding(token).is_zero();
-        is_plain && home.len() + away.len() <= MOST_LINKS
-    };
     let tokens = hot.iter().flat_map(|&(market, ..)| graph.tokens(market)).copied();
-    let movable: Vec<_> =
-        tokens.filter(is_free).filter_map(|token| region.take_all(token)).collect();
-    let mut sqrt_prices: Vec<_> =
-        region.tokens.iter().map(|token| optimum.price(token.number).sqrt()).collect();
-    lower(&region, &movable, &mut sqrt_prices, price);
+    let moved = repricing::in_market(task, links, optimum, tokens, price);
+    let mut touched: Vec<_> = moved.keys().flat_map(|&it| graph.touching(it)).copied().collect();
+    touched.retain(|&market| optimum.is_live(market));
+    touched.sort_unstable();
+    touched.dedup();
 
-    let moved_price = |token| match region.find(token) {
-        Some(own) => sqrt_prices[own as usize].powi(2),
-        None => optimum.price(token),
+    let new_price = |token: &u32| moved.get(token).copied().unwrap_or(optimum.price(*token));
+    // Looking the markets up in a loop of its own lets the reads from memory overlap.
+    let markets: Vec<_> =
+        touched.iter().map(|&it| (graph.model(it), graph.tokens(it), price * floor(it))).collect();
+    let net = |(model, tokens, cost): (_, &[u32], f64)| {
+        (gain(model, tokens.iter().map(new_price)) - cost).max(0.0)
     };
-    let mut seen = HashSet::<u32>::default();
-    let touched =
-        movable.iter().flat_map(|&own| graph.touching(region.tokens[own as usize].number));
-    let mut change = 0.0;
-    for &market in touched.filter(|&&market| optimum.is_live(market) && seen.insert(market)) {
-        let (model, tokens, cost) =
-            (graph.model(market), graph.tokens(market), price * floor(market));
-        let after = gain(model, tokens.iter().map(|&token| moved_price(token)));
-        change += (after - cost).max(0.0) - (optimum.current_gain(market) - cost).max(0.0);
-    }
+    // Before the move, only the hot markets netted anything.
+    let before = hot.iter().filter(|(market, ..)| touched.binary_search(market).is_ok());
+    let before: f64 = before.map(|&(_, gain, gas)| gain - price * gas).sum();
+    let change = markets.into_iter().map(net).sum::<f64>() - before;
     finish(task, optimum.report.upper_bound, rest + charged + change.min(0.0)).net
 }
 
 /// The bounds for the pools and tokens of a region, from the square roots of the prices of some of
 /// its tokens.
 pub(super) fn of_region(task: Task, region: &Region, known: &[f64]) -> Bounds {
-    let mut sqrt_prices = known.to_vec();
-    sqrt_prices.resize(region.tokens.len(), 0.0);
-    let movable: Vec<_> = (ROOT + 1..region.tokens.len() as u32).collect();
-    lower(region, &movable, &mut sqrt_prices, task.gas_price());
-
+    let sqrt_prices = repricing::in_region(region, known, task.gas_price());
     let mut seen = HashSet::<u32>::default();
     let mut gains = Vec::with_capacity(region.edges.len());
     for arc in (0..region.arcs.len() as u32).step_by(2) {
@@ -157,73 +136,4 @@ fn finish(task: Task, gross: f64, net: f64) -> Bounds {
     // Gas may cost less than the rounding, so the ceiling allows for it too.
     let gross = (1.0 + ROUNDING) * gross;
     Bounds { gross, net: if net.is_nan() { gross } else { net.clamp(0.0, gross.max(0.0)) } }
-}
-
-/// Moves each of these tokens' prices to where its markets net least, if they are constant
-/// products. A token whose `sqrt_price` is 0 gets its first price from those of its neighbours that
-/// have one.
-fn lower(region: &Region, movable: &[u32], sqrt_prices: &mut [f64], price: f64) {
-    let model = &region.request.gas_model;
-    let toll = (price * model.least_floor() as f64 / model.least() as f64).sqrt();
-    // For each arc: the square root of the price from which it pays its gas, that from which it
-    // trades at all, and its depth. Arcs that buy the token come first, and count prices downward.
-    let mut sides = [Vec::<[f64; 3]>::new(), Vec::new()];
-    for &token in (0..SWEEPS).flat_map(|_| movable) {
-        sides.iter_mut().for_each(Vec::clear);
-        for (number, sale) in
-            region.leaving(token).filter(|(_, arc)| sqrt_prices[arc.to as usize] > 0.0)
-        {
-            let (other, purchase) = (sqrt_prices[sale.to as usize], region.arc(number ^ 1));
-            let [sold, bought] =
-                [number, number ^ 1].map(|arc| region.link(arc).envelopes[arc as usize % 2]);
-            if sold.sqrt_rate > 0.0 {
-                sides[0].push([
-                    sold.sqrt_rate * other - toll * sale.toll,
-                    sold.sqrt_rate * other,
-                    1.0 / sold.slope,
-                ]);
-            }
-            if bought.sqrt_rate > 0.0 {
-                let depth = bought.sqrt_rate * bought.sqrt_rate / bought.slope;
-                sides[1].push([
-                    (other + toll * purchase.toll) / bought.sqrt_rate,
-                    other / bought.sqrt_rate,
-                    depth,
-                ]);
-            }
-        }
-        let bid = sides[0].iter().map(|side| side[0]).fold(0.0, f64::max);
-        let ask = sides[1].iter().map(|side| side[0]).fold(f64::INFINITY, f64::min);
-        let sqrt_price = &mut sqrt_prices[token as usize];
-        if bid <= ask {
-            let deepest = sides.iter().flatten().max_by(|a, b| a[2].total_cmp(&b[2]));
-            *sqrt_price =
-                if *sqrt_price > 0.0 { *sqrt_price } else { deepest.map_or(0.0, |side| side[1]) };
-            *sqrt_price = sqrt_price.clamp(bid, ask);
-            continue;
-        }
-        sides[0].retain(|side| side[0] > ask);
-        sides[1].retain(|side| side[0] < bid);
-        let mut ends = [ask, bid];
-        for _ in 0..HALVINGS {
-            let middle = (ends[0] * ends[1]).sqrt();
-            let paying = sides[0]
-                .iter()
-                .filter(|it| it[0] > middle)
-                .chain(sides[1].iter().filter(|it| it[0] < middle));
-            let slope: f64 = paying.map(|[_, edge, depth]| depth * (middle - edge)).sum();
-            ends[usize::from(slope > 0.0)] = middle;
-        }
-        // The least is often at a kink, with one side far steeper than the other.
-        let net = |at: f64| -> f64 {
-            let paying = sides[0]
-                .iter()
-                .filter(|it| it[0] > at)
-                .chain(sides[1].iter().filter(|it| it[0] < at));
-            paying
-                .map(|[start, edge, depth]| depth * ((at - edge).powi(2) - (start - edge).powi(2)))
-                .sum()
-        };
-        *sqrt_price = if net(ends[0]) < net(ends[1]) { ends[0] } else { ends[1] };
-    }
 }

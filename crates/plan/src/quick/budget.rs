@@ -55,7 +55,8 @@ impl Descent<'_> {
     /// Mends a selection that once filled the budget: it takes what now earns more for its gas than
     /// the weakest swaps do, and gives those up.
     pub(super) fn exchange(&mut self, terms: Terms) {
-        let [weakest, weak] = [1.0, WEAK * terms.budget].map(|gas| self.clearing_price(-gas, 0.0));
+        let weak = self.clearing_price(-WEAK * terms.budget, 0.0);
+        let weakest = self.moves.first().map_or(0.0, |drop| drop.gain / drop.gas);
         // A block can leave one swap far weaker than all others. Measured against that outlier, far
         // too many paths would seem worth adding.
         let worth = weakest.max(OUTLIER * weak).max(terms.price);
@@ -103,7 +104,8 @@ impl Descent<'_> {
     }
 
     /// About the price of gas at which the selection would grow by `room`, or shrink if that is
-    /// negative. To grow, `self.moves` must come from `Look::Everywhere`.
+    /// negative. To grow, `self.moves` must come from `Look::Everywhere`. It leaves them in the
+    /// order in which they would be made.
     fn clearing_price(&mut self, room: f64, worth: f64) -> f64 {
         if room < 0.0 {
             self.moves.clear();

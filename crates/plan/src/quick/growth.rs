@@ -78,17 +78,6 @@ impl<'a> Region<'a> {
         }
     }
 
-    /// Takes in all links of the token that has this number in the graph. Returns its number in the
-    /// region, or `None` if its links were taken in before.
-    pub(super) fn take_all(&mut self, number: u32) -> Option<u32> {
-        let (token, (home, away)) = (self.number(number), self.links.of_token(number));
-        let opened = &mut self.tokens[token as usize].opened;
-        (std::mem::replace(opened, [u32::MAX; 2]) != [u32::MAX; 2]).then(|| {
-            home.iter().chain(away).for_each(|&link| self.take(link));
-            token
-        })
-    }
-
     /// Whether a token has more links than it takes in at first.
     pub(super) fn is_hub(&self, token: u32) -> bool {
         self.links.of_token(self.tokens[token as usize].number).1.len() > FIRST_LINKS
@@ -98,9 +87,9 @@ impl<'a> Region<'a> {
     #[inline]
     pub(super) fn open(&mut self, token: u32) {
         let Token { number, opened, .. } = self.tokens[token as usize];
-        if opened[1] == 0 {
+        if !opened[1] {
             let (home, away) = self.links.of_token(number);
-            self.tokens[token as usize].opened[1] = 1;
+            self.tokens[token as usize].opened[1] = true;
             self.take_home(token, home);
             home.iter().take(MOST_HOME[1]).skip(MOST_HOME[0]).for_each(|&link| self.take(link));
             away.iter().take(FIRST_LINKS).for_each(|&link| self.reach(link, number, DETOUR_LENGTH));
@@ -243,7 +232,7 @@ impl<'a> Region<'a> {
 
     #[inline]
     fn take_home(&mut self, token: u32, home: &[u32]) {
-        if std::mem::replace(&mut self.tokens[token as usize].opened[0], 1) == 0 {
+        if !std::mem::replace(&mut self.tokens[token as usize].opened[0], true) {
             home.iter().take(MOST_HOME[0]).for_each(|&link| self.take(link));
         }
     }

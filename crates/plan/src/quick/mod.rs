@@ -30,6 +30,7 @@ mod polish;
 mod recall;
 mod region;
 mod remote;
+mod repricing;
 mod selection;
 mod whole;
 

@@ -39,6 +39,8 @@ pub(super) struct Scratch {
     stubs: Vec<Stub>,
     /// Arcs that pass the test of the prices, and neither start nor end in the selection.
     middles: Vec<u32>,
+    /// For each edge, whether the selection has a leg on it.
+    is_used: Vec<bool>,
     /// The paths found, each with the most that it can net.
     pub(super) found: Vec<(f64, Path)>,
     /// For each arc, what the best path through it nets.
@@ -134,7 +136,10 @@ impl Finder<'_, '_> {
     fn gather(&mut self, length: usize) {
         let (region, sqrt_prices, toll) =
             (self.region, &self.selection.sqrt_prices[..], self.prices[0].sqrt());
-        let Scratch { asks, heads, stubs, middles, .. } = self.scratch;
+        let Scratch { asks, heads, stubs, middles, is_used, .. } = self.scratch;
+        is_used.clear();
+        is_used.resize(region.edges.len(), false);
+        self.selection.legs.iter().for_each(|leg| is_used[leg.arc as usize / 2] = true);
         asks.clear();
         asks.resize(sqrt_prices.len(), f64::INFINITY);
         heads.clear();
@@ -259,7 +264,7 @@ impl Finder<'_, '_> {
     fn single(&mut self, number: u32, arc: &Arc) {
         let excess = arc.envelope.sqrt_rate * self.selection.sqrt_price(arc.to)
             - self.selection.sqrt_price(arc.from);
-        if self.selection.legs.iter().all(|leg| leg.arc / 2 != number / 2) {
+        if !self.scratch.is_used[number as usize / 2] {
             let most = excess * excess / arc.envelope.slope - self.prices[1] * arc.gas;
             self.scratch.found.push((most, Path::default().then(number)));
         }

@@ -8,7 +8,7 @@ use crate::memory::Memory;
 use crate::request::Request;
 
 impl Descent<'_> {
-    pub(super) fn remember(&self, budget: Option<f64>) -> Memory {
+    pub(super) fn remember(&self, price: f64, budget: Option<f64>) -> Memory {
         let Self { region, selection, .. } = self;
         let with_roots = |leg: &Leg| {
             let arc = region.arc(leg.arc);
@@ -16,7 +16,8 @@ impl Descent<'_> {
         };
         let Request { gas_price, gas_cap, .. } = *region.request;
         let legs = selection.legs.iter().map(with_roots).collect();
-        Memory { legs, budget, gap: 0.0, gas_price, gas_cap, searched: None }
+        let net = selection.net(price);
+        Memory { legs, net, budget, gap: 0.0, gas_price, gas_cap, searched: None }
     }
 
     /// Makes those of a memory's swaps that can still be made, and that still pay, the selection.

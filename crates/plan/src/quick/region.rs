@@ -40,9 +40,8 @@ pub(super) struct Token {
     pub(super) number: u32,
     /// The newest arc that leaves it.
     first_arc: u32,
-    /// For its links to the profit token, and for its others: 0 if none has been taken in, 1 if the
-    /// first few have, and `u32::MAX` if all have.
-    pub(super) opened: [u32; 2],
+    /// Whether its first few links have been taken in: those to the profit token, and the others.
+    pub(super) opened: [bool; 2],
     /// The square root of its price when its further links were last screened.
     pub(super) screened_at: f64,
 }
@@ -199,26 +198,17 @@ impl<'a> Region<'a> {
     /// Gives the link's tokens, unless it is here already or is excluded.
     #[inline]
     pub(super) fn add(&mut self, number: u32, edge: Edge<'a>) -> Option<[u32; 2]> {
-        let (link, model) = (edge.link, &self.request.gas_model);
+        let link = edge.link;
         if !self.has_link.insert(number)
             || (!self.request.excluded.is_empty() && self.excludes(link))
         {
             return None;
         }
         let ends = [self.number(link.tokens[0]), self.number(link.tokens[1])];
-        let addresses = || link.tokens.map(|token| self.graph.address(token));
-        let surcharge = if model.has_surcharges() { model.surcharge(addresses()) } else { 0 };
-
-        for (given, envelope) in link.envelopes.into_iter().enumerate() {
+        let fares = gas_and_tolls(self.graph, self.request, link);
+        for (given, (envelope, (gas, toll))) in link.envelopes.into_iter().zip(fares).enumerate() {
             let (from, to, number) = (ends[given], ends[1 - given], self.arcs.len() as u32);
             let next = std::mem::replace(&mut self.tokens[from as usize].first_arc, number);
-            let gas = model
-                .trade(link.protocol, link.least_efforts[given])
-                .saturating_add(surcharge) as f64;
-            // A drained pool's price can be further from its liquidity than one transaction can
-            // walk.
-            let fits = gas <= self.request.gas_cap as f64;
-            let toll = if fits { (envelope.slope * gas).sqrt() } else { f64::INFINITY };
             let is_product = link.model.is_product();
             self.arcs.push(Arc { from, to, next, is_product, envelope, gas, toll });
         }
@@ -239,9 +229,22 @@ impl<'a> Region<'a> {
             return ROOT;
         }
         *self.numbers.entry(number).or_insert_with(|| {
-            let token = Token { number, first_arc: NONE, opened: [0; 2], screened_at: 0.0 };
+            let token = Token { number, first_arc: NONE, opened: [false; 2], screened_at: 0.0 };
             self.tokens.push(token);
             self.tokens.len() as u32 - 1
         })
     }
+}
+
+/// The [`Arc::gas`] and the [`Arc::toll`] of a link, by the token paid.
+#[inline]
+pub(super) fn gas_and_tolls(graph: &Graph, request: &Request, link: &Link) -> [(f64, f64); 2] {
+    let (model, addresses) = (&request.gas_model, || link.tokens.map(|token| graph.address(token)));
+    let surcharge = if model.has_surcharges() { model.surcharge(addresses()) } else { 0 };
+    [0, 1].map(|given| {
+        let gas = model.trade(link.protocol, link.least_efforts[given]).saturating_add(surcharge);
+        // A drained pool's price can be further from its liquidity than one transaction can walk.
+        let (fits, gas) = (gas <= request.gas_cap, gas as f64);
+        (gas, if fits { (link.envelopes[given].slope * gas).sqrt() } else { f64::INFINITY })
+    })
 }

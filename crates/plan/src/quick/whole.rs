@@ -9,11 +9,10 @@ use super::conclusion::{FEW_SWAPS, ROUNDING, conclude, improve, terms};
 use super::descent::{Descent, Terms};
 use super::region::Region;
 use super::selection::Selection;
-use crate::flow::Leg;
 use crate::links::Links;
 use crate::memory::{Memory, Searched};
 use crate::optimum::Optimum;
-use crate::task::{Candidate, Found, Task};
+use crate::task::{Found, Task};
 
 /// A selection fills its budget if it uses this share of it.
 const FILLED: f64 = 0.9;
@@ -47,42 +46,38 @@ pub(crate) fn best(task: Task, links: &Links, optimum: &mut Optimum) -> Found {
 
     let least = scarcity(task, &hot) * cost;
     let is_calm = hot.iter().take_while(|hot| hot.1 >= least).all(|hot| known(hot).is_some());
-    if let Some(found) = searched.filter(|_| is_calm).and_then(|it| still_best(task, it, bound)) {
+    let intact = searched.filter(|searched| is_intact(task, searched));
+    let has_no_more_room =
+        |it: &&Searched| bound - task.net(&it.found.plan) <= it.gap + STIRRED * cost;
+    if let Some(found) = intact.filter(|_| is_calm).filter(has_no_more_room).map(|it| &it.found) {
+        let found = found.clone();
         optimum.memory = last;
         return found;
     }
     // What the last search left alone does not pay now either, unless it has been stirred or the
     // gas cap kept it out.
     let used: HashSet<_> = last.legs.iter().map(|(leg, _)| leg.market).collect();
-    let rests = |hot: &Hot| known(hot).filter(|_| last.budget.is_none() && !used.contains(&hot.0));
+    let rests =
+        |hot: &Hot| (last.budget.is_none() && !used.contains(&hot.0)).then(|| known(hot)).flatten();
     let seeds: Vec<_> = hot.iter().copied().filter(|hot| rests(hot).is_none()).collect();
-    let (found, mut memory) = search(task, links, &seeds, &last, bound);
+    let (found, mut memory) = search(task, links, &seeds, &last, intact.map(|it| &it.found), bound);
     memory.searched = (!task.request.solver().is_out_of_time()).then(|| Searched {
         found: found.clone(),
         gap: bound - task.net(&found.plan),
         gains: hot.iter().map(|hot| (hot.0, rests(hot).unwrap_or(hot.1))).collect(),
         changed: HashSet::default(),
         effort: task.request.effort,
+        gas_model: task.request.gas_model.clone(),
     });
     optimum.memory = memory;
     found
 }
 
-/// The last plan, if its pools are as they were and the bound leaves no more room than it did.
-fn still_best(task: Task, searched: &Searched, bound: f64) -> Option<Found> {
-    let Candidate { settled, gas } = &searched.found.plan;
-    let is_intact =
-        |swap| Leg::of(task.graph, swap).is_some_and(|leg| !searched.changed.contains(&leg.market));
-    let is_near =
-        bound - task.net(&searched.found.plan) <= searched.gap + STIRRED * task.swap_cost();
-    // The model of gas may have learnt of a dear token since.
-    let costs_the_same = || {
-        let token = task.graph.address(task.goal.root);
-        let [now, limit] = task.request.gas_model.estimate_and_limit(&settled.swaps, token);
-        now == *gas && limit <= task.request.gas_cap
-    };
-    (is_near && settled.swaps.iter().all(is_intact) && costs_the_same())
-        .then(|| searched.found.clone())
+/// Whether the pools of the last plan are as they were.
+fn is_intact(task: Task, searched: &Searched) -> bool {
+    searched.found.plan.settled.swaps.iter().all(|swap| {
+        task.graph.pool_number(&swap.pool).is_some_and(|market| !searched.changed.contains(&market))
+    })
 }
 
 /// A guess at what gas is worth, over what it costs. An opportunity is about one hot market and one
@@ -92,8 +87,16 @@ fn scarcity(task: Task, hot: &[Hot]) -> f64 {
     hot.get(most_swaps / 2).map_or(1.0, |hot| (0.5 * hot.1 / task.swap_cost()).max(1.0))
 }
 
-/// Searches from these hot markets, the hottest first. No plan nets more than `bound`.
-fn search(task: Task, links: &Links, hot: &[Hot], last: &Memory, bound: f64) -> (Found, Memory) {
+/// Searches from these hot markets, the hottest first. `intact` is the last plan, if it can still
+/// be made. No plan nets more than `bound`.
+fn search(
+    task: Task,
+    links: &Links,
+    hot: &[Hot],
+    last: &Memory,
+    intact: Option<&Found>,
+    bound: f64,
+) -> (Found, Memory) {
     let (terms, cost, scarcity) = (terms(task), task.swap_cost(), scarcity(task, hot));
     let start = |scarcity: f64| {
         let mut region = Region::new(task.graph, links, task.request, task.goal.root);
@@ -109,7 +112,14 @@ fn search(task: Task, links: &Links, hot: &[Hot], last: &Memory, bound: f64) -> 
         if descent.selection.gas > FILLED * budget {
             let terms = Terms { budget, ..terms };
             descent.exchange(terms);
-            let (found, memory) = finish(task, &mut descent, terms, bound);
+            let is_no_better = descent.selection.net(terms.price) <= last.net + descent.dust;
+            let (found, memory) = match intact.filter(|_| is_no_better) {
+                Some(found) => {
+                    let (legs, gap) = (last.legs.clone(), bound - task.net(&found.plan));
+                    (found.clone(), Memory { legs, gap, searched: None, ..*last })
+                }
+                None => finish(task, &mut descent, terms, bound),
+            };
             // Single moves can miss what several swaps earn only together. The bound shows that.
             if memory.gap <= last.gap + SUSPECT * bound {
                 return (found, Memory { gap: memory.gap.min(last.gap), ..memory });
@@ -133,7 +143,7 @@ fn finish(task: Task, descent: &mut Descent, mut terms: Terms, bound: f64) -> (F
     let Selection { legs, value, .. } = &descent.selection;
     let tolerance = if legs.len() > FEW_SWAPS { ROUNDING * value } else { 0.0 };
     let found = conclude(task, descent, &mut terms, tolerance);
-    let memory = descent.remember(found.is_capped.then_some(terms.budget));
+    let memory = descent.remember(terms.price, found.is_capped.then_some(terms.budget));
     let gap = bound - task.net(&found.plan);
     (found, Memory { gap, ..memory })
 }
