@@ -137,9 +137,7 @@ impl Finder<'_, '_> {
         let (region, sqrt_prices, toll) =
             (self.region, &self.selection.sqrt_prices[..], self.prices[0].sqrt());
         let Scratch { asks, heads, stubs, middles, is_used, .. } = self.scratch;
-        is_used.clear();
-        is_used.resize(region.edges.len(), false);
-        self.selection.legs.iter().for_each(|leg| is_used[leg.arc as usize / 2] = true);
+        self.selection.mark_edges(region, is_used);
         asks.clear();
         asks.resize(sqrt_prices.len(), f64::INFINITY);
         heads.clear();

@@ -32,8 +32,8 @@ impl Finder<'_, '_> {
         if cycles.is_empty() || region.needs_seed {
             return;
         }
-        let mut is_taken = vec![false; region.edges.len()];
-        selection.legs.iter().for_each(|leg| is_taken[leg.arc as usize / 2] = true);
+        let mut is_taken = Vec::new();
+        selection.mark_edges(region, &mut is_taken);
         for (_, path) in cycles.iter().take_while(|(most, _)| *most > 0.0) {
             let crosses = path.arcs()[1..]
                 .iter()

@@ -91,6 +91,14 @@ impl Selection {
         self.nodes.iter().map(|&(token, ..)| token)
     }
 
+    /// Says for each of the region's edges whether the selection has a leg on it.
+    #[inline]
+    pub(super) fn mark_edges(&self, region: &Region, is_used: &mut Vec<bool>) {
+        is_used.clear();
+        is_used.resize(region.edges.len(), false);
+        self.legs.iter().for_each(|leg| is_used[leg.arc as usize / 2] = true);
+    }
+
     /// How the prices of two of its tokens answer a surplus of either.
     #[inline]
     pub(super) fn port(&self, tokens: [u32; 2]) -> Port {

@@ -47,9 +47,11 @@ pub(crate) fn best(task: Task, links: &Links, optimum: &mut Optimum) -> Found {
     let least = scarcity(task, &hot) * cost;
     let is_calm = hot.iter().take_while(|hot| hot.1 >= least).all(|hot| known(hot).is_some());
     let intact = searched.filter(|searched| is_intact(task, searched));
-    let has_no_more_room =
-        |it: &&Searched| bound - task.net(&it.found.plan) <= it.gap + STIRRED * cost;
-    if let Some(found) = intact.filter(|_| is_calm).filter(has_no_more_room).map(|it| &it.found) {
+    // The last plan stands if the bound leaves no more room than it did.
+    if let Some(Searched { found, gap, .. }) = intact
+        && is_calm
+        && bound - task.net(&found.plan) <= gap + STIRRED * cost
+    {
         let found = found.clone();
         optimum.memory = last;
         return found;
